@@ -1,0 +1,1 @@
+"""What a portfolio earns for a move of its factors."""

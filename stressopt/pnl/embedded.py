@@ -1,0 +1,135 @@
+"""A model seen from outside: weighted, on a wider list of factors, and with its calls checked."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from stressopt import checks
+from stressopt.arrays import Array, Stencil
+from stressopt.errors import InputError, ModelError
+from stressopt.labels import locate
+from stressopt.pnl import guard
+from stressopt.pnl.model import PnLModel, declared_shocks
+from stressopt.quadratic import Quadratic
+
+
+class Embedded(PnLModel):
+    """`weight` times `model`, as a function of the factors in `shocks`.
+
+    `shocks` holds every factor of the model, in any order, and may hold more. Log changes
+    are converted exactly for a model that takes simple ones.
+    """
+
+    shocks: Mapping[str, str]
+
+    def __init__(
+        self, model: PnLModel, shocks: Mapping[str, str] | None = None, weight: float = 1.0
+    ) -> None:
+        own = declared_shocks(model)
+        self.model = model
+        self.weight = checks.finite(weight, "A model's weight")
+        self.shocks = dict(shocks or own)
+        self.factors = tuple(self.shocks)
+        self.horizon, self.levels, self.notes = model.horizon, model.levels, model.notes
+        self._own_factors = tuple(own)
+        self._columns = locate(own, self.factors, "the factors")
+        self._from_log = np.array([self.shocks[name] != kind for name, kind in own.items()])
+
+    def pnl(self, x: Array) -> Array:
+        return self.weight * self._own_pnl(self._narrow(x))
+
+    def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
+        return self._slopes(x, Stencil(np.full(len(self.factors), 1e-6)))
+
+    def quadratic_form(self) -> Quadratic | None:
+        given = self.model.quadratic_form()
+        if given is None or self._from_log.any():
+            return None
+        form, width = _checked_form(given, len(self._columns)), len(self.factors)
+        if self._own_factors != self.factors:
+            hessian = None
+            if form.hessian is not None:
+                hessian = np.zeros((width, width))
+                hessian[np.ix_(self._columns, self._columns)] = form.hessian
+            form = Quadratic(form.constant, self._widen(form.linear), hessian)
+        return form if self.weight == 1 else form.scaled(self.weight)
+
+    def proxy(self, lower: Array, upper: Array) -> PnLModel | None:
+        likeness = self.model.proxy(self._narrow(lower), self._narrow(upper))
+        return None if likeness is None else Embedded(likeness, self.shocks, self.weight)
+
+    def breakdown(self, x: Array) -> pd.DataFrame:
+        return self.weight * self.model.breakdown(self._narrow(x))
+
+    def split_by_desk(self) -> Mapping[str, PnLModel]:
+        desks = self.model.split_by_desk()
+        return {name: Embedded(desk, self.shocks, self.weight) for name, desk in desks.items()}
+
+    def cautions(self, x: Array) -> Sequence[str]:
+        return self.model.cautions(self._narrow(x))
+
+    def _has_gradient(self) -> bool:
+        return self.model._has_gradient()
+
+    def _slopes(self, x: Array, stencil: Stencil) -> tuple[Array, Array]:
+        own = self._narrow(x)
+        width = len(self.factors)
+        own_stencil = Stencil(
+            stencil.steps[self._columns],
+            self._narrow(np.broadcast_to(stencil.lower, width)),
+            self._narrow(np.broadcast_to(stencil.upper, width)),
+            stencil.central,
+        )
+        if type(self.model).pnl_and_gradient is PnLModel.pnl_and_gradient:
+            values, slopes = own_stencil.differentiate(self._own_pnl, own)
+        else:
+            pair = guard.call(lambda y: self.model._slopes(y, own_stencil), self._own_factors, own)
+            values, slopes = guard.checked_slopes(pair, self._own_factors, own)
+        slopes[:, self._from_log] *= 1 + own[:, self._from_log]
+        return self.weight * values, self._widen(self.weight * slopes)
+
+    def _own_pnl(self, own: Array) -> Array:
+        values = guard.call(self.model.pnl, self._own_factors, own)
+        return guard.checked_values(values, self._own_factors, own)
+
+    def _narrow(self, x: Array) -> Array:
+        own = np.asarray(x, dtype=float).take(self._columns, axis=-1)
+        own[..., self._from_log] = np.expm1(own[..., self._from_log])
+        return own
+
+    def _widen(self, own: Array) -> Array:
+        wide = np.zeros((*own.shape[:-1], len(self.factors)))
+        wide[..., self._columns] = own
+        return wide
+
+
+def _checked_form(given: Quadratic, width: int) -> Quadratic:
+    constant, linear, hessian = Quadratic(*given)
+    linear = np.asarray(linear, dtype=float)
+    hessian = None if hessian is None else np.asarray(hessian, dtype=float)
+    fits = hessian is None or (hessian.shape == (width, width) and np.isfinite(hessian).all())
+    if not fits or linear.shape != (width,) or not np.isfinite([constant, *linear]).all():
+        raise ModelError(
+            f"quadratic_form must return a finite number, a ({width},) array, and a "
+            f"({width}, {width}) array or None."
+        )
+    return Quadratic(float(constant), linear, hessian)
+
+
+def shared_shocks(models: Mapping[str, PnLModel]) -> dict[str, str]:
+    """The union of the models' factors. Where log meets simple, the change is log."""
+    shared: dict[str, str] = {}
+    first_user: dict[str, str] = {}
+    for name, model in models.items():
+        for factor, kind in declared_shocks(model).items():
+            known = shared.setdefault(factor, kind)
+            first_user.setdefault(factor, name)
+            if "absolute" in (known, kind) and known != kind:
+                raise InputError(
+                    f"{factor} makes {known} changes in {first_user[factor]} but {kind} ones in "
+                    f"{name}. Only log and simple convert: declare one kind in both `shocks`."
+                )
+            if kind == "log":
+                shared[factor] = kind
+    return shared

@@ -1,0 +1,1 @@
+"""Listed options, stock and futures under full revaluation."""

@@ -1,0 +1,67 @@
+"""Black-Scholes-Merton values and sensitivities, on arrays that broadcast."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from stressopt.arrays import Array, Indices, Mask
+
+ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
+
+
+class Terms(NamedTuple):
+    """What prices an option. `sign` is 1 for a call and -1 for a put; `years` is above zero.
+
+    `on_future` is 1 where the underlying is a future, whose yield is the rate itself, so
+    that it follows a change of the rate. Otherwise it is 0.
+    """
+
+    sign: Array
+    spot: Array
+    strike: Array
+    years: Array
+    vol: Array
+    rate: Array
+    dividend: Array
+    on_future: Array
+
+    @property
+    def payout(self) -> Array:
+        return self.dividend + self.on_future * self.rate
+
+    def select(self, which: Indices | Mask | slice) -> "Terms":
+        """Some of the options, where each field has one entry an option."""
+        return Terms(*(field[which] for field in self))
+
+
+class Greeks(NamedTuple):
+    """A value, and its slopes in log spot, log volatility and the rate."""
+
+    value: Array
+    spot: Array
+    vol: Array
+    rate: Array
+
+
+def _parts(terms: Terms) -> tuple[Array, Array, Array, Array, Array]:
+    asset = terms.spot * np.exp(-terms.payout * terms.years)
+    cash = terms.strike * np.exp(-terms.rate * terms.years)
+    spread = terms.vol * np.sqrt(terms.years)
+    d1 = np.log(asset / cash) / spread + 0.5 * spread
+    asset_leg = terms.sign * asset * ndtr(terms.sign * d1)
+    cash_leg = terms.sign * cash * ndtr(terms.sign * (d1 - spread))
+    return asset_leg, cash_leg, asset, spread, d1
+
+
+def value(terms: Terms) -> Array:
+    asset_leg, cash_leg, *_ = _parts(terms)
+    return asset_leg - cash_leg
+
+
+def greeks(terms: Terms, wanted: tuple[bool, bool] = (True, True)) -> Greeks:
+    """`wanted` says which of the slopes in volatility and rate to compute; others are zero."""
+    asset_leg, cash_leg, asset, spread, d1 = _parts(terms)
+    vega = asset * spread * np.exp(-0.5 * d1 * d1) / ROOT_TWO_PI if wanted[0] else np.zeros(())
+    rho = terms.years * (cash_leg - terms.on_future * asset_leg) if wanted[1] else np.zeros(())
+    return Greeks(asset_leg - cash_leg, asset_leg, vega, rho)
