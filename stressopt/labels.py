@@ -50,7 +50,9 @@ def locate(wanted: Iterable[str], known: Sequence[str], where: str, remedy: str 
     if missing:
         described = [suggest(name, known) for name in missing[:_MOST_NAMES_MATCHED]]
         listed = listing(described + missing[_MOST_NAMES_MATCHED:], most=40)
-        raise InputError(f"Missing from {where}: {listed}. It has {listing(known)}. {remedy}".strip())
+        raise InputError(
+            f"Missing from {where}: {listed}. It has {listing(known)}. {remedy}".strip()
+        )
     return np.array([position[name] for name in wanted], dtype=np.intp)
 
 

@@ -118,7 +118,10 @@ def greeks(terms: Terms, wanted: tuple[bool, bool] = (True, True)) -> Greeks:
     """The premium's slopes in volatility and rate, where `wanted`, are differences."""
     plain = european.greeks(terms, wanted)
     premium, by_spot = _premium(terms, with_slope=True)
-    bumped = (terms._replace(vol=terms.vol * np.exp(_STEP)), terms._replace(rate=terms.rate + _STEP))
+    bumped = (
+        terms._replace(vol=terms.vol * np.exp(_STEP)),
+        terms._replace(rate=terms.rate + _STEP),
+    )
     by_vol, by_rate = (
         (_premium(moved)[0] - premium) / _STEP if is_wanted else 0.0
         for moved, is_wanted in zip(bumped, wanted, strict=True)

@@ -19,6 +19,7 @@ from stressopt.pnl.options.ledger import (
     total_value_and_gradient,
 )
 from stressopt.pnl.options.positions import DAYS_A_YEAR, Valuation, VolFactor, parse_positions
+from stressopt.pnl.options.tabulated import Tabulated, worth_tabulating
 from stressopt.pnl.polynomial import DeltaGamma
 from stressopt.shocks import DEFAULT_HORIZON
 
@@ -89,6 +90,9 @@ class OptionBook(PnLModel):
     def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
         return self._whole.pnl_and_gradient(x)
 
+    def proxy(self, lower: Array, upper: Array) -> PnLModel | None:
+        return self._whole.proxy(lower, upper)
+
     def delta_gamma(self) -> DeltaGamma:
         """The second-order expansion of this book's P&L about no move, at the horizon."""
         width = len(self.factors)
@@ -125,8 +129,12 @@ class OptionBook(PnLModel):
         held, found = self._positions, []
         fixed = held.is_option & (held.factors[1] == "")
         if fixed.any():
-            whose = "The book has" if fixed.sum() == held.is_option.sum() else (
-                f"{fixed.sum():,} of the options on {listing(sorted(set(held.factors[0][fixed])))} have"
+            whose = (
+                "The book has"
+                if fixed.sum() == held.is_option.sum()
+                else (
+                    f"{fixed.sum():,} of the options on {listing(sorted(set(held.factors[0][fixed])))} have"
+                )
             )
             found.append(
                 f"{whose} no volatility factor, so implied volatility stays fixed and the loss "
@@ -135,7 +143,9 @@ class OptionBook(PnLModel):
         if (highest := held.terms.vol.max()) > _UNUSUAL_VOL:
             found.append(f"A volatility is as high as {highest:.0%}. Check that it is a decimal.")
         if (highest := max(abs(self.rate), np.abs(held.terms.dividend).max())) > _UNUSUAL_RATE:
-            found.append(f"A rate or yield is as high as {highest:.0%}. Check that it is a decimal.")
+            found.append(
+                f"A rate or yield is as high as {highest:.0%}. Check that it is a decimal."
+            )
         return found
 
     def _ledgers(self, which: Mask) -> list[tuple[Indices, Ledger]]:
@@ -184,6 +194,11 @@ class _Revaluation(PnLModel):
     def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
         value, gradient = total_value_and_gradient(self.ledgers, self._checked(x))
         return value - self.value_now, gradient
+
+    def proxy(self, lower: Array, upper: Array) -> PnLModel | None:
+        if not worth_tabulating(self.ledgers):
+            return None
+        return Tabulated(self, self.ledgers, self.value_now, lower, upper)
 
     def _checked(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)

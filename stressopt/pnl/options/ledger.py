@@ -58,7 +58,9 @@ class Ledger:
     @cached_property
     def moving(self) -> tuple[bool, bool]:
         """Whether any volatility, and any rate, has a factor."""
-        return bool((self.drivers[1] != NO_FACTOR).any()), bool((self.drivers[2] != NO_FACTOR).any())
+        return bool((self.drivers[1] != NO_FACTOR).any()), bool(
+            (self.drivers[2] != NO_FACTOR).any()
+        )
 
     def shocked(self, growth: Array, vol_change: Array, rate_change: Array) -> Terms:
         terms = self.terms

@@ -56,7 +56,9 @@ class Positions:
 
     def labels(self) -> list[str]:
         """A distinct name for each position, such as "SPX 2022-07-15 3600 put"."""
-        rows = zip(self.factors[0], self.expiry.astype(str), self.terms.strike, self.kind, strict=True)
+        rows = zip(
+            self.factors[0], self.expiry.astype(str), self.terms.strike, self.kind, strict=True
+        )
         texts = pd.Series(
             [f"{on} {day} {k:.10g} {kind}" if k else f"{on} {kind}" for on, day, k, kind in rows]
         )
@@ -165,7 +167,9 @@ def _spots(table: Columns, underlying: np.ndarray, dated: Mask, given: Labelled 
     known = pd.to_numeric(pd.Series(given), errors="coerce")
     levels = known.to_numpy(float)[locate(needed, list(map(str, known.index)), "the spot levels")]
     if (bad := ~(np.isfinite(levels) & (levels > 0))).any():
-        stated = listing(f"{name} is {at:g}" for name, at in zip(needed[bad], levels[bad], strict=True))
+        stated = listing(
+            f"{name} is {at:g}" for name, at in zip(needed[bad], levels[bad], strict=True)
+        )
         raise InputError(f"Spot levels must be above zero, but {stated}.")
     spot[lacking] = levels[codes]
     return spot
@@ -175,8 +179,12 @@ def _vol_factors(table: Columns, underlying: np.ndarray, default: VolFactor) -> 
     own = table.text("vol_factor")
     if not isinstance(default, Mapping):
         return np.where(own == "", default or "", own)
-    locate(default, sorted(set(underlying)), "the underlyings that a volatility factor is given for")
-    return np.where(own == "", np.array([default.get(name, "") for name in underlying], object), own)
+    locate(
+        default, sorted(set(underlying)), "the underlyings that a volatility factor is given for"
+    )
+    return np.where(
+        own == "", np.array([default.get(name, "") for name in underlying], object), own
+    )
 
 
 def _with_implied_vols(table: Columns, terms: Terms, early: Mask, price: Array) -> Terms:

@@ -1,0 +1,115 @@
+"""The parts of an explanation, and what every result can do with its own."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+Format = str | Callable[[Any], str]
+"""A `str.format` template, or a function."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` under its display headings. Columns without a format are text.
+
+    A terminal shows the first `most` rows; a page shows them all.
+    """
+
+    title: str
+    frame: pd.DataFrame
+    formats: Mapping[str, Format]
+    most: int = 16
+    remark: str = ""
+
+    @property
+    def headings(self) -> list[str]:
+        return [str(self.frame.index.name or ""), *map(str, self.frame.columns)]
+
+    @property
+    def is_numeric(self) -> list[bool]:
+        return [False, *(column in self.formats for column in self.frame.columns)]
+
+    def cells(self, most: int | None = None) -> list[list[str]]:
+        formats = [str, *(self.formats.get(column, str) for column in self.frame.columns)]
+        writers = [each.format if isinstance(each, str) else each for each in formats]
+        return [
+            ["" if pd.isna(cell) else write(cell) for cell, write in zip(row, writers, strict=True)]
+            for row in self.frame.iloc[:most].itertuples(name=None)
+        ]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """An answer in one sentence, and what supports it. Cautions come before everything."""
+
+    title: str
+    headline: str
+    cautions: Sequence[str] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+
+
+class Explained(ABC):
+    """A result that can show itself as text, in a notebook, as a figure and as plain data."""
+
+    def summary(self) -> Any:
+        """The answer and its explanation, as text."""
+        from stressopt.display import text
+
+        return text.render(self._explain())
+
+    def plot(self) -> "Figure":
+        """The main chart, as a Plotly figure."""
+        return next(iter(self._figures().values()))()
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold, in the model's own units."""
+
+    @abstractmethod
+    def _explain(self) -> Explanation: ...
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Callable[[], "Figure"]]:
+        """A maker of each chart by its title, the main one first."""
+
+    @abstractmethod
+    def _records(self) -> pd.DataFrame:
+        """The table that a CSV file holds."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._explain().headline}>"
+
+    def __str__(self) -> str:
+        return Explained.summary(self)
+
+    def _repr_html_(self) -> str:
+        from stressopt.display import html
+
+        return html.fragment(self._explain())
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types. A Series is an object, a DataFrame a list of rows."""
+    if isinstance(value, pd.DataFrame):
+        return [plain(row) for row in value.reset_index().to_dict("records")]
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return value if value is None or isinstance(value, bool | int | float) else str(value)

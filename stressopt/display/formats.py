@@ -1,0 +1,86 @@
+"""Numbers as people read them."""
+
+import math
+
+from stressopt.shocks import as_simple, level_after
+
+_LARGEST_MOVE_IN_BASIS_POINTS = 0.03
+
+
+def amount(value: float) -> str:
+    """Money, or any number whose size is not known in advance."""
+    if 1000 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.4g}"
+
+
+def signed(value: float) -> str:
+    return f"+{amount(value)}" if value > 0 else amount(value)
+
+
+def amounts_like(largest: float) -> str:
+    """A format for a column of money, with decimals that suit its largest entry."""
+    if not 1e-4 <= abs(largest) < 1e15:
+        return "{:z.4g}"
+    return f"{{:z,.{max(0, 3 - math.floor(math.log10(abs(largest))))}f}}"
+
+
+def percent(value: float) -> str:
+    """A confidence level or a share, with the digits that tell it from 0 and from 1."""
+    nearest_end = min(abs(value), abs(1 - value))
+    if 0 < value < 1 and nearest_end < 1e-8:
+        return "over 99.999999%" if value > 0.5 else "under 0.000001%"
+    digits = max(1, -math.floor(math.log10(nearest_end)) - 1) if nearest_end > 0 else 0
+    text = f"{100 * value:.{min(digits, 7)}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text) + "%"
+
+
+def chance(probability: float) -> str:
+    if probability < 1e-15:
+        return "under 1 in a million billion"
+    if probability > 0.2:
+        return percent(probability)
+    return f"{probability:.2g} (1 in {float(f'{1 / probability:.2g}'):,.0f})"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+class Unit:
+    """How one factor's moves and levels are spoken. `scale` is its typical move."""
+
+    def __init__(self, kind: str | None, level: float, scale: float) -> None:
+        self.kind, self.level = kind, level
+        small = 0 < scale < _LARGEST_MOVE_IN_BASIS_POINTS and not abs(level) >= 0.5
+        self.in_basis_points = kind == "absolute" and small
+
+    @property
+    def symbol(self) -> str:
+        return "bp" if self.in_basis_points else "%" if self.kind in ("log", "simple") else ""
+
+    def spoken(self, change: float) -> float:
+        """A change in the unit of `symbol`."""
+        if self.symbol == "%":
+            return 100 * as_simple(change, self.kind or "")
+        return 1e4 * change if self.in_basis_points else change
+
+    def move(self, change: float) -> str:
+        value = self.spoken(change)
+        if not self.symbol:
+            return signed(value)
+        digits = 1 if abs(value) >= 2 else 2
+        return f"{value:+z,.{digits}f}{' bp' if self.in_basis_points else '%'}"
+
+    def level_after(self, change: float) -> float:
+        return level_after(self.level, change, self.kind) if self.kind else math.nan
+
+    def level_text(self, level: float) -> str:
+        if math.isnan(level):
+            return ""
+        return f"{level:.2%}" if self.in_basis_points else amount(level)
+
+    def phrase(self, name: str, change: float) -> str:
+        """Such as "SPX +11.6% to 4,355"."""
+        level = self.level_text(self.level_after(change))
+        return f"{name} {self.move(change)}" + (f" to {level}" if level else "")

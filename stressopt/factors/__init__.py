@@ -1,0 +1,1 @@
+"""How factors move: distributions, covariance estimators, and changes from levels."""

@@ -1,0 +1,119 @@
+"""Covariance matrices: estimating, checking, repairing and factoring them.
+
+Everything works on the correlation matrix, so that no factor's unit matters.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stressopt import checks, labels
+from stressopt.arrays import Array, divide, fix_signs
+from stressopt.errors import InputError
+
+ESTIMATORS = ("sample", "ewma", "ledoit-wolf")
+_CLEARLY_NEGATIVE = -1e-5
+_NO_VARIANCE = 1e-11
+_SAFE_PIVOT = 1e-3
+
+
+def estimate(changes: Array, estimator: str, decay: float) -> Array:
+    """The covariance of the columns. Rows run from oldest to newest."""
+    checks.one_of(estimator, ESTIMATORS, "estimator")
+    moves = np.ptp(changes, axis=0) > 1e-12 * np.abs(changes).max(axis=0)
+    if estimator == "ewma":
+        weights = checks.fraction(decay, "decay") ** np.arange(len(changes))[::-1]
+        return changes.T * (weights / weights.sum()) @ changes
+    centred = (changes - changes.mean(axis=0)) * moves
+    sample = centred.T @ centred / (len(changes) - 1)
+    if estimator == "sample" or moves.sum() < 2:
+        return sample
+    from sklearn.covariance import ledoit_wolf_shrinkage
+
+    shrinkage = ledoit_wolf_shrinkage(centred[:, moves] / np.sqrt(np.diag(sample)[moves]))
+    return (1 - shrinkage) * sample + shrinkage * np.diag(np.diag(sample))
+
+
+def correlation(cov: Array) -> tuple[Array, Array]:
+    """Volatilities and correlations. A constant factor has a row of zeros."""
+    volatility = np.sqrt(np.diag(cov))
+    inverse = divide(1.0, volatility)
+    return volatility, cov * inverse * inverse[:, None]
+
+
+def checked(given: pd.DataFrame, repair: bool) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A positive semidefinite copy, and notes on anything that was done to make it so."""
+    cov = labels.symmetric(given, "The covariance matrix")
+    values, names = cov.to_numpy(), cov.columns
+    variances = np.diag(values)
+    if (variances < 0).any():
+        raise InputError(f"The variance of {labels.listing(names[variances < 0])} is negative.")
+    if (stray := (variances == 0) & values.any(axis=1)).any():
+        raise InputError(f"{labels.listing(names[stray])} has no variance, but has a covariance.")
+    volatility, corr = correlation(values)
+    if _cholesky(corr) is not None:
+        return cov, ()
+    eigenvalues, vectors = np.linalg.eigh(corr)
+    worst = eigenvalues[0]
+    if worst > -_NO_VARIANCE * max(eigenvalues[-1], 1):
+        return cov, ()
+    if worst < _CLEARLY_NEGATIVE and not repair:
+        involved = labels.listing(names[np.argsort(-np.abs(vectors[:, 0]))[:3]])
+        raise InputError(
+            "The covariance matrix is not positive semidefinite: as correlations, its worst "
+            f"eigenvalue is {worst:.4g}, mainly along {involved}. Correct it, or set its negative "
+            "eigenvalues to zero with repair=True (--repair-cov)."
+        )
+    mended = correlation(vectors * np.maximum(eigenvalues, 0) @ vectors.T)[1]
+    note = (
+        f"The covariance matrix was repaired: its correlations had an eigenvalue of {worst:.3g}. "
+        f"Volatilities are kept, and no correlation moved by over {np.abs(mended - corr).max():.2g}."
+    )
+    return pd.DataFrame(mended * np.outer(volatility, volatility), names, names), (note,)
+
+
+def _cholesky(corr: Array) -> Array | None:
+    """The quick factorisation, unless the matrix is too near singular to trust its rank."""
+    try:
+        lower = np.linalg.cholesky(corr)
+    except np.linalg.LinAlgError:
+        return None
+    return lower if np.diag(lower).min() > _SAFE_PIVOT else None
+
+
+@dataclass(frozen=True)
+class Root:
+    """`matrix matrix' = cov`, with as many columns as the covariance has rank."""
+
+    volatility: Array
+    of_correlation: Array
+    triangular: bool
+
+    @classmethod
+    def of(cls, cov: Array) -> "Root":
+        volatility, corr = correlation(cov)
+        if (lower := _cholesky(corr)) is not None:
+            return cls(volatility, lower, triangular=True)
+        eigenvalues, vectors = np.linalg.eigh(corr)
+        kept = np.flatnonzero(eigenvalues > _NO_VARIANCE * max(eigenvalues[-1], 1))[::-1]
+        columns = fix_signs(vectors[:, kept]) * np.sqrt(eigenvalues[kept])
+        return cls(volatility, columns * (volatility > 0)[:, None], triangular=False)
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self.of_correlation * self.volatility[:, None]
+
+    @cached_property
+    def inverse(self) -> Array:
+        """Maps a change that the covariance allows back to standard space."""
+        if self.triangular:
+            from scipy.linalg import solve_triangular
+
+            inverse = solve_triangular(
+                self.of_correlation, np.eye(len(self.volatility)), lower=True
+            )
+        else:
+            inverse = (self.of_correlation / (self.of_correlation**2).sum(axis=0)).T
+        return inverse * divide(1.0, self.volatility)

@@ -1,0 +1,138 @@
+"""Dated levels of factors, and the changes that they imply."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stressopt import checks, labels
+from stressopt.arrays import Array
+from stressopt.errors import InputError
+from stressopt.shocks import change_between
+
+FEWEST_CHANGES = 10
+_WEEK = pd.Timedelta(days=7)
+
+
+def by_date(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    """The rows in order of date. Rows that are only numbered are taken as they stand."""
+    index = frame.index
+    if pd.api.types.is_integer_dtype(index):
+        return frame
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end")
+    elif not isinstance(index, pd.DatetimeIndex):
+        index = pd.DatetimeIndex(
+            [checks.day(label, f"Each row label of {what}") for label in index]
+        )
+    if index.hasnans:
+        raise InputError(f"Some rows of {what} have no date.")
+    frame = frame.set_axis(index.tz_localize(None).normalize()).sort_index(kind="stable")
+    if frame.index.has_duplicates:
+        differing = frame.groupby(level=0).nunique().max(axis=1) > 1
+        if differing.any():
+            dates = labels.listing(f"{day:%Y-%m-%d}" for day in differing.index[differing])
+            raise InputError(f"In {what}, {dates} stands more than once, with different values.")
+        frame = frame.groupby(level=0).first()
+    return frame
+
+
+def between(
+    frame: pd.DataFrame, start: checks.DateLike | None, end: checks.DateLike | None
+) -> pd.DataFrame:
+    if start is None and end is None:
+        return frame
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError("A window of dates needs rows that are labelled by date.")
+    first = None if start is None else checks.day(start, "start")
+    last = None if end is None else checks.last_day(end, "end")
+    if first is not None and last is not None and first > last:
+        raise InputError(f"The window starts on {first:%Y-%m-%d}, after its end, {last:%Y-%m-%d}.")
+    return frame.loc[first:last]
+
+
+def dates_of(frame: pd.DataFrame) -> str:
+    """ " from ... to ...", or nothing where the rows have no dates."""
+    if not isinstance(frame.index, pd.DatetimeIndex) or frame.empty:
+        return ""
+    return f" from {frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d}"
+
+
+@dataclass(frozen=True)
+class History:
+    """Levels on the dates where every factor has one, and each factor's kind of change."""
+
+    levels: pd.DataFrame
+    shocks: Mapping[str, str]
+    incomplete: pd.Index
+
+    @classmethod
+    def of(cls, levels: pd.DataFrame, shocks: Mapping[str, str]) -> "History":
+        if not isinstance(levels, pd.DataFrame):
+            raise InputError(f"The levels must be a DataFrame, not {type(levels).__name__}.")
+        columns = labels.locate(shocks, labels.names(levels.columns, "The levels"), "the levels")
+        needed = labels.numeric(levels.iloc[:, columns], "The levels", gaps=True)
+        needed = by_date(needed, "the levels").dropna(how="all")
+        complete = needed.notna().all(axis=1)
+        return cls(needed[complete], dict(shocks), needed.index[~complete])
+
+    def between(self, start: checks.DateLike | None, end: checks.DateLike | None) -> "History":
+        incomplete = between(pd.DataFrame(index=self.incomplete), start, end).index
+        return History(between(self.levels, start, end), self.shocks, incomplete)
+
+    @property
+    def dated(self) -> bool:
+        return isinstance(self.levels.index, pd.DatetimeIndex)
+
+    @property
+    def spacing(self) -> int:
+        """The usual number of business days between rows: 1 if daily, 5 if weekly."""
+        if not self.dated or len(self.levels) < 2:
+            return 1
+        days = self.levels.index.to_numpy().astype("datetime64[D]")
+        return max(1, round(float(np.median(np.busday_count(days[:-1], days[1:])))))
+
+    def changes(self, rows: int = 1) -> pd.DataFrame:
+        """Overlapping changes over `rows` rows, each dated by its end."""
+        values = self.levels.to_numpy()
+        moves = self.moves(values[: max(len(values) - rows, 0)], values[rows:])
+        return pd.DataFrame(moves, self.levels.index[rows:], self.levels.columns)
+
+    def moves(self, before: Array, after: Array) -> Array:
+        self._require_positive()
+        kinds = np.array(list(self.shocks.values()))
+        moves = np.empty_like(after)
+        for kind in set(self.shocks.values()):
+            which = kinds == kind
+            moves[..., which] = change_between(before[..., which], after[..., which], kind)
+        return moves
+
+    def notes(self) -> list[str]:
+        notes = []
+        if len(self.incomplete):
+            notes.append(
+                f"{len(self.incomplete):,} dates on which some factor has no level are left out."
+            )
+        if self.spacing > 1:
+            notes.append(f"The levels are not daily: rows are {self.spacing} business days apart.")
+        if self.dated and len(self.levels) > 1:
+            steps = self.levels.index.to_series().diff()
+            gaps = steps[steps > _WEEK + pd.Timedelta(days=2 * (self.spacing - 1))]
+            if len(gaps):
+                notes.append(
+                    f"The history has {len(gaps):,} gap(s) of over a week, each taken as one step. "
+                    f"The longest is {gaps.max().days:,} days, ending {gaps.idxmax():%Y-%m-%d}."
+                )
+        return notes
+
+    def _require_positive(self) -> None:
+        relative = self.levels[[name for name, kind in self.shocks.items() if kind != "absolute"]]
+        checks.refuse(
+            "Log and simple changes need positive levels. Correct these, or use absolute changes "
+            "for a factor that can reach zero (if these are returns, they are not levels)",
+            (
+                f"{relative.columns[j]} is {relative.iat[i, j]:g} on {str(relative.index[i])[:10]}"
+                for i, j in np.argwhere(relative.to_numpy() <= 0)
+            ),
+        )

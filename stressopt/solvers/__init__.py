@@ -1,0 +1,1 @@
+"""Optimisation in standard space, on plain arrays."""

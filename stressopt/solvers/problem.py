@@ -1,0 +1,154 @@
+"""What a solver is asked, and what it hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stressopt.arrays import Array, Batched, Mask, norms
+from stressopt.errors import UnreachableLossError
+from stressopt.quadratic import Quadratic
+from stressopt.solvers.region import Ball, Walls
+
+FEASIBLE = 1e-7
+"""The largest `Problem.violation` of a point that counts as allowed."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The P&L as a function of standard space, and what else the model can do.
+
+    `smooth` is True where the gradient is the model's own. `guide` gives a cheaper objective
+    that is good enough to steer by, within a radius.
+    """
+
+    pnl: Batched
+    pnl_and_gradient: Callable[[Array], tuple[Array, Array]]
+    quadratic: Quadratic | None = None
+    smooth: bool = True
+    guide: Callable[[float], "Objective"] | None = None
+
+    def within(self, radius: float) -> "Objective":
+        return self.guide(radius) if self.guide else self
+
+
+class Curved(NamedTuple):
+    """Constraints that are not linear: `slack` is at least zero, and zero where `pinned`."""
+
+    slack: Batched
+    pinned: Mask
+
+
+class Density(NamedTuple):
+    """Plausibility that is not distance: `rarity` is minus the log density.
+
+    `draws` are samples of the distribution, and the region is `rarity <= limit`.
+    """
+
+    rarity: Batched
+    draws: Array
+    limit: float = np.inf
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A stress question in standard space, where a point's length is its distance.
+
+    If `loss` is None, find the lowest `pnl` within `radius`. Otherwise find the shortest point
+    whose `pnl` is at most `-loss`. Points are rows of (points, dimension) arrays. `violation`
+    covers every constraint, bounds and views included. Other fields are for built-in solvers.
+    """
+
+    objective: Objective
+    axes: Array
+    radius: float = np.inf
+    loss: float | None = None
+    boundary: bool = False
+    walls: Walls | None = None
+    curved: Curved | None = None
+    density: Density | None = None
+    seed: int = 0
+    budget: int | None = None
+
+    @property
+    def dimension(self) -> int:
+        return int(self.axes.shape[1])
+
+    def pnl(self, z: Array) -> Array:
+        return self.objective.pnl(z)
+
+    def pnl_and_gradient(self, z: Array) -> tuple[Array, Array]:
+        return self.objective.pnl_and_gradient(z)
+
+    def violation(self, z: Array) -> Array:
+        """How far each point lies outside the region, bounds and views; zero inside."""
+        excess = [np.zeros(len(z))]
+        if self.density:
+            excess.append(self.density.rarity(z) - self.density.limit)
+        elif self.loss is None:
+            beyond = norms(z) - self.radius
+            excess.append(np.abs(beyond) if self.boundary else beyond)
+        if self.walls:
+            excess.append(self.walls.excess(z).max(axis=1))
+        if self.curved:
+            slack = self.curved.slack(z)
+            excess.append(np.where(self.curved.pinned, np.abs(slack), -slack).max(axis=1))
+        return np.max(excess, axis=0)
+
+    def rarity(self, z: Array) -> Array:
+        """Minus the log density, up to a constant: what reverse stress minimises."""
+        return self.density.rarity(z) if self.density else 0.5 * norms(z) ** 2
+
+    @property
+    def is_round(self) -> bool:
+        """Whether the region is a ball cut by flat walls, onto which points can be projected."""
+        return not (self.curved or self.density or (self.boundary and self.walls))
+
+    @cached_property
+    def origin(self) -> Array:
+        """The shortest point that the walls allow."""
+        return self.walls.nearest if self.walls else np.zeros(self.dimension)
+
+    @cached_property
+    def loss_scale(self) -> float:
+        """The size against which a miss of `loss` is measured."""
+        assert self.loss is not None
+        return max(abs(self.loss), abs(self.loss + float(self.pnl(self.origin[None])[0])), 1e-300)
+
+    def reaches(self, pnl: Array) -> Mask:
+        assert self.loss is not None
+        return pnl + self.loss <= FEASIBLE * self.loss_scale
+
+    def ball(self, radius: float | None = None) -> Ball:
+        radius = self.radius if radius is None else radius
+        return Ball(radius, self.boundary and not self.walls, self.walls)
+
+    def worst_within(self, radius: float) -> "Problem":
+        return replace(self, radius=radius, loss=None)
+
+    def unreachable(self, largest: float, reach: float | None = None) -> UnreachableLossError:
+        limited = " within the bounds and views" if self.walls or self.curved else ""
+        searched = "" if reach is None else f" found, searching out to distance {reach:.0f},"
+        return UnreachableLossError(
+            f"No scenario{limited} loses {_amount(self.loss or 0.0)}: the largest loss{searched} "
+            f"is {_amount(largest)}. Ask for a smaller loss.",
+            largest,
+        )
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value + 0.0:.6g}"
+
+
+class Finding(NamedTuple):
+    """A solver's distinct optima. `certified` means that the best is proved to be global.
+
+    `bound` is what no point can beat: a P&L for the worst loss, a length for reverse stress.
+    """
+
+    points: Array
+    certified: bool = False
+    bound: float | None = None
+    notes: tuple[str, ...] = ()

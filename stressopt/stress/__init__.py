@@ -1,0 +1,1 @@
+"""The questions that stressopt answers about a book, and their results."""

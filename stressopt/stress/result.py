@@ -1,0 +1,213 @@
+"""The answer to a stress question."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stressopt import labels
+from stressopt.arrays import Array, divide, norms
+from stressopt.display.explanation import Explained, Explanation, plain
+from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
+from stressopt.solvers.driver import Solution
+from stressopt.stress.setting import Setting
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+@dataclass(frozen=True)
+class Question:
+    """The worst loss within `radius`; the likeliest way to `loss`; or neither, if chosen."""
+
+    alpha: float | None = None
+    radius: float | None = None
+    loss: float | None = None
+    boundary: bool = False
+    matches_var: bool = False
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StressResult(Explained):
+    """One scenario, what it loses, and how it was found.
+
+    Attributes
+    ----------
+    loss
+        Positive for a loss. It is the model's own figure for `scenario`.
+    scenario
+        Each factor's change, in the model's units. Factors that the model does not hold take
+        their conditional expectation.
+    distance
+        The scenario's Mahalanobis distance.
+    radius, alpha
+        The region searched and its probability. For reverse stress, the smallest region that
+        holds the scenario. A density region has no radius.
+    method, certified
+        How it was solved, and whether the optimum is proved to be global.
+    bound
+        Where a quadratic book had to be searched: the loss that no scenario in the region
+        exceeds, or for reverse stress the distance within which none reaches the loss.
+    others
+        The other distinct local optima, most serious first.
+    """
+
+    loss: float
+    scenario: pd.Series
+    distance: float
+    radius: float | None
+    alpha: float
+    method: str
+    certified: bool
+    bound: float | None
+    others: tuple["StressResult", ...]
+    _setting: Setting
+    _question: Question
+    _point: Array
+    _solver_notes: tuple[str, ...]
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """The notes that are reasons to doubt the figure."""
+        setting, x = self._setting, self._changes[0]
+        found = [*setting.model.cautions(x), *setting.market.cautions]
+        names = np.array(setting.space.factors, dtype=object)
+        held = np.array([name in setting.held for name in names])
+        if (still := held & (setting.space.scale == 0)).any():
+            found.append(f"{labels.listing(names[still])} has no variance, so it cannot move.")
+        simple = np.array([setting.held.get(name) == "simple" for name in names])
+        if (negative := simple & (x < -1)).any():
+            found.append(
+                f"The simple change of {labels.listing(names[negative])} is below -100%. If it is "
+                "a price, use log changes or a bound; if not, declare its changes absolute."
+            )
+        return found
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Everything that was assumed, cautions first."""
+        setting = self._setting
+        notes = [*self.cautions, *self._solver_notes, *setting.market.notes, *setting.model.notes]
+        size, rank = len(setting.space.factors), setting.space.dimension
+        if rank < size:
+            notes.append(
+                f"The covariance is singular: {size} factors have {rank} degrees of freedom."
+            )
+        if setting.views:
+            notes.append(f"The region is cut by {labels.listing(setting.views)} (model units).")
+        if size < len(self.scenario):
+            notes.append("Factors that the book does not hold take their conditional expectation.")
+        return [*notes, *setting.space.notes]
+
+    @cached_property
+    def contributions(self) -> pd.Series:
+        """The loss by position. It adds up to `loss`."""
+        return self._breakdown.droplevel("desk")
+
+    @cached_property
+    def by_desk(self) -> pd.Series:
+        """The loss by desk. It adds up to `loss`."""
+        return self._breakdown.groupby(level="desk", sort=False).sum()
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        """By factor: `change`, its kind (`shock`), its size in `sigmas`, `level`, `new_level`."""
+        units, spread = self._setting.units.values(), self._setting.spread
+        columns = {
+            "change": self.scenario,
+            "shock": [unit.kind for unit in units],
+            "sigmas": divide(
+                (self.scenario - spread["centre"]).to_numpy(), spread["scale"].to_numpy()
+            ),
+            "level": [unit.level for unit in units],
+            "new_level": [u.level_after(x) for u, x in zip(units, self.scenario, strict=True)],
+        }
+        return pd.DataFrame(columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(
+            {
+                "loss": self.loss,
+                "distance": self.distance,
+                "radius": self.radius,
+                "alpha": self.alpha,
+                "scenario": self.scenario,
+                "shocks": self.moves["shock"].dropna(),
+                "new_levels": self.moves["new_level"].dropna(),
+                "method": self.method,
+                "certified": self.certified,
+                "bound": self.bound,
+                "contributions": self.contributions,
+                "by_desk": self.by_desk,
+                "others": [other.to_dict() for other in self.others],
+                "notes": self.notes,
+            }
+        )
+
+    def _explain(self) -> Explanation:
+        from stressopt.stress.wording import explain
+
+        return explain(self)
+
+    def _figures(self) -> dict[str, Callable[[], "Figure"]]:
+        from stressopt.stress.figures import figures_of
+
+        return figures_of(self)
+
+    def _records(self) -> pd.DataFrame:
+        """A row for each factor of each optimum; the answer is optimum 0."""
+        optima = enumerate([self, *self.others])
+        tables = [
+            each.moves.reset_index().assign(optimum=rank, loss=each.loss, distance=each.distance)
+            for rank, each in optima
+        ]
+        return pd.concat(tables).set_index("factor")
+
+    @cached_property
+    def _changes(self) -> Array:
+        return self._setting.narrow(self.scenario)
+
+    @cached_property
+    def _breakdown(self) -> pd.Series:
+        model = self._setting.model
+        if type(model.model).breakdown is PnLModel.breakdown:
+            # With no positions to tell apart, a slow pricer need not be called again.
+            table = by_position(np.array([[-self.loss]]), [WHOLE_BOOK], [WHOLE_BOOK])
+        else:
+            table = model.breakdown(self._changes)
+        return (0.0 - table.iloc[0]).rename("loss")
+
+
+def build_result(setting: Setting, question: Question, solution: Solution) -> StressResult:
+    finding, space = solution.finding, setting.space
+    z = setting.to_standard(finding.points)
+    scenarios = setting.scenarios(setting.to_factors(finding.points))
+    distances = norms(z)
+    alphas = space.confidence(z) if question.alpha is None else np.full(len(z), question.alpha)
+    radii = distances if question.radius is None else np.full(len(z), question.radius)
+    results = [
+        StressResult(
+            loss=0.0 - float(solution.pnl[rank]),
+            scenario=scenarios.iloc[rank].rename("change"),
+            distance=float(distances[rank]),
+            radius=float(radii[rank]) if space.is_ellipsoid else None,
+            alpha=float(alphas[rank]),
+            method=solution.method,
+            certified=False,
+            bound=None,
+            others=(),
+            _setting=setting,
+            _question=question,
+            _point=finding.points[rank],
+            _solver_notes=finding.notes,
+        )
+        for rank in range(len(z))
+    ]
+    bound = finding.bound
+    if bound is not None:
+        fixed = norms(setting.limits.subspace.offset)
+        bound = -bound if question.loss is None else float(np.hypot(bound, fixed))
+    return replace(results[0], certified=finding.certified, bound=bound, others=tuple(results[1:]))

@@ -1,0 +1,215 @@
+"""A model and a distribution, aligned by name once and mapped to standard space."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from stressopt import checks, labels, parallel
+from stressopt.arrays import Array, Stencil, norms, unit_rows
+from stressopt.display.formats import Unit
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution
+from stressopt.pnl.embedded import Embedded
+from stressopt.pnl.model import PnLModel, declared_shocks
+from stressopt.solvers.problem import Density, Objective, Problem
+from stressopt.stress.limits import Limits
+from stressopt.stress.views import View
+
+Radius = float | Literal["var"] | None
+_STEP = 1e-4
+"""Of a finite difference, as a share of the factor's typical move."""
+
+
+class Setting:
+    """Everything that a question needs to travel to standard space and back.
+
+    Solvers work on points `w` of the subspace that equality views leave. Factors are taken in
+    alphabetical order, so that the order of the inputs cannot affect any step of a search.
+    """
+
+    def __init__(
+        self,
+        model: PnLModel,
+        market: Distribution,
+        views: Sequence[View] = (),
+        n_jobs: int | None = None,
+    ) -> None:
+        self.held = declared_shocks(model)
+        _check_market(market)
+        named = {*self.held, *(name for view in views for name in view.weights)}
+        self.space = market._space(tuple(sorted(named)))
+        _check_agreement(model, self.held, market)
+        self.market, self.views, self.n_jobs = market, tuple(views), n_jobs
+        self.model = Embedded(model, {f: self.held.get(f, "simple") for f in self.space.factors})
+        self.limits = Limits.of(views, self.space)
+        self._workers = parallel.worker_count(n_jobs)
+
+    def to_standard(self, w: Array) -> Array:
+        return self.limits.subspace.lift(w)
+
+    def to_factors(self, w: Array) -> Array:
+        x = self.space.to_factors(self.to_standard(w))
+        return np.clip(x, self.limits.lower, self.limits.upper) if self.views else x
+
+    def scenarios(self, x: Array) -> pd.DataFrame:
+        """Changes of the space's factors, completed with all others. The model's come first."""
+        full = self.space.expected(x)[:, self._order]
+        return pd.DataFrame(full, columns=self._names)
+
+    def narrow(self, scenarios: pd.DataFrame | pd.Series) -> Array:
+        """The inverse of `scenarios`."""
+        return np.atleast_2d(scenarios[list(self.space.factors)].to_numpy(dtype=float))
+
+    def radius(self, alpha: float, radius: Radius) -> float:
+        """The radius asked for, or else that of the region with probability `alpha`."""
+        alpha = checks.confidence(alpha)
+        if radius is None:
+            return self.space.radius(alpha)
+        self.require_ellipsoid("A radius", "Give alpha instead.")
+        if isinstance(radius, str) and checks.one_of(radius, ["var"], "A radius in words"):
+            return self.space.law.quantile(alpha)
+        return 0.0 if radius == 0 else checks.positive(radius, "radius")
+
+    def require_ellipsoid(self, what: str, remedy: str) -> None:
+        if not self.space.is_ellipsoid:
+            raise InputError(
+                f"{what} needs a distribution whose region is an ellipsoid (Gaussian, StudentT or "
+                f"GaussianCopula), but {type(self.market).__name__} has a density region. {remedy}"
+            )
+
+    def free_radius(self, radius: float) -> float:
+        """What equality views leave of a radius. Views cut the region; they never re-centre it."""
+        fixed = float(norms(self.limits.subspace.offset))
+        free = float(norms(self.limits.walls.nearest)) if self.limits.walls else 0.0
+        if (needed := float(np.hypot(fixed, free))) > radius * (1 + 1e-9):
+            raise InputError(
+                f"The bounds and views are infeasible in this region: the nearest scenario that "
+                f"meets them lies at distance {needed:.4g}, beyond the radius of {radius:.4g}. "
+                "Loosen them, or widen the region with a higher alpha or radius."
+            )
+        return float(np.sqrt(max(radius**2 - fixed**2, 0.0)))
+
+    def problem(self, seed: int = 0) -> Problem:
+        """The model and the constraints, with no question yet."""
+        axes = self.limits.subspace.along(self.space.axes)
+        return Problem(
+            self.objective,
+            unit_rows(axes[norms(axes) > 1e-9]),
+            walls=self.limits.walls,
+            curved=self.limits.curved,
+            density=None if self.space.is_ellipsoid else self._density(seed),
+            seed=checks.whole(seed, "seed", least=0),
+        )
+
+    @cached_property
+    def objective(self) -> Objective:
+        form = self.model.quadratic_form() if self.space.is_affine else None
+        if form is not None:
+            subspace, root = self.limits.subspace, self.space.root.matrix
+            form = form.substitute(self.space.centre + root @ subspace.offset, subspace.along(root))
+        return Objective(
+            partial(self._pnl, self.model),
+            partial(self._pnl_and_gradient, self.model, self.stencil()),
+            form,
+            self.model._has_gradient(),
+            self._guide,
+        )
+
+    def stencil(self, central: bool = True) -> Stencil:
+        steps = _STEP * np.where(self.space.scale > 0, self.space.scale, 1e-2)
+        return Stencil(steps, self.limits.lower, self.limits.upper, central)
+
+    def pnl(self, x: Array, model: PnLModel | None = None) -> Array:
+        """The model's P&L for changes of the space's factors, shared among the workers."""
+        model = model or self.model
+        if self._workers == 1 or len(x) < 2:
+            return model.pnl(x) if len(x) else np.zeros(0)
+        shares = np.array_split(x, min(len(x), self._workers))
+        return np.concatenate(list(parallel.spread(model.pnl, shares, self.n_jobs)))
+
+    @cached_property
+    def units(self) -> dict[str, Unit]:
+        """How to speak of each of the distribution's factors."""
+        kinds = {**(self.market.shocks or {}), **self.held}
+        levels = {**_as_dict(self.market.levels), **_as_dict(self.model.levels)}
+        return {
+            name: Unit(kinds.get(name), levels.get(name, np.nan), scale)
+            for name, scale in self.spread["scale"].items()
+        }
+
+    @cached_property
+    def spread(self) -> pd.DataFrame:
+        """The centre and the typical move of each of the distribution's factors."""
+        centre, scale = self.market._spread()
+        return pd.DataFrame(
+            {"centre": centre[self._order], "scale": scale[self._order]}, self._names
+        )
+
+    @cached_property
+    def _names(self) -> pd.Index:
+        others = [name for name in self.market.factors if name not in self.held]
+        return pd.Index([*self.held, *others], name="factor")
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return labels.locate(self._names.tolist(), self.market.factors, "the distribution")
+
+    def _pnl(self, model: PnLModel, w: Array) -> Array:
+        return self.pnl(self.to_factors(w), model)
+
+    def _pnl_and_gradient(self, model: PnLModel, stencil: Stencil, w: Array) -> tuple[Array, Array]:
+        x = self.to_factors(w)
+        if self._workers > 1 and not model._has_gradient():
+            values, slopes = stencil.differentiate(partial(self.pnl, model=model), x)
+        else:
+            values, slopes = model._slopes(x, stencil)
+        return values, self.limits.subspace.along(self.space.pull_back(self.to_standard(w), slopes))
+
+    def _guide(self, radius: float) -> Objective:
+        """The model's proxy if it offers one, and one-sided differences at half the cost."""
+        lower, upper = self.space.extent(
+            float(np.hypot(radius, norms(self.limits.subspace.offset)))
+        )
+        box = (np.clip(edge, self.limits.lower, self.limits.upper) for edge in (lower, upper))
+        model = self.model.proxy(*box) or self.model
+        slopes = partial(self._pnl_and_gradient, model, self.stencil(central=False))
+        return Objective(partial(self._pnl, model), slopes, self.objective.quadratic)
+
+    def _density(self, seed: int) -> Density:
+        subspace = self.limits.subspace
+        draws = subspace.along(self.space.draw(20_000, np.random.default_rng(seed)))
+        return Density(lambda w: -self.space.log_density(subspace.lift(w)), draws)
+
+
+def _as_dict(levels: labels.Labelled | None) -> dict[str, float]:
+    return {} if levels is None else dict(levels.items())
+
+
+def _check_market(market: Distribution) -> None:
+    if not isinstance(market, Distribution):
+        raise InputError(
+            f"The market must be a distribution, not {type(market).__name__}. "
+            "Use Gaussian(cov) for a covariance, or Gaussian.from_levels(levels, model)."
+        )
+
+
+def _check_agreement(model: PnLModel, held: dict[str, str], market: Distribution) -> None:
+    if None not in (model.horizon, market.horizon) and model.horizon != market.horizon:
+        raise InputError(
+            f"The model's horizon is {model.horizon} business days, but the distribution's is "
+            f"{market.horizon}. Use from_levels(levels, model), or fit with the span of the "
+            f"changes and horizon={model.horizon}."
+        )
+    known = market.shocks or {}
+    checks.refuse(
+        "The model and the distribution differ in their kinds of change. "
+        "Fit the distribution with from_levels(levels, model)",
+        (
+            f"{name} is {kind} in the model, but {known[name]} in the distribution"
+            for name, kind in held.items()
+            if known.get(name, kind) != kind
+        ),
+    )

@@ -1,0 +1,142 @@
+"""A stress result in words and tables."""
+
+import pandas as pd
+
+from stressopt.display import formats
+from stressopt.display.explanation import Explanation, Table
+from stressopt.display.formats import amount, percent
+from stressopt.pnl.model import WHOLE_BOOK
+from stressopt.stress.result import StressResult
+from stressopt.stress.setting import Setting
+
+_METHODS = {
+    "closed-form": "closed form",
+    "eigenvalue": "exact eigenvalue solution",
+    "convex": "convex optimisation",
+    "search": "global search",
+    "multistart": "local searches from many starts",
+    "surrogate": "search under a budget of pricer calls",
+}
+
+
+def explain(result: StressResult) -> Explanation:
+    question = result._question
+    tables = [moves_table(result), *_other_ways(result), *loss_tables(result)]
+    title = "Reverse stress" if question.loss is not None else "Value in Stress"
+    notes = result.notes[len(result.cautions) :]
+    return Explanation(title, _headline(result), result.cautions, _facts(result), tables, notes)
+
+
+def main_moves(setting: Setting, scenario: pd.Series, most: int = 3) -> str:
+    """The held factors that move furthest for their size, as people would say it."""
+    spread = setting.spread.loc[list(setting.held)]
+    size = ((scenario - spread["centre"]) / spread["scale"]).dropna().abs().round(6)
+    chosen = size.nlargest(most).index if len(size) > most else spread.index[:most]
+    return ", ".join(setting.units[name].phrase(name, scenario[name]) for name in chosen)
+
+
+def over_horizon(setting: Setting) -> str:
+    days = setting.model.horizon or setting.market.horizon
+    return f" over {formats.count(days, 'business day')}" if days else ""
+
+
+def _headline(result: StressResult) -> str:
+    question, setting = result._question, result._setting
+    moves = main_moves(setting, result.scenario)
+    if len(setting.held) > 3:
+        moves = f"a scenario led by {moves}"
+    if question.loss is not None:
+        return (
+            f"The most likely way to lose {amount(question.loss)}{over_horizon(setting)} is "
+            f"{moves}, at distance {result.distance:.4f}."
+        )
+    if question.radius is None:
+        outcome = "loses" if result.loss >= 0 else "gains"
+        return (
+            f"The book {outcome} {amount(abs(result.loss))}{over_horizon(setting)}, with {moves}."
+        )
+    if result.loss < 0:
+        return (
+            f"No plausible scenario loses{over_horizon(setting)}: the worst is a gain of "
+            f"{amount(-result.loss)}, with {moves}."
+        )
+    return (
+        f"The worst plausible loss{over_horizon(setting)} is {amount(result.loss)}, with {moves}."
+    )
+
+
+def _facts(result: StressResult) -> list[tuple[str, str]]:
+    question, space = result._question, result._setting.space
+    freedom = formats.count(space.dimension, "degree") + " of freedom"
+    distance = f"{result.distance:.4f} (Mahalanobis)"
+    if question.radius is None:
+        edge = f"on the edge of the region that holds {percent(result.alpha)} of scenarios"
+        facts = [("Loss", amount(result.loss)), ("Distance", f"{distance}, {edge} ({freedom})")]
+    elif result.radius is None:
+        region = f"the most likely {percent(result.alpha)} of scenarios ({freedom})"
+        facts = [("Region", region), ("Distance", distance)]
+    else:
+        region = f"radius {result.radius:.4f}, which holds {percent(result.alpha)} of scenarios ({freedom})"
+        region += "; its surface only" * question.boundary
+        region += "; at this radius a linear book loses its VaR" * question.matches_var
+        where = "inside the region" if result.distance < 0.9999 * result.radius else "on its edge"
+        facts = [("Region", region), ("Distance", f"{distance}, {where}")]
+
+    proof = "certified as the global optimum" if result.certified else "not certified as global"
+    facts.append(("Method", f"{_METHODS.get(result.method, result.method)}; {proof}"))
+    if result.bound is not None and not result.certified:
+        if question.loss is None:
+            facts.append(("Bound", f"no scenario in the region loses over {amount(result.bound)}"))
+        else:
+            facts.append(("Bound", f"no scenario nearer than {result.bound:.4f} loses this much"))
+    return facts
+
+
+def moves_table(result: StressResult, title: str = "Factor moves") -> Table:
+    setting, moves = result._setting, result.moves
+    rank = moves["sigmas"].abs().round(6) + 1e6 * moves.index.isin(list(setting.space.factors))
+    if len(moves) > 8:
+        moves = moves.loc[rank.sort_values(ascending=False, kind="stable").index]
+    units = [setting.units[name] for name in moves.index]
+    columns = {
+        "Move": [unit.move(x) for unit, x in zip(units, moves["change"], strict=True)],
+        "Std devs": moves["sigmas"],
+    }
+    if moves["level"].notna().any():
+        for heading, column in (("From", "level"), ("To", "new_level")):
+            columns[heading] = [u.level_text(x) for u, x in zip(units, moves[column], strict=True)]
+    layout = dict.fromkeys(columns, "{}") | {"Std devs": "{:+z.2f}"}
+    return Table(title, pd.DataFrame(columns).rename_axis("Factor"), layout)
+
+
+def _other_ways(result: StressResult) -> list[Table]:
+    others = [other for other in result.others if other.loss > 0]
+    if not others:
+        return []
+    frame = pd.DataFrame(
+        {
+            "Loss": [other.loss for other in others],
+            "Distance": [other.distance for other in others],
+            "Main moves": [main_moves(result._setting, other.scenario) for other in others],
+        },
+        pd.RangeIndex(2, len(others) + 2, name="Way"),
+    )
+    return [Table("Other ways to lose", frame, {"Loss": amount, "Distance": "{:.4f}"})]
+
+
+def loss_tables(result: StressResult) -> list[Table]:
+    """The loss by desk and by position, where there is more than one of them."""
+    tables = []
+    by_position = result._breakdown.rename_axis(["Desk", "Position"]).reset_index("Desk")
+    if set(by_position["Desk"]) == {WHOLE_BOOK}:
+        by_position = by_position.drop(columns="Desk")
+    for what, frame in (
+        ("desk", result.by_desk.rename_axis("Desk").to_frame()),
+        ("position", by_position),
+    ):
+        if len(frame) > 1:
+            frame = frame.sort_values("loss", key=abs, ascending=False, kind="stable")
+            money = formats.amounts_like(frame["loss"].abs().max())
+            title = f"Loss by {what} (a gain is negative)"
+            tables.append(Table(title, frame.rename(columns={"loss": "Loss"}), {"Loss": money}))
+    return tables
