@@ -20,3 +20,27 @@ from stressopt.stress.questions import loss_frontier, reverse_stress, value_in_s
 from stressopt.stress.result import StressResult
 from stressopt.stress.views import View
 from stressopt.version import __version__
+
+__all__ = [
+    "DeltaGamma",
+    "Distribution",
+    "Function",
+    "Gaussian",
+    "InputError",
+    "Linear",
+    "ModelError",
+    "OptionBook",
+    "PnLModel",
+    "Portfolio",
+    "Problem",
+    "SolverError",
+    "StressOptError",
+    "StressResult",
+    "UnreachableLossError",
+    "View",
+    "__version__",
+    "loss_frontier",
+    "reverse_stress",
+    "show_progress",
+    "value_in_stress",
+]

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating]
-Indices = NDArray[np.integer]
+Array = NDArray[Any]  # of floats; NumPy's own types lose track of that in arithmetic
+Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Batched = Callable[[Array], Array]
 """A function of many points at once, one a row."""
@@ -18,6 +19,10 @@ _DIFFERENCE_BLOCK = 2_000_000
 def norms(rows: Array) -> Array:
     """The Euclidean length of each row."""
     return np.sqrt(np.einsum("...i,...i->...", rows, rows))
+
+
+def length(vector: Array) -> float:
+    return float(np.sqrt(vector @ vector))
 
 
 def unit_rows(rows: Array) -> Array:

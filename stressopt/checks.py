@@ -4,13 +4,14 @@ import math
 from collections.abc import Collection, Iterable
 from datetime import date
 from numbers import Integral, Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from stressopt.errors import InputError
 
-DateLike = str | date | pd.Timestamp | np.datetime64
+DateLike: TypeAlias = str | date | pd.Timestamp | np.datetime64
 _MOST_PROBLEMS_LISTED = 50
 
 

@@ -11,6 +11,9 @@ from stressopt.arrays import Array, Mask
 from stressopt.errors import InputError
 from stressopt.labels import listing, locate, names
 
+UNREADABLE = "unreadable cells"
+"""A key of `DataFrame.attrs`: (row, column, message) for each cell that a reader left blank."""
+
 
 class Columns:
     """Typed access to the columns of `frame`. An absent optional column reads as blank.
@@ -30,6 +33,9 @@ class Columns:
         self._frame, self._what = frame, what
         self._faults: list[tuple[int, str]] = []
         self._faulty: dict[str, Mask] = {}
+        for row, column, text in frame.attrs.get(UNREADABLE, ()):
+            self._faults.append((row, text))
+            self._faulty.setdefault(column, np.zeros(len(frame), dtype=bool))[row] = True
         self.notes = _unused(present, [*required, *optional], what)
 
     def __contains__(self, column: str) -> bool:
@@ -72,7 +78,7 @@ class Columns:
     def fault(self, rows: Mask, column: str, complaint: str) -> None:
         """Record a complaint about these rows of a column, unless they have one already."""
         known = self._faulty.setdefault(column, np.zeros(len(self._frame), dtype=bool))
-        fresh = np.flatnonzero(rows & ~known)
+        fresh = np.flatnonzero(rows & ~known).tolist()
         known |= rows
         if len(fresh):
             cells = self.text(column, "(blank)")[fresh]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from stressopt.arrays import Array, Indices
 from stressopt.checks import refuse
 from stressopt.errors import InputError
 
-Labelled = pd.Series | Mapping[str, float]
+Labelled: TypeAlias = pd.Series | Mapping[str, float]
 _MOST_NAMES_MATCHED = 12
 
 

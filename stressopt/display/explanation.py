@@ -20,7 +20,8 @@ Format = str | Callable[[Any], str]
 class Table:
     """`frame` under its display headings. Columns without a format are text.
 
-    A terminal shows the first `most` rows; a page shows them all.
+    A terminal shows the first `most` rows; a page shows them all, and draws the column named
+    by `bars` as bars too.
     """
 
     title: str
@@ -28,6 +29,7 @@ class Table:
     formats: Mapping[str, Format]
     most: int = 16
     remark: str = ""
+    bars: str | None = None
 
     @property
     def headings(self) -> list[str]:
@@ -46,6 +48,31 @@ class Table:
         ]
 
 
+Spec = dict[str, Any]
+"""A Plotly figure as plain `data` and `layout`."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure that is only drawn for a page or for `plot`, since drawing may reprice the book."""
+
+    title: str
+    draw: Callable[[], Spec]
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """One figure for each of many names, of which a page shows one at a time."""
+
+    title: str
+    draw: Callable[[], Mapping[str, Spec]]
+    remark: str = ""
+
+
+Section = Table | Chart | Gallery
+
+
 @dataclass(frozen=True)
 class Explanation:
     """An answer in one sentence, and what supports it. Cautions come before everything."""
@@ -54,8 +81,12 @@ class Explanation:
     headline: str
     cautions: Sequence[str] = ()
     facts: Sequence[tuple[str, str]] = ()
-    tables: Sequence[Table] = ()
+    sections: Sequence[Section] = ()
     notes: Sequence[str] = ()
+
+    @property
+    def tables(self) -> list[Table]:
+        return [section for section in self.sections if isinstance(section, Table)]
 
 
 class Explained(ABC):
@@ -69,7 +100,7 @@ class Explained(ABC):
 
     def plot(self) -> "Figure":
         """The main chart, as a Plotly figure."""
-        return next(iter(self._figures().values()))()
+        return figure(next(s for s in self._explain().sections if isinstance(s, Chart)).draw())
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -77,10 +108,6 @@ class Explained(ABC):
 
     @abstractmethod
     def _explain(self) -> Explanation: ...
-
-    @abstractmethod
-    def _figures(self) -> dict[str, Callable[[], "Figure"]]:
-        """A maker of each chart by its title, the main one first."""
 
     @abstractmethod
     def _records(self) -> pd.DataFrame:
@@ -96,6 +123,12 @@ class Explained(ABC):
         from stressopt.display import html
 
         return html.fragment(self._explain())
+
+
+def figure(spec: Spec) -> "Figure":
+    from plotly.graph_objects import Figure
+
+    return Figure(spec).update_layout(template="none")
 
 
 def plain(value: Any) -> Any:

@@ -69,7 +69,8 @@ def checked(given: pd.DataFrame, repair: bool) -> tuple[pd.DataFrame, tuple[str,
     mended = correlation(vectors * np.maximum(eigenvalues, 0) @ vectors.T)[1]
     note = (
         f"The covariance matrix was repaired: its correlations had an eigenvalue of {worst:.3g}. "
-        f"Volatilities are kept, and no correlation moved by over {np.abs(mended - corr).max():.2g}."
+        "Volatilities are kept, and no correlation moved by over "
+        f"{np.abs(mended - corr).max():.2g}."
     )
     return pd.DataFrame(mended * np.outer(volatility, volatility), names, names), (note,)
 

@@ -110,7 +110,7 @@ class Gaussian(Elliptical):
         super().__init__(cov, mean, Law(), repair)
 
     @classmethod
-    def fit(  # type: ignore[override]
+    def fit(
         cls,
         changes: pd.DataFrame,
         estimator: str = "sample",

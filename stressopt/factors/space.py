@@ -61,6 +61,10 @@ class Space:
         """The least and the greatest change of each factor within `radius`."""
         return self.centre - radius * self.scale, self.centre + radius * self.scale
 
+    def extent_of(self, alpha: float) -> tuple[Array, Array]:
+        """The same, within the region of probability `alpha`."""
+        return self.extent(self.radius(alpha))
+
     def radius(self, alpha: float) -> float:
         """The radius of a ball that holds the region of probability `alpha`."""
         return float(self.law.radius_beyond(1 - alpha, self.dimension)) if self.dimension else 0.0

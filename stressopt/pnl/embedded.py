@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stressopt import checks
-from stressopt.arrays import Array, Stencil
+from stressopt.arrays import Array, Indices, Stencil
 from stressopt.errors import InputError, ModelError
-from stressopt.labels import locate
 from stressopt.pnl import guard
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.quadratic import Quadratic
@@ -17,8 +16,8 @@ from stressopt.quadratic import Quadratic
 class Embedded(PnLModel):
     """`weight` times `model`, as a function of the factors in `shocks`.
 
-    `shocks` holds every factor of the model, in any order, and may hold more. Log changes
-    are converted exactly for a model that takes simple ones.
+    `shocks` may hold more factors than the model, in any order. Those of the model that it
+    lacks are held fixed. Log changes are converted exactly for a model that takes simple ones.
     """
 
     shocks: Mapping[str, str]
@@ -33,8 +32,12 @@ class Embedded(PnLModel):
         self.factors = tuple(self.shocks)
         self.horizon, self.levels, self.notes = model.horizon, model.levels, model.notes
         self._own_factors = tuple(own)
-        self._columns = locate(own, self.factors, "the factors")
-        self._from_log = np.array([self.shocks[name] != kind for name, kind in own.items()])
+        outer = {name: at for at, name in enumerate(self.factors)}
+        inner = {name: at for at, name in enumerate(own)}
+        self._inwards = np.array([outer.get(name, -1) for name in inner])
+        self._outwards = np.array([inner.get(name, -1) for name in outer])
+        self._moving = np.flatnonzero(self._inwards >= 0)
+        self._from_log = np.flatnonzero([self.shocks.get(n, k) != k for n, k in own.items()])
 
     def pnl(self, x: Array) -> Array:
         return self.weight * self._own_pnl(self._narrow(x))
@@ -44,14 +47,13 @@ class Embedded(PnLModel):
 
     def quadratic_form(self) -> Quadratic | None:
         given = self.model.quadratic_form()
-        if given is None or self._from_log.any():
+        if given is None or len(self._from_log):
             return None
-        form, width = _checked_form(given, len(self._columns)), len(self.factors)
+        form = _checked_form(given, len(self._own_factors))
         if self._own_factors != self.factors:
-            hessian = None
-            if form.hessian is not None:
-                hessian = np.zeros((width, width))
-                hessian[np.ix_(self._columns, self._columns)] = form.hessian
+            hessian = form.hessian
+            if hessian is not None:
+                hessian = self._widen(self._widen(hessian).T)
             form = Quadratic(form.constant, self._widen(form.linear), hessian)
         return form if self.weight == 1 else form.scaled(self.weight)
 
@@ -73,35 +75,43 @@ class Embedded(PnLModel):
         return self.model._has_gradient()
 
     def _slopes(self, x: Array, stencil: Stencil) -> tuple[Array, Array]:
-        own = self._narrow(x)
-        width = len(self.factors)
-        own_stencil = Stencil(
-            stencil.steps[self._columns],
-            self._narrow(np.broadcast_to(stencil.lower, width)),
-            self._narrow(np.broadcast_to(stencil.upper, width)),
-            stencil.central,
-        )
+        own, names = self._narrow(x), self._own_factors
+        if not self._has_gradient():
+            edges = (
+                np.broadcast_to(edge, len(self.factors)) for edge in (stencil.lower, stencil.upper)
+            )
+            lower, upper = map(self._narrow, edges)
+            stencil = Stencil(self._select(stencil.steps), lower, upper, stencil.central)
         if type(self.model).pnl_and_gradient is PnLModel.pnl_and_gradient:
-            values, slopes = own_stencil.differentiate(self._own_pnl, own)
+            values, slopes = stencil.differentiate(self._own_pnl, own)
         else:
-            pair = guard.call(lambda y: self.model._slopes(y, own_stencil), self._own_factors, own)
-            values, slopes = guard.checked_slopes(pair, self._own_factors, own)
-        slopes[:, self._from_log] *= 1 + own[:, self._from_log]
+            pair = guard.call(lambda rows: self.model._slopes(rows, stencil), names, own)
+            values, slopes = guard.checked_slopes(pair, names, own)
+        if len(self._from_log):
+            slopes[:, self._from_log] *= 1 + own[:, self._from_log]
         return self.weight * values, self._widen(self.weight * slopes)
 
     def _own_pnl(self, own: Array) -> Array:
         values = guard.call(self.model.pnl, self._own_factors, own)
         return guard.checked_values(values, self._own_factors, own)
 
+    def _select(self, x: Array) -> Array:
+        return _gather(np.asarray(x, dtype=float), self._inwards, len(self._moving))
+
     def _narrow(self, x: Array) -> Array:
-        own = np.asarray(x, dtype=float).take(self._columns, axis=-1)
-        own[..., self._from_log] = np.expm1(own[..., self._from_log])
+        own = self._select(x)
+        if len(self._from_log):
+            own[..., self._from_log] = np.expm1(own[..., self._from_log])
         return own
 
     def _widen(self, own: Array) -> Array:
-        wide = np.zeros((*own.shape[:-1], len(self.factors)))
-        wide[..., self._columns] = own
-        return wide
+        return _gather(own, self._outwards, len(self._moving))
+
+
+def _gather(values: Array, columns: Indices, present: int) -> Array:
+    """The given columns, with zeros where the column is -1. `present` counts the others."""
+    taken = values.take(columns, axis=-1)
+    return taken if present == len(columns) else np.where(columns < 0, 0.0, taken)
 
 
 def _checked_form(given: Quadratic, width: int) -> Quadratic:

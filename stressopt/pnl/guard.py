@@ -75,9 +75,9 @@ def _checked(
             f"The model returned {what} of shape {array.shape} for {len(x)} scenarios; "
             f"it must have shape {shape}."
         )
-    finite = np.isfinite(array).reshape(len(x), -1).all(axis=1) if len(x) else np.array([True])
-    if not finite.all():
-        error = fault_at(factors, x[finite.argmin()], f"returned {what} that is NaN or infinite")
+    if not np.isfinite(array).all():
+        culprit = x[np.argwhere(~np.isfinite(array))[0, 0]]
+        error = fault_at(factors, culprit, f"returned {what} that is NaN or infinite")
         raise ModelError(
             f"{error} Make it finite there, or keep the search away with bounds.", error.scenario
         )

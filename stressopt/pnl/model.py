@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import overload
 
 import numpy as np
 import pandas as pd
@@ -79,10 +78,6 @@ class PnLModel(ABC):
         """Reasons to doubt the P&L of one scenario, a (factors,) array. They head the output."""
         return ()
 
-    @overload
-    def revalue(self, scenarios: pd.DataFrame) -> pd.Series: ...
-    @overload
-    def revalue(self, scenarios: Mapping[str, float]) -> float: ...
     def revalue(self, scenarios: pd.DataFrame | Labelled) -> pd.Series | float:
         """The P&L of one scenario given by factor name, or of each row of a DataFrame."""
         many = isinstance(scenarios, pd.DataFrame)

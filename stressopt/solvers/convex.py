@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from stressopt.arrays import norms
+from stressopt.arrays import length, norms
 from stressopt.errors import SolverError
 from stressopt.quadratic import Quadratic
 from stressopt.solvers import conic
@@ -48,7 +48,7 @@ def solve(problem: Problem) -> Finding:
 
     # An interior-point method stops just short of the constraints; these steps land on them.
     point = np.array(z.value)
-    reach = problem.radius if problem.loss is None else 2 * float(norms(point))
+    reach = problem.radius if problem.loss is None else 2 * length(point)
     point = problem.ball(reach).project(point[None])[0]
     if problem.loss is not None:
         point = next(iter(first_crossings(problem, point[None], [1.0, 1.001])), point)
@@ -62,7 +62,7 @@ def _scaled_change(form: Quadratic, z: Any) -> tuple[Any, float]:
     import cvxpy as cp
 
     if form.hessian is None:
-        scale = float(norms(form.linear)) or 1.0
+        scale = length(form.linear) or 1.0
         return form.linear / scale @ z, scale
     bends, vectors = np.linalg.eigh(form.hessian)
     scale = float(max(norms(form.linear), bends[-1])) or 1.0

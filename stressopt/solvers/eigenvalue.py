@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stressopt.arrays import Array, norms
+from stressopt.arrays import Array, length
 from stressopt.quadratic import Quadratic
 from stressopt.solvers.problem import Finding, Problem
 
@@ -34,7 +34,7 @@ def solve(problem: Problem) -> Finding:
     spectrum = Spectrum(problem.objective.quadratic)
     if problem.loss is None:
         found = spectrum.worst(problem.radius, problem.boundary)
-        found += spectrum.other(lambda y: norms(y) - problem.radius, found[0], problem.boundary)
+        found += spectrum.other(lambda y: length(y) - problem.radius, found[0], problem.boundary)
     else:
         lowest, loss = spectrum.lowest_point(), problem.loss
         if spectrum.pnl(lowest) < -loss:
@@ -62,7 +62,7 @@ class Spectrum:
         hessian = np.zeros((size, size)) if form.hessian is None else form.hessian
         bends, self.vectors = np.linalg.eigh(hessian)
         self.constant = form.constant
-        self.scale = float(max(np.abs(bends).max(), norms(form.linear))) or 1.0
+        self.scale = float(max(np.abs(bends).max(), length(form.linear))) or 1.0
         bends[np.abs(bends) <= _ROUNDING * np.abs(bends).max()] = 0
         self.bends, self.slopes = bends / self.scale, form.linear @ self.vectors / self.scale
         self.lowest = bends - bends[0] <= _ROUNDING * np.abs(bends).max()
@@ -71,11 +71,11 @@ class Spectrum:
         # The hard case is the limit of a vanishing slope along the lowest eigenvectors, so a
         # slope far below rounding stands in for it. Its direction must not depend on the basis
         # that the decomposition happened to choose.
-        self.hard = bool(norms(self.slopes[self.lowest]) <= _ROUNDING)
+        self.hard = bool(length(self.slopes[self.lowest]) <= _ROUNDING)
         if self.hard:
             fixed = 1 / np.sqrt(np.arange(2, size + 2))
             direction = fixed @ self.vectors[:, self.lowest] + _ROUNDING
-            self.slopes[self.lowest] = _NUDGE * direction / norms(direction)
+            self.slopes[self.lowest] = _NUDGE * direction / length(direction)
 
     def to_points(self, found: list[Array]) -> Array:
         return np.array(found) @ self.vectors.T
@@ -90,10 +90,10 @@ class Spectrum:
         return np.where(self.lowest, 0.0, point) if flat else point
 
     def worst(self, radius: float, boundary: bool) -> list[Array]:
-        if not boundary and self.bends[0] >= 0 and norms(inner := self.lowest_point()) <= radius:
+        if not boundary and self.bends[0] >= 0 and length(inner := self.lowest_point()) <= radius:
             return [inner]
-        least, most = norms(self.slopes[self.lowest]) / radius, norms(self.slopes) / radius
-        shift = _root(lambda s: 1 / radius - 1 / norms(self._at(s)), 0.5 * least, 2 * most)
+        least, most = length(self.slopes[self.lowest]) / radius, length(self.slopes) / radius
+        shift = _root(lambda s: 1 / radius - 1 / length(self._at(s)), 0.5 * least, 2 * most)
         return [self._at(shift)]
 
     def nearest(self, loss: float) -> list[Array]:
@@ -106,7 +106,7 @@ class Spectrum:
         """The other local optimum, if any. `excess` is zero there, and positive farther out."""
         if self.hard:
             mirror = np.where(self.lowest, -best, best)
-            return [mirror] if norms(best[self.lowest]) > 1e-6 * norms(best) else []
+            return [mirror] if length(best[self.lowest]) > 1e-6 * length(best) else []
         next_gap = self.gaps[1] if len(self.gaps) > 1 else _GREATEST_SHIFT
         top = (next_gap if boundary else min(next_gap, -self.bends[0])) * (1 - 1e-12)
         if top <= _LEAST_SHIFT:

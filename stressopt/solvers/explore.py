@@ -3,9 +3,9 @@
 import numpy as np
 
 from stressopt import progress
-from stressopt.arrays import Array, norms, unit_rows
+from stressopt.arrays import Array, length, unit_rows
 from stressopt.quadratic import Quadratic
-from stressopt.solvers import eigenvalue
+from stressopt.solvers import eigenvalue, refine
 from stressopt.solvers.basins import spaced_best
 from stressopt.solvers.problem import Objective, Problem
 from stressopt.solvers.region import Ball
@@ -29,7 +29,7 @@ def explore(
         starts.append(known)
     points, values = _race(guide, ball, np.vstack(starts))
     for _ in range(_MOST_HOPS if thorough and problem.dimension > 2 else 0):
-        best, gain = values[0], 1e-5 * max(abs(values[0]), np.ptp(values))
+        best, gain = values[0], 1e-3 * max(abs(values[0]), np.ptp(values))
         more, their_values = _race(guide, ball, _hops(problem, points, rng))
         points, values = np.vstack([points, more]), np.r_[values, their_values]
         kept = spaced_best(points, values, 0.05 * ball.radius, 2 * MOST_OPTIMA)
@@ -40,12 +40,16 @@ def explore(
 
 
 def _race(guide: Objective, ball: Ball, starts: Array) -> tuple[Array, Array]:
+    """Descend from every start, dropping the worse ones in stages but keeping distinct basins."""
     swarm = Swarm(guide, ball, starts)
-    for steps, share, least in ((5, 0.5, 48), (7, 0.2, 32), (18, 0.0, 2 * MOST_OPTIMA)):
+    for steps, share, least in ((4, 0.4, 48), (6, 0.0, 3 * MOST_OPTIMA)):
         swarm.descend(steps)
-        swarm.thin(spacing=0.05, most=max(least, int(share * len(starts))))
+        swarm.thin(spacing=0.15, most=max(least, int(share * len(starts))))
         progress.advance("Search stages")
-    swarm.descend(40)
+    if refine.applies(ball, starts.shape[1]):
+        points, values = refine.refine(guide, ball, swarm.points, precision=1e-3)
+        return points[: 2 * MOST_OPTIMA], values[: 2 * MOST_OPTIMA]
+    swarm.descend(60)
     swarm.thin(spacing=0.05, most=2 * MOST_OPTIMA)
     return swarm.points, swarm.values
 
@@ -107,4 +111,4 @@ def _hops(problem: Problem, points: Array, rng: np.random.Generator) -> Array:
     pushed = best + 0.8 * radius * np.vstack([axes, -axes])
     i, j = np.triu_indices(min(len(points), 6), k=1)
     blends = np.vstack([pushed, points[i] + points[j]])
-    return unit_rows(blends) * max(float(norms(best)), 0.5 * radius)
+    return unit_rows(blends) * max(length(best), 0.5 * radius)

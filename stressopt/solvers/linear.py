@@ -1,6 +1,6 @@
 """The closed form for a linear P&L."""
 
-from stressopt.arrays import Array, norms
+from stressopt.arrays import Array, length, norms
 from stressopt.solvers.problem import Finding, Problem
 
 
@@ -12,7 +12,7 @@ def applies(problem: Problem) -> bool:
 def solve(problem: Problem) -> Finding:
     form = problem.objective.quadratic
     assert form is not None
-    volatility = float(norms(form.linear))
+    volatility = length(form.linear)
     if problem.loss is None:
         return Finding(problem.ball().clip(_downhill(form.linear, problem.radius)), certified=True)
     if volatility == 0:

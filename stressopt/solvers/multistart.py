@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stressopt import progress
-from stressopt.arrays import Array, norms, unit_rows
+from stressopt.arrays import Array, length, norms, unit_rows
 from stressopt.errors import InputError, UnreachableLossError
 from stressopt.solvers import search
 from stressopt.solvers.basins import spaced_best
@@ -50,7 +50,7 @@ def solve(problem: Problem) -> Finding:
     size = max(float(norms(points).max()), 1e-6)
     points = points[spaced_best(points, merit(points), 0.02 * size, MOST_OPTIMA)]
     if not problem.objective.smooth:
-        points = shake(merit, problem.ball(reach).project, points, size, rng)[0]
+        points = shake(merit, problem.ball(reach).project, points, size, rng)
     values = merit(points)
     kept = spaced_best(points, values, 0.05 * size, MOST_OPTIMA)
     return Finding(points[kept])
@@ -93,7 +93,7 @@ def _worst_starts(problem: Problem, rng: np.random.Generator) -> Array:
     points = problem.ball().project(points)
     violation = problem.violation(points)
     # Where few candidates are allowed, as with an equality, those nearest to it will do.
-    near = violation <= max(FEASIBLE, np.quantile(violation, 0.1))
+    near = violation <= max(FEASIBLE, float(np.quantile(violation, 0.1)))
     points = points[near]
     best = spaced_best(points, problem.pnl(points), 0.2 * radius, _STARTS)
     return np.vstack([points[best], hints])
@@ -122,7 +122,7 @@ def _density_candidates(problem: Problem, directions: Array) -> tuple[Array, flo
     inside = draws[depth <= limit]
     outermost = inside[np.argsort(-norms(inside))[: 2 * _CANDIDATES]]
     points = np.vstack([edge, outermost, inside[:_CANDIDATES]])
-    return points, max(float(np.median(norms(edge))), 1.01 * float(norms(problem.origin)), 1e-3)
+    return points, max(float(np.median(norms(edge))), 1.01 * length(problem.origin), 1e-3)
 
 
 def _nearest_starts(problem: Problem, rng: np.random.Generator) -> Array:
@@ -132,7 +132,7 @@ def _nearest_starts(problem: Problem, rng: np.random.Generator) -> Array:
         )
     except UnreachableLossError as error:
         raise problem.unreachable(error.largest_loss, search.farthest(problem)) from None
-    distance = max(float(norms(hints[0])), 1.0)
+    distance = max(length(hints[0]), 1.0)
     points = random_points(problem.dimension, 2 * distance, _CANDIDATES // 4, rng)
     if _falls_short(problem):
         points = first_crossings(problem, points[: _CANDIDATES // 4], np.linspace(0.5, 1.25, 4))

@@ -1,30 +1,32 @@
 """SLSQP from one good point, scaled so that it works and checked so that it need not be trusted."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from stressopt.arrays import Array, Batched, norms
+from stressopt.arrays import Array, Batched, Mask, length, norms
 from stressopt.solvers.problem import FEASIBLE, Problem
 from stressopt.solvers.rays import first_crossings
 
 _MOST_ITERATIONS = 120
+_PATIENCE = 24
 _JACOBIAN_STEP = 1e-6
 Smooth = Callable[[Array], tuple[Any, Array]]
 
 
-def polish(problem: Problem, start: Array, reach: float, precision: float = 1e-13) -> Array:
+def polish(problem: Problem, start: Array, reach: float) -> Array:
     """The best allowed point that SLSQP visits, or else `start`.
 
     The model is only evaluated within distance `reach`.
     """
     from scipy.optimize import minimize
 
-    unit = problem.radius if np.isfinite(problem.radius) else max(float(norms(start)), 1e-3)
+    unit = problem.radius if np.isfinite(problem.radius) else max(length(start), 1e-3)
     pnl = _Visits(problem, reach)
     level, gradient = pnl(start)
-    size = max(unit * float(norms(gradient)), 1e-3 * abs(level), 1e-300)
+    size = max(unit * length(gradient), 1e-3 * abs(level), 1e-300)
 
     def scaled(function: Smooth, zero: float, size: float) -> tuple[Any, Any]:
         """Value and Jacobian for SLSQP, whose variable is the point in `unit`s."""
@@ -49,19 +51,20 @@ def polish(problem: Problem, start: Array, reach: float, precision: float = 1e-1
             if which.any():
                 limits.append((kind, scaled(_differenced(curved.slack, which), 0.0, unit)))
 
-    end = (
-        unit
-        * minimize(
+    with suppress(_Stalled):
+        minimize(
             objective[0],
             start / unit,
             jac=objective[1],
             method="SLSQP",
             constraints=[{"type": kind, "fun": fun, "jac": jac} for kind, (fun, jac) in limits],
-            options={"maxiter": _MOST_ITERATIONS, "ftol": precision},
-        ).x
-    )
-    pnl(end)
+            options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-13},
+        )
     return pnl.best()
+
+
+class _Stalled(Exception):
+    """SLSQP keeps circling one point, as it does on a kink."""
 
 
 class _Visits:
@@ -81,23 +84,36 @@ class _Visits:
             self._points.append(point[0])
             self._values.append(value)
             self._last = (z.tobytes(), value + gradient @ (z - point[0]), gradient)
+            self._check_progress()
         return self._last[1:]
+
+    def _check_progress(self) -> None:
+        count = len(self._points)
+        if count % _PATIENCE == 0:
+            recent = np.median(self._points[-_PATIENCE // 2 :], axis=0)
+            earlier = np.median(self._points[-_PATIENCE : -_PATIENCE // 2], axis=0)
+            if norms(recent - earlier) < 1e-4 * norms(recent) or count > 3 * _MOST_ITERATIONS:
+                raise _Stalled
 
     def best(self) -> Array:
         problem, points, values = self._problem, np.array(self._points), np.array(self._values)
         if problem.loss is None:
-            merit = values
-        else:
-            merit = np.where(values + problem.loss <= 1e-11 * problem.loss_scale, 0.0, np.inf)
-            if merit[-1]:
-                # SLSQP often ends a hair short of the loss.
-                landed = first_crossings(problem, points[-1:], [1 + 1e-8, 1 + 1e-5, 1.01])
-                points, merit = np.vstack([points, landed]), np.r_[merit, np.zeros(len(landed))]
-            merit = merit + problem.rarity(points)
-        return points[np.where(problem.violation(points) <= 0.1 * FEASIBLE, merit, np.inf).argmin()]
+            return points[np.where(self._allowed(points), values, np.inf).argmin()]
+        miss = (values + problem.loss) / problem.loss_scale
+        rarity = np.where(self._allowed(points) & (miss < 1e-3), problem.rarity(points), np.inf)
+        reaching = np.where(miss <= 1e-11, rarity, np.inf).argmin()
+        if abs(miss[reaching]) <= 1e-11 and rarity[reaching] <= rarity[-1] + 1e-9:
+            return points[reaching]
+        # SLSQP often ends a hair to one side of the loss surface.
+        landed = first_crossings(problem, points[[reaching, -1]], [0.999, 1, 1 + 1e-6, 1.01])
+        points = np.vstack([landed, points[reaching]])
+        return points[np.where(self._allowed(points), problem.rarity(points), np.inf).argmin()]
+
+    def _allowed(self, points: Array) -> Mask:
+        return self._problem.violation(points) <= 0.1 * FEASIBLE
 
 
-def _differenced(function: Batched, which: Any = ...) -> Smooth:
+def _differenced(function: Batched, Mask, which: Any = ...) -> Smooth:
     """A cheap batched function, with its Jacobian at one point by central differences."""
 
     def with_jacobian(z: Array) -> tuple[Any, Array]:

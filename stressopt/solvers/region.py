@@ -80,7 +80,7 @@ class Ball:
         length = norms(z)[:, None]
         if self.hollow:
             return self.radius * unit_rows(np.where(length > 0, z, 1.0))
-        return z * np.minimum(1.0, divide(self.radius, length, 1.0))
+        return z * np.minimum(1.0, self.radius / np.maximum(length, 1e-150))
 
     def _against_walls(self, z: Array) -> Array:
         """Accelerated ascent on the walls' multipliers, for all rows at once."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stressopt.arrays import Array, norms
+from stressopt.arrays import Array, length, norms
 from stressopt.quadratic import Quadratic
 from stressopt.solvers import conic, eigenvalue
 from stressopt.solvers.problem import Finding, Problem
@@ -24,12 +24,10 @@ def with_bound(problem: Problem, finding: Finding, best: Array) -> Finding:
         found, bound = float(form.value(best)), float(form.value(free))
         tolerance = _CLOSED_GAP * max(abs(found), abs(found - form.constant))
     else:
-        found, bound = float(norms(best)), float(norms(free))
+        found, bound = length(best), length(free)
         tolerance = _CLOSED_GAP * found
     if found - bound > tolerance and problem.walls and problem.dimension <= LARGEST_DIMENSION:
-        bound = max(
-            bound, _semidefinite(problem, form, min(problem.radius, float(norms(best)) + 1))
-        )
+        bound = max(bound, _semidefinite(problem, form, min(problem.radius, length(best) + 1)))
     return finding._replace(certified=found - bound <= tolerance, bound=min(bound, found))
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from stressopt.arrays import Array, norms
+from stressopt.arrays import Array, length, norms
 from stressopt.errors import ModelError
+from stressopt.solvers import refine
 from stressopt.solvers.basins import separated, spaced_best
 from stressopt.solvers.explore import MOST_OPTIMA, explore
 from stressopt.solvers.polish import polish
@@ -37,24 +38,32 @@ def worst(problem: Problem, known: Array | None = None) -> Array:
 
 def _finished(problem: Problem, guide: Objective, points: Array) -> Array:
     radius, ball = problem.radius, problem.ball()
-    points = np.array([polish(problem, point, radius) for point in points])
-    if not problem.objective.smooth:
-        points = points[spaced_best(points, problem.pnl(points), _SAME_POINT * radius, MOST_OPTIMA)]
-        rng = np.random.default_rng(problem.seed)
-        points, gained = shake(problem.pnl, ball.project, points, radius, rng)
-        for index in np.flatnonzero(gained):
-            points[index] = polish(problem, points[index], radius)
+    points = _sharpened(problem, points)
+    points[0] = polish(problem, points[0], radius)
     values = problem.pnl(points)
     points = points[spaced_best(points, values, _SAME_POINT * radius, MOST_OPTIMA)]
     return separated(points, lambda z: guide.pnl(ball.project(z)), 1e-7 * np.abs(values).max())
+
+
+def _sharpened(problem: Problem, points: Array) -> Array:
+    """Points near optima of the guide, moved onto optima of the model itself; lowest first."""
+    radius, ball = problem.radius, problem.ball()
+    if refine.applies(ball, problem.dimension):
+        points = refine.refine(problem.objective, ball, points, precision=1e-8)[0]
+    else:
+        points = np.array([polish(problem, point, radius) for point in points])
+    if not problem.objective.smooth:
+        rng = np.random.default_rng(problem.seed)
+        points = shake(problem.pnl, ball.project, points, radius, rng)
+    return points[spaced_best(points, problem.pnl(points), _SAME_POINT * radius, MOST_OPTIMA)]
 
 
 def _nearest(problem: Problem) -> Finding:
     """Reach the loss somehow; then shrink the ball until nothing inside it loses more."""
     found = _settled(problem, _first_reach(problem))
     for _ in range(_MOST_ROUNDS):
-        distance = float(norms(found[0]))
-        optima = _rough_optima(problem.worst_within(distance), found)
+        distance = length(found[0])
+        optima = _optima(problem.worst_within(distance), found)
         beyond = problem.pnl(optima) + problem.loss < -1e-7 * problem.loss_scale
         nearer = first_crossings(problem, optima[beyond], _OUTWARDS[:4])
         found = _settled(problem, nearer, found)
@@ -68,18 +77,17 @@ def _nearest(problem: Problem) -> Finding:
         return Finding(found[:1], notes=(note,))
 
 
-def _rough_optima(problem: Problem, known: Array | None = None, thorough: bool = True) -> Array:
-    guide = problem.objective.within(problem.radius)
-    points = explore(problem, guide, known, thorough=thorough)
-    return points if problem.objective.smooth else _finished(problem, guide, points)
+def _optima(problem: Problem, known: Array | None = None, thorough: bool = True) -> Array:
+    points = explore(problem, problem.objective.within(problem.radius), known, thorough=thorough)
+    return _sharpened(problem, points) if thorough else points
 
 
 def _first_reach(problem: Problem) -> Array:
-    radius, limit, optima = 2.5 + float(norms(problem.origin)), farthest(problem), None
+    radius, limit, optima = 2.5 + length(problem.origin), farthest(problem), None
     thorough = False
     while True:
         inside = problem.worst_within(radius)
-        optima = _rough_optima(inside, optima, thorough)
+        optima = _optima(inside, optima, thorough)
         if len(reached := first_crossings(problem, optima, _OUTWARDS, soonest=True)):
             return reached
         # The loss may be the very bottom of a trough, which only a polished point reaches.
@@ -94,14 +102,14 @@ def _first_reach(problem: Problem) -> Array:
 
 def _settled(problem: Problem, starts: Array, known: Array | None = None) -> Array:
     """Points on the loss surface slid to their nearest, merged with those known, nearest first."""
-    slid = [polish(problem, start, 1.5 * float(norms(start))) for start in starts]
+    slid = [polish(problem, start, 1.5 * length(start)) for start in starts]
     points = np.vstack([*slid, *(() if known is None else known)])
     distances = norms(points)
     return points[spaced_best(points, distances, _SAME_POINT * distances.min(), MOST_OPTIMA)]
 
 
 def _with_other_ways(problem: Problem, found: Array, optima: Array) -> Array:
-    distance = float(norms(found[0]))
+    distance = length(found[0])
     far = min(max(3 * distance, 8.0), max(farthest(problem), distance))
     outwards = np.geomspace(1, far / distance, 8)
     remote = explore(problem.worst_within(far), problem.objective.within(far), thorough=False)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stressopt.arrays import Array, Indices, Mask, divide, norms
+from stressopt.arrays import Array, Indices, divide, norms
 from stressopt.solvers.basins import spaced_best
 from stressopt.solvers.problem import Objective
 from stressopt.solvers.region import Ball
@@ -66,17 +66,14 @@ def shake(
     points: Array,
     radius: float,
     rng: np.random.Generator,
-) -> tuple[Array, Mask]:
-    """Random local search, which needs no gradient and so copes with steps and jumps.
-
-    Returns the points, and which of them gained more than rounding.
-    """
+) -> Array:
+    """Random local search, which needs no gradient and so copes with steps and jumps."""
     points, (count, size) = points.copy(), points.shape
     values = merit(points)
     first, tries = values.copy(), min(12 + 4 * size, 64)
     widths, heading = np.full(count, 0.15 * radius), np.zeros_like(points)
     for _ in range(120):
-        live = np.flatnonzero(widths > 1e-6 * radius)
+        live = np.flatnonzero(widths > 1e-5 * radius)
         if not len(live):
             break
         noise = rng.standard_normal((len(live), tries, size)) / np.sqrt(size)
@@ -90,6 +87,6 @@ def shake(
         chosen = trials.reshape(len(live), tries, size)[pick]
         heading[live] = 0.6 * heading[live] + better[:, None] * (chosen - points[live])
         points[live[better]], values[live[better]] = chosen[better], found[pick][better]
-        has_moved = values[live] < first[live]
+        has_moved = values[live] < first[live] - 1e-5 * np.abs(first[live])
         widths[live] *= np.where(better, 1.1, np.where(has_moved, 0.6, 0.35))
-    return points, values < first - 1e-7 * np.abs(first)
+    return points

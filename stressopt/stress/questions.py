@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt import checks, progress
-from stressopt.arrays import Array, norms
+from stressopt.arrays import Array, length, norms
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.model import PnLModel
@@ -138,7 +138,7 @@ def solve_frontier(
     setting.require_ellipsoid("A frontier by radius", "Call value_in_stress for each alpha.")
     base = replace(setting.problem(seed), boundary=boundary)
     if radii is None:
-        nearest = float(norms(setting.to_standard(base.origin)))
+        nearest = length(setting.to_standard(base.origin))
         radii = nearest + np.linspace(0, setting.space.radius(0.999), 17)[1:]
     if np.ndim(radii) != 1 or not len(radii):
         raise InputError("radii must be a list of at least one radius.")

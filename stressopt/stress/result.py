@@ -1,9 +1,8 @@
 """The answer to a stress question."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,6 @@ from stressopt.display.explanation import Explained, Explanation, plain
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
 from stressopt.solvers.driver import Solution
 from stressopt.stress.setting import Setting
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 
 @dataclass(frozen=True)
@@ -152,11 +148,6 @@ class StressResult(Explained):
 
         return explain(self)
 
-    def _figures(self) -> dict[str, Callable[[], "Figure"]]:
-        from stressopt.stress.figures import figures_of
-
-        return figures_of(self)
-
     def _records(self) -> pd.DataFrame:
         """A row for each factor of each optimum; the answer is optimum 0."""
         optima = enumerate([self, *self.others])
@@ -209,5 +200,9 @@ def build_result(setting: Setting, question: Question, solution: Solution) -> St
     bound = finding.bound
     if bound is not None:
         fixed = norms(setting.limits.subspace.offset)
-        bound = -bound if question.loss is None else float(np.hypot(bound, fixed))
+        bound = (
+            -bound
+            if question.loss is None
+            else min(float(np.hypot(bound, fixed)), results[0].distance)
+        )
     return replace(results[0], certified=finding.certified, bound=bound, others=tuple(results[1:]))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt import checks, labels, parallel
-from stressopt.arrays import Array, Stencil, norms, unit_rows
+from stressopt.arrays import Array, Stencil, length, norms, unit_rows
 from stressopt.display.formats import Unit
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
@@ -19,8 +19,8 @@ from stressopt.stress.limits import Limits
 from stressopt.stress.views import View
 
 Radius = float | Literal["var"] | None
-_STEP = 1e-4
-"""Of a finite difference, as a share of the factor's typical move."""
+_FINE_STEP, _COARSE_STEP = 1e-6, 2e-3
+"""Of finite differences, as shares of a factor's typical move."""
 
 
 class Setting:
@@ -82,8 +82,8 @@ class Setting:
 
     def free_radius(self, radius: float) -> float:
         """What equality views leave of a radius. Views cut the region; they never re-centre it."""
-        fixed = float(norms(self.limits.subspace.offset))
-        free = float(norms(self.limits.walls.nearest)) if self.limits.walls else 0.0
+        fixed = length(self.limits.subspace.offset)
+        free = length(self.limits.walls.nearest) if self.limits.walls else 0.0
         if (needed := float(np.hypot(fixed, free))) > radius * (1 + 1e-9):
             raise InputError(
                 f"The bounds and views are infeasible in this region: the nearest scenario that "
@@ -94,10 +94,9 @@ class Setting:
 
     def problem(self, seed: int = 0) -> Problem:
         """The model and the constraints, with no question yet."""
-        axes = self.limits.subspace.along(self.space.axes)
         return Problem(
             self.objective,
-            unit_rows(axes[norms(axes) > 1e-9]),
+            self._axes,
             walls=self.limits.walls,
             curved=self.limits.curved,
             density=None if self.space.is_ellipsoid else self._density(seed),
@@ -112,15 +111,29 @@ class Setting:
             form = form.substitute(self.space.centre + root @ subspace.offset, subspace.along(root))
         return Objective(
             partial(self._pnl, self.model),
-            partial(self._pnl_and_gradient, self.model, self.stencil()),
+            partial(self._pnl_and_gradient, self.model, True),
             form,
             self.model._has_gradient(),
             self._guide,
         )
 
     def stencil(self, central: bool = True) -> Stencil:
-        steps = _STEP * np.where(self.space.scale > 0, self.space.scale, 1e-2)
+        steps = self._step * np.where(self.space.scale > 0, self.space.scale, 1.0)
         return Stencil(steps, self.limits.lower, self.limits.upper, central)
+
+    @cached_property
+    def _step(self) -> float:
+        """Fine steps follow kinks best, but a pricer that rounds or iterates needs coarse ones."""
+        if self.model._has_gradient():
+            return _FINE_STEP
+        size = self._axes.shape[1]
+        points, ways = unit_rows(np.random.default_rng(0).standard_normal((2, 5, size)))
+        points = 0.3 * points + (self.limits.walls.nearest if self.limits.walls else 0.0)
+        steps = np.array([0, _FINE_STEP, _COARSE_STEP])[:, None, None]
+        here, near, far = self._pnl(self.model, np.vstack(points + steps * ways)).reshape(3, -1)
+        fine, coarse = (near - here) / _FINE_STEP, (far - here) / _COARSE_STEP
+        noisy = np.median(np.abs(fine - coarse)) > 0.03 * np.abs(coarse).mean()
+        return _COARSE_STEP if noisy else _FINE_STEP
 
     def pnl(self, x: Array, model: PnLModel | None = None) -> Array:
         """The model's P&L for changes of the space's factors, shared among the workers."""
@@ -149,6 +162,11 @@ class Setting:
         )
 
     @cached_property
+    def _axes(self) -> Array:
+        axes = self.limits.subspace.along(self.space.axes)
+        return unit_rows(axes[norms(axes) > 1e-9])
+
+    @cached_property
     def _names(self) -> pd.Index:
         others = [name for name in self.market.factors if name not in self.held]
         return pd.Index([*self.held, *others], name="factor")
@@ -160,8 +178,8 @@ class Setting:
     def _pnl(self, model: PnLModel, w: Array) -> Array:
         return self.pnl(self.to_factors(w), model)
 
-    def _pnl_and_gradient(self, model: PnLModel, stencil: Stencil, w: Array) -> tuple[Array, Array]:
-        x = self.to_factors(w)
+    def _pnl_and_gradient(self, model: PnLModel, central: bool, w: Array) -> tuple[Array, Array]:
+        x, stencil = self.to_factors(w), self.stencil(central)
         if self._workers > 1 and not model._has_gradient():
             values, slopes = stencil.differentiate(partial(self.pnl, model=model), x)
         else:
@@ -175,7 +193,7 @@ class Setting:
         )
         box = (np.clip(edge, self.limits.lower, self.limits.upper) for edge in (lower, upper))
         model = self.model.proxy(*box) or self.model
-        slopes = partial(self._pnl_and_gradient, model, self.stencil(central=False))
+        slopes = partial(self._pnl_and_gradient, model, False)
         return Objective(partial(self._pnl, model), slopes, self.objective.quadratic)
 
     def _density(self, seed: int) -> Density:

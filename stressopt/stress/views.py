@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -62,16 +63,19 @@ class View:
         return f"{lower}{subject} <= {self.at_most:.6g}"
 
 
-Views = labels.Labelled | View | Iterable[View] | None
+Views: TypeAlias = labels.Labelled | View | Iterable[View] | None
 Bounds = Mapping[str, tuple[float | None, float | None]] | None
 
 
 def gather(views: Views = None, bounds: Bounds = None) -> tuple[View, ...]:
     """Every form that views and bounds may take, as views."""
+    found: list[Any]
     if isinstance(views, Mapping | pd.Series):
         found = [View(str(name), equals=value) for name, value in views.items()]
+    elif isinstance(views, Iterable):
+        found = [*views]
     else:
-        found = list(views) if isinstance(views, Iterable) else [] if views is None else [views]
+        found = [] if views is None else [views]
     if not all(isinstance(view, View) for view in found):
         raise InputError("views must be a dict of changes by factor, or a list of View.")
     if bounds is not None and not isinstance(bounds, Mapping):

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from stressopt.display import formats
-from stressopt.display.explanation import Explanation, Table
+from stressopt.display.explanation import Explanation, Section, Table
 from stressopt.display.formats import amount, percent
 from stressopt.pnl.model import WHOLE_BOOK
+from stressopt.stress import figures
 from stressopt.stress.result import StressResult
 from stressopt.stress.setting import Setting
 
@@ -21,10 +22,16 @@ _METHODS = {
 
 def explain(result: StressResult) -> Explanation:
     question = result._question
-    tables = [moves_table(result), *_other_ways(result), *loss_tables(result)]
+    sections = [
+        figures.pnl_map(result, [result, *result.others]),
+        moves_table(result),
+        *_other_ways(result),
+        *loss_sections(result),
+        *figures.frontier(result),
+    ]
     title = "Reverse stress" if question.loss is not None else "Value in Stress"
     notes = result.notes[len(result.cautions) :]
-    return Explanation(title, _headline(result), result.cautions, _facts(result), tables, notes)
+    return Explanation(title, _headline(result), result.cautions, _facts(result), sections, notes)
 
 
 def main_moves(setting: Setting, scenario: pd.Series, most: int = 3) -> str:
@@ -65,18 +72,25 @@ def _headline(result: StressResult) -> str:
     )
 
 
+def _share(result: StressResult) -> str:
+    """No region holds none of the scenarios or all of them, whatever rounding says."""
+    return percent(min(max(result.alpha, 1e-15), 1 - 1e-15))
+
+
 def _facts(result: StressResult) -> list[tuple[str, str]]:
     question, space = result._question, result._setting.space
     freedom = formats.count(space.dimension, "degree") + " of freedom"
     distance = f"{result.distance:.4f} (Mahalanobis)"
     if question.radius is None:
-        edge = f"on the edge of the region that holds {percent(result.alpha)} of scenarios"
+        edge = f"on the edge of the region that holds {_share(result)} of scenarios"
         facts = [("Loss", amount(result.loss)), ("Distance", f"{distance}, {edge} ({freedom})")]
     elif result.radius is None:
-        region = f"the most likely {percent(result.alpha)} of scenarios ({freedom})"
+        region = f"the most likely {_share(result)} of scenarios ({freedom})"
         facts = [("Region", region), ("Distance", distance)]
     else:
-        region = f"radius {result.radius:.4f}, which holds {percent(result.alpha)} of scenarios ({freedom})"
+        region = (
+            f"radius {result.radius:.4f}, which holds {_share(result)} of scenarios ({freedom})"
+        )
         region += "; its surface only" * question.boundary
         region += "; at this radius a linear book loses its VaR" * question.matches_var
         where = "inside the region" if result.distance < 0.9999 * result.radius else "on its edge"
@@ -106,7 +120,7 @@ def moves_table(result: StressResult, title: str = "Factor moves") -> Table:
         for heading, column in (("From", "level"), ("To", "new_level")):
             columns[heading] = [u.level_text(x) for u, x in zip(units, moves[column], strict=True)]
     layout = dict.fromkeys(columns, "{}") | {"Std devs": "{:+z.2f}"}
-    return Table(title, pd.DataFrame(columns).rename_axis("Factor"), layout)
+    return Table(title, pd.DataFrame(columns).rename_axis("Factor"), layout, bars="Std devs")
 
 
 def _other_ways(result: StressResult) -> list[Table]:
@@ -124,9 +138,9 @@ def _other_ways(result: StressResult) -> list[Table]:
     return [Table("Other ways to lose", frame, {"Loss": amount, "Distance": "{:.4f}"})]
 
 
-def loss_tables(result: StressResult) -> list[Table]:
+def loss_sections(result: StressResult) -> list[Section]:
     """The loss by desk and by position, where there is more than one of them."""
-    tables = []
+    tables: list[Section] = []
     by_position = result._breakdown.rename_axis(["Desk", "Position"]).reset_index("Desk")
     if set(by_position["Desk"]) == {WHOLE_BOOK}:
         by_position = by_position.drop(columns="Desk")
@@ -138,5 +152,6 @@ def loss_tables(result: StressResult) -> list[Table]:
             frame = frame.sort_values("loss", key=abs, ascending=False, kind="stable")
             money = formats.amounts_like(frame["loss"].abs().max())
             title = f"Loss by {what} (a gain is negative)"
-            tables.append(Table(title, frame.rename(columns={"loss": "Loss"}), {"Loss": money}))
+            frame = frame.rename(columns={"loss": "Loss"})
+            tables.append(Table(title, frame, {"Loss": money}, bars="Loss"))
     return tables

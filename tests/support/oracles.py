@@ -51,6 +51,7 @@ def slsqp_worst_loss(model, root, radius, start, scale, limits=()):
         objective,
         start,
         jac=True,
+        bounds=[(-1, 1)] * len(start),
         method="SLSQP",
         constraints=[ball, *limits],
         options={"ftol": 1e-9},

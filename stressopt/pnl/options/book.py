@@ -133,7 +133,8 @@ class OptionBook(PnLModel):
                 "The book has"
                 if fixed.sum() == held.is_option.sum()
                 else (
-                    f"{fixed.sum():,} of the options on {listing(sorted(set(held.factors[0][fixed])))} have"
+                    f"{fixed.sum():,} of the options on "
+                    f"{listing(sorted(set(held.factors[0][fixed])))} have"
                 )
             )
             found.append(

@@ -1,0 +1,3 @@
+from stressopt.cli import main
+
+main()

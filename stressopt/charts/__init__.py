@@ -1,0 +1,1 @@
+"""Plotly figures from plain tables, built as plain data so that thousands cost little."""

@@ -1,0 +1,171 @@
+"""The options that the book commands share, and the case that they describe."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from stressopt.cli.moves import Move, as_views, implied_shocks
+from stressopt.cli.options import Jobs, Repeated, flag, number, pairs
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution
+from stressopt.io.books import BookFile, Pricing, read_book
+from stressopt.io.case import DISTRIBUTIONS, MarketSource, load_case
+from stressopt.io.inputs import Inputs
+from stressopt.pnl.model import PnLModel
+from stressopt.stress.views import View
+
+Book = Annotated[
+    str,
+    typer.Argument(
+        metavar="BOOK",
+        help=(
+            "Positions, Greeks, holdings, scenarios with their P&L, ORE sensitivities, or "
+            "file.py:name."
+        ),
+    ),
+]
+_MARKET, _BOOK, _SEARCH = "Market", "Book", "Search"
+
+
+class Case(NamedTuple):
+    """`models` are the book's, then those of any further files."""
+
+    models: list[PnLModel]
+    market: Distribution
+    views: list[View]
+
+
+@dataclass(frozen=True)
+class CaseOptions:
+    market: Annotated[
+        Repeated, flag(_MARKET, "Levels by date. May be repeated, and named: SPX=FILE.", "FILE")
+    ] = None
+    cov: Annotated[
+        Path | None, flag(_MARKET, "A covariance that already covers the horizon.", "FILE")
+    ] = None
+    as_of: Annotated[
+        str | None, flag(_MARKET, "Today. By default the market's last date.", "DATE")
+    ] = None
+    horizon: Annotated[int | None, flag(_MARKET, "Business days. By default 10.", "DAYS")] = None
+    distribution: Annotated[
+        str, flag(_MARKET, f"{', '.join(DISTRIBUTIONS)}, or file.py:name.", "NAME")
+    ] = "gaussian"
+    estimator: Annotated[
+        str | None, flag(_MARKET, "For gaussian: sample, ewma or ledoit-wolf.", "NAME")
+    ] = None
+    df: Annotated[
+        float | None, flag(_MARKET, "For student-t: fix the degrees of freedom.", "NUMBER")
+    ] = None
+    start: Annotated[
+        str | None, flag(_MARKET, "Estimate from this date, as for a stressed period.", "DATE")
+    ] = None
+    end: Annotated[str | None, flag(_MARKET, "Estimate up to this date.", "DATE")] = None
+    shock: Annotated[
+        Repeated,
+        flag(_MARKET, "Add a factor that is not held: log, simple or absolute.", "FACTOR=KIND"),
+    ] = None
+    repair_cov: Annotated[
+        bool, flag(_MARKET, "Set negative eigenvalues to zero.", name="--repair-cov")
+    ] = False
+    ignore_missing: Annotated[
+        bool,
+        flag(_MARKET, "Hold fixed the factors that the market lacks.", name="--ignore-missing"),
+    ] = False
+    rate: Annotated[
+        str, flag(_BOOK, "The interest rate for pricing options: 0.02 or 2%.", "NUMBER")
+    ] = "0"
+    vol_factor: Annotated[
+        Repeated, flag(_BOOK, "For options that name none: VIX, or SPX=VIX.", "FACTOR")
+    ] = None
+    no_ageing: Annotated[
+        bool, flag(_BOOK, "Apply the horizon's move at once.", name="--no-ageing")
+    ] = False
+    base_currency: Annotated[
+        str | None, flag(_BOOK, "For holdings: the currency of their values.", "CODE")
+    ] = None
+
+    @property
+    def pricing(self) -> Pricing:
+        by_underlying = pairs(self.vol_factor, "--vol-factor", bare=True)
+        if "" in by_underlying and len(by_underlying) > 1:
+            raise InputError("Give --vol-factor once for all options, or once for each underlying.")
+        vol_factor = by_underlying.get("") or by_underlying or None
+        return Pricing(
+            self.horizon,
+            number(self.rate, "--rate"),
+            not self.no_ageing,
+            vol_factor,
+            self.base_currency,
+        )
+
+    def load(
+        self, inputs: Inputs, book: str, moves: Sequence[Move] = (), others: Sequence[BookFile] = ()
+    ) -> Case:
+        books = [read_book(inputs, book, self.pricing), *others]
+        source = MarketSource(
+            files=self.market or (),
+            cov=self.cov,
+            as_of=self.as_of,
+            horizon=self.horizon,
+            distribution=self.distribution,
+            estimator=self.estimator,
+            df=self.df,
+            start=self.start,
+            end=self.end,
+            repair=self.repair_cov,
+            ignore_missing=self.ignore_missing,
+            more_shocks=implied_shocks(moves) | pairs(self.shock, "--shock"),
+        )
+        models, market = load_case(inputs, books, source)
+        if not any(each.prices_options for each in books) and self.pricing.for_options:
+            inputs.notes.append(
+                "--rate, --vol-factor and --no-ageing apply only to a positions file."
+            )
+        return Case(models, market, as_views(moves, models[0], market))
+
+
+@dataclass(frozen=True)
+class RegionOptions:
+    alpha: Annotated[
+        float | None, flag(None, "The probability of the region. By default 0.99.", "LEVEL")
+    ] = None
+    radius: Annotated[
+        str | None,
+        flag(
+            None, "The region's radius instead; or var, at which a linear book loses its VaR.", "R"
+        ),
+    ] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        radius = (
+            self.radius if self.radius in (None, "var") else number(self.radius or "", "--radius")
+        )
+        if isinstance(radius, float) and self.alpha is not None:
+            raise InputError("Give --alpha or --radius, not both.")
+        return {"alpha": 0.99 if self.alpha is None else self.alpha, "radius": radius}
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    view: Annotated[
+        Repeated, flag(_SEARCH, "Such as VIX=+50% or 'UST10Y - UST2Y >= 25bp'.", "MOVE")
+    ] = None
+    bound: Annotated[Repeated, flag(_SEARCH, "Such as SPX=-20%:10%.", "FACTOR=LOW:HIGH")] = None
+    method: Annotated[
+        str, flag(_SEARCH, "closed-form, eigenvalue, convex, search or multistart.", "NAME")
+    ] = "auto"
+    seed: Annotated[int, flag(_SEARCH, "Of every random step.", "N")] = 0
+    jobs: Jobs = None
+
+    @property
+    def moves(self) -> list[Move]:
+        bounds = [side for each in self.bound or () for side in Move.parse_bound(each)]
+        return [*(Move.parse(each, "--view") for each in self.view or ()), *bounds]
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {"method": self.method, "seed": self.seed, "n_jobs": self.jobs}

@@ -1,0 +1,158 @@
+"""Recognising a book by its columns, and building its model once the market is known."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from stressopt.errors import InputError
+from stressopt.io import greeks
+from stressopt.io.grid import Grid, read_bytes
+from stressopt.io.inputs import Inputs
+from stressopt.io.options import ReadOptions
+from stressopt.io.plugin import load_plugin, plugin_path
+from stressopt.io.positions import holds_positions, positions
+from stressopt.io.records import about
+from stressopt.io.table import Table
+from stressopt.labels import listing
+from stressopt.pnl.model import PnLModel, declared_shocks
+from stressopt.pnl.options.book import OptionBook
+from stressopt.pnl.options.positions import VolFactor
+from stressopt.shocks import DEFAULT_HORIZON
+
+_STALE = pd.Timedelta(days=7)
+_BASIS_POINT = 1e-4
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """What the command line says about valuing a book."""
+
+    horizon: int | None = None
+    rate: float = 0.0
+    ageing: bool = True
+    vol_factor: VolFactor = None
+    base_currency: str | None = None
+
+    @property
+    def for_options(self) -> bool:
+        return bool(self.rate or self.vol_factor or not self.ageing)
+
+
+@dataclass(frozen=True)
+class Market:
+    """Levels up to the as-of date, where there are any. `chained` ones are not real levels."""
+
+    levels: pd.DataFrame | None
+    as_of: pd.Timestamp | None
+    chained: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class BookFile:
+    """`wanted` are the market's columns that it can use; `rates` must be decimals."""
+
+    wanted: tuple[str, ...]
+    build: Callable[[Market], PnLModel]
+    rates: tuple[str, ...] = ()
+    in_shifts: bool = False
+    prices_options: bool = False
+
+    @classmethod
+    def of(
+        cls, model: PnLModel, rates: tuple[str, ...] = (), in_shifts: bool = False
+    ) -> "BookFile":
+        return cls(tuple(declared_shocks(model)), lambda _: model, rates, in_shifts)
+
+
+def read_book(inputs: Inputs, reference: str, pricing: Pricing, *, main: bool = True) -> BookFile:
+    if path := plugin_path(reference):
+        inputs.hashes[path] = hashlib.sha256(read_bytes(path)).hexdigest()
+        return BookFile.of(load_plugin(reference, PnLModel))  # type: ignore[type-abstract]
+
+    def reader(grid: Grid, options: ReadOptions) -> BookFile:
+        with about(grid.name):
+            return _recognise(Table(grid, options), pricing, inputs)
+
+    return inputs.read(Path(reference), reader, main=main)
+
+
+def _recognise(table: Table, pricing: Pricing, inputs: Inputs) -> BookFile:
+    if table.has(greeks.ORE.synonyms, "factor_1", "shiftsize_1"):
+        return BookFile.of(greeks.ore_model(table), in_shifts=True)
+    if holds_positions(table):
+        return option_file(table, positions(table), pricing, inputs)
+    if table.has(greeks.GREEKS.synonyms, "factor"):
+        model, sizes = greeks.greeks_model(table)
+        shocks = declared_shocks(model)
+        # Figures per basis point go with decimal rates; with rates in percent they would be
+        # a hundred times too large.
+        per_point = (
+            f for f, size in sizes.items() if size <= _BASIS_POINT and shocks[f] == "absolute"
+        )
+        return BookFile.of(model, rates=tuple(per_point))
+    raise InputError(
+        f"the columns {listing(table.header)} are not those of a book. Positions need underlying, "
+        "type and quantity; Greeks need factor and delta; holdings need ticker and value; a "
+        "table of scenarios needs pnl."
+    )
+
+
+def option_file(table: Table, frame: pd.DataFrame, pricing: Pricing, inputs: Inputs) -> BookFile:
+    def named(column: str) -> list[str]:
+        return sorted(set(frame[column].dropna()) - {""}) if column in frame else []
+
+    given = pricing.vol_factor
+    defaults = list(given.values()) if isinstance(given, Mapping) else [given] if given else []
+    if frame.attrs.get("occ") and "multiplier" not in frame:
+        inputs.cautions.append(
+            f"{table.grid.name} has OCC symbols but no multiplier column, so each contract counts "
+            "as one share. Standard contracts are on 100: add the column if quantities "
+            "are contracts."
+        )
+
+    def build(market: Market) -> PnLModel:
+        if market.as_of is None:
+            raise InputError("Positions with --cov need --as-of, the date to price them on.")
+        with about(table.grid.name):
+            return OptionBook(
+                frame,
+                _spot(market, frame, inputs),
+                market.as_of,
+                DEFAULT_HORIZON if pricing.horizon is None else pricing.horizon,
+                pricing.rate,
+                ageing=pricing.ageing,
+                vol_factor=pricing.vol_factor,
+            )
+
+    wanted = (*named("underlying"), *named("vol_factor"), *defaults, *named("rate_factor"))
+    return BookFile(wanted, build, tuple(named("rate_factor")), prices_options=True)
+
+
+def _spot(market: Market, frame: pd.DataFrame, inputs: Inputs) -> dict[str, float] | None:
+    """Each underlying's last level, where the positions do not give their own."""
+    if market.levels is None or "underlying" not in frame:
+        return None
+    own = frame.groupby("underlying")["spot"].median().dropna() if "spot" in frame else pd.Series()
+    spot = {}
+    for name in market.levels.columns.difference(market.chained):
+        known = market.levels[name].dropna()
+        if known.empty:
+            continue
+        day, spot[name] = known.index[-1], known.iloc[-1]
+        if name in own:
+            if abs(own[name] / spot[name] - 1) > 0.01:
+                inputs.cautions.append(
+                    f"The positions' spot for {name}, {own[name]:g}, is used, but its level in the "
+                    f"market file is {spot[name]:g} on {day:%Y-%m-%d}."
+                )
+        elif day != market.as_of and (frame["underlying"] == name).any():
+            if market.as_of - day > _STALE:
+                raise InputError(
+                    f"the last level of {name} is from {day:%Y-%m-%d}, too old to price on "
+                    f"{market.as_of:%Y-%m-%d}. Give later levels, or a spot column."
+                )
+            inputs.notes.append(f"The spot of {name} is its level on {day:%Y-%m-%d}.")
+    return spot

@@ -1,0 +1,186 @@
+"""From the files and flags of a book command to models and a distribution."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stressopt import checks, labels
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution, Fitted
+from stressopt.factors.elliptical import Gaussian
+from stressopt.io import greeks
+from stressopt.io.books import BookFile, Market
+from stressopt.io.covariance import covariance
+from stressopt.io.inputs import Inputs, named_file
+from stressopt.io.levels import joined, levels
+from stressopt.io.records import about
+from stressopt.io.series import Series
+from stressopt.pnl.embedded import Embedded
+from stressopt.pnl.model import PnLModel, declared_shocks
+from stressopt.pnl.portfolio import Portfolio
+
+DISTRIBUTIONS: dict[str, tuple[type[Fitted], dict[str, Any]]] = {"gaussian": (Gaussian, {})}
+_REMEDY = (
+    "Correct the name, rename a column with --rename NEW=OLD, or hold it fixed with "
+    "--ignore-missing."
+)
+
+
+@dataclass(frozen=True)
+class MarketSource:
+    """What the command line says about the distribution."""
+
+    files: Sequence[str] = ()
+    cov: Path | None = None
+    as_of: str | None = None
+    horizon: int | None = None
+    distribution: str = "gaussian"
+    estimator: str | None = None
+    df: float | None = None
+    start: str | None = None
+    end: str | None = None
+    repair: bool = False
+    ignore_missing: bool = False
+    more_shocks: Mapping[str, str] = field(default_factory=dict)
+
+
+def load_case(
+    inputs: Inputs, books: Sequence[BookFile], source: MarketSource
+) -> tuple[list[PnLModel], Distribution]:
+    """Each book's model, and one distribution that covers them all."""
+    if bool(source.files) == (source.cov is not None):
+        raise InputError("Give either --market FILE (levels by date) or --cov FILE, and not both.")
+    as_of = None if source.as_of is None else checks.last_day(source.as_of, "--as-of")
+    load = _from_covariance if source.cov else _from_history
+    return load(inputs, books, source, as_of)
+
+
+def _from_covariance(
+    inputs: Inputs, books: Sequence[BookFile], source: MarketSource, as_of: pd.Timestamp | None
+) -> tuple[list[PnLModel], Distribution]:
+    assert source.cov is not None
+    if source.estimator or source.start or source.end:
+        raise InputError(
+            "--estimator, --start and --end choose from history, so they need --market."
+        )
+    cov = inputs.read(source.cov, covariance)
+    spelling = {old: new for new, old in _spelling(inputs, books, list(cov.columns)).items()}
+    cov = cov.rename(index=spelling, columns=spelling)
+    models = [book.build(Market(None, as_of)) for book in books]
+    models = [
+        _covered(inputs, model, list(cov.columns), source.cov.name, source) for model in models
+    ]
+    with about(source.cov.name):
+        market = _given(cov, source)
+    market.notes = (
+        f"The covariance in {source.cov.name} is taken to cover the horizon.",
+        *market.notes,
+    )
+    return models, market
+
+
+def _given(cov: pd.DataFrame, source: MarketSource) -> Distribution:
+    return Gaussian(cov, repair=source.repair)
+
+
+def _from_history(
+    inputs: Inputs, books: Sequence[BookFile], source: MarketSource, as_of: pd.Timestamp | None
+) -> tuple[list[PnLModel], Distribution]:
+    if any(book.in_shifts for book in books):
+        raise InputError("ORE sensitivities are per shift, so they need ORE's covariance as --cov.")
+    wanted = [*(name for book in books for name in book.wanted), *source.more_shocks]
+    rates = [name for book in books for name in book.rates]
+    available: list[str] = []
+    chained: list[str] = []
+
+    def interpret(series: Series) -> pd.DataFrame:
+        frame, from_changes = levels(series, rates)
+        available.extend(series.names)
+        chained.extend(from_changes)
+        return frame
+
+    files = [named_file(each)[1].name for each in source.files]
+    history = joined([inputs.series(each, interpret, wanted) for each in source.files], files)
+    spelling = _spelling(inputs, books, available)
+    history = history.reindex(columns=list(dict.fromkeys(available)))
+    history = pd.concat(
+        [history, *(history[old].rename(new) for new, old in spelling.items())], axis=1
+    )
+    if as_of is None:
+        used = history[[name for name in history.columns if name in wanted]].dropna()
+        as_of = (used if len(used) else history).index[-1]
+    if as_of < history.index[0]:
+        raise InputError(
+            f"Too little history: the levels start on {history.index[0]:%Y-%m-%d}, after "
+            "the as-of date."
+        )
+
+    where = labels.listing(files)
+    models = [book.build(Market(history.loc[:as_of], as_of, tuple(chained))) for book in books]
+    models = [_covered(inputs, model, list(history.columns), where, source) for model in models]
+    whole = (
+        models[0]
+        if len(models) == 1
+        else Portfolio({f"book {n}": m for n, m in enumerate(models, 1)})
+    )
+    held = declared_shocks(whole)
+    more = {name: kind for name, kind in source.more_shocks.items() if name not in held}
+    labels.locate(more, list(history.columns), where)
+    kind, options = DISTRIBUTIONS[
+        checks.one_of(source.distribution, DISTRIBUTIONS, "--distribution")
+    ]
+    options = options | _fit_options(kind, source)
+    market = kind.from_levels(
+        history,
+        whole,
+        as_of=as_of,
+        start=source.start,
+        end=source.end,
+        horizon=source.horizon,
+        shocks=more,
+        **options,
+    )
+    market.levels = {name: at for name, at in (market.levels or {}).items() if name not in chained}
+    return models, market
+
+
+def _fit_options(kind: type[Fitted], source: MarketSource) -> dict[str, Any]:
+    return {"estimator": source.estimator} if source.estimator else {}
+
+
+def _spelling(
+    inputs: Inputs, books: Sequence[BookFile], available: Sequence[str]
+) -> dict[str, str]:
+    """The market's name for each factor that a book spells in another case, or in ORE's way."""
+    fold = greeks.ore_key if any(book.in_shifts for book in books) else str.casefold
+    known, folded = set(available), pd.Series(list(dict.fromkeys(available)), dtype=object)
+    folded = folded.set_axis(folded.map(fold))
+    unique = folded[~folded.index.duplicated(keep=False)].to_dict()
+    wanted = dict.fromkeys(name for book in books for name in book.wanted)
+    found = {
+        name: unique[fold(name)] for name in wanted if name not in known and fold(name) in unique
+    }
+    if found and fold is str.casefold:
+        pairs = labels.listing(f"{old} for {new}" for new, old in found.items())
+        inputs.notes.append(f"Names are matched whatever their case: {pairs}.")
+    return found
+
+
+def _covered(
+    inputs: Inputs, model: PnLModel, available: Sequence[str], where: str, source: MarketSource
+) -> PnLModel:
+    """The model, with any factors that the market lacks held fixed if the user allows it."""
+    shocks, known = declared_shocks(model), set(available)
+    missing = [name for name in shocks if name not in known]
+    if not missing:
+        return model
+    if not source.ignore_missing or len(missing) == len(shocks):
+        labels.locate(shocks, available, where, _REMEDY)
+    inputs.cautions.append(
+        f"{len(missing):,} of the book's {len(shocks):,} factors are missing from {where} and are "
+        f"held fixed, so their risk is left out: {labels.listing(missing, most=6)}."
+    )
+    return Embedded(model, {name: kind for name, kind in shocks.items() if name in known})

@@ -1,0 +1,105 @@
+"""The files of one run: which options apply to each, and a record of what was read."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from stressopt.errors import InputError
+from stressopt.io.grid import Grid, read_grid
+from stressopt.io.options import EVERY_COLUMN, AmbiguousError, ReadOptions
+from stressopt.io.series import Series, read_series
+from stressopt.labels import suggest
+
+Outcome = TypeVar("Outcome")
+_BY_COLUMN = ("units", "values")
+
+
+@dataclass
+class Inputs:
+    """`settings` maps each option to its values by target: a file, a column, or "" for none.
+
+    A value with no target applies to the run's main file. Any other file takes it only to
+    settle a doubt, so that `--units percent` for the funds cannot rescale the factors.
+    """
+
+    settings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    rename: Mapping[str, str] = field(default_factory=dict)
+    hashes: dict[Path, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    _targets: set[str] = field(default_factory=set)
+
+    def read(
+        self, path: Path, reader: Callable[[Grid, ReadOptions], Outcome], *, main: bool = False
+    ) -> Outcome:
+        general = set(self.settings) if main else set()
+        while True:
+            options = self._options(path, general)
+            try:
+                grid = read_grid(path, options)
+                self._targets.update(
+                    c.casefold() for row in grid.rows[:20] for c in row if isinstance(c, str)
+                )
+                outcome = reader(grid, options)
+                break
+            except AmbiguousError as doubt:
+                if doubt.option in general or "" not in self.settings.get(doubt.option, {}):
+                    raise
+                general.add(doubt.option)
+        self.hashes[path] = grid.sha256
+        self._targets.update(target.casefold() for target in (path.name, str(path)))
+        self.notes += [note for note in grid.notes if note not in self.notes]
+        return outcome
+
+    def series(
+        self,
+        reference: str | Path,
+        interpret: Callable[[Series], Outcome],
+        wanted: Collection[str] | None = None,
+        *,
+        main: bool = False,
+    ) -> Outcome:
+        """Dated series from `FILE`, or from `NAME=FILE` to name a file's only series."""
+        name, path = named_file(reference)
+
+        def reader(grid: Grid, options: ReadOptions) -> Outcome:
+            series = read_series(grid, options, name, wanted)
+            self._targets.update(each.casefold() for each in series.names)
+            return interpret(series)
+
+        return self.read(path, reader, main=main)
+
+    def check_targets(self) -> None:
+        """An option aimed at a misspelt file or column must not pass unnoticed."""
+        known = self._targets | {""}
+        for old in self.rename:
+            if old.casefold() not in known:
+                raise InputError(f"--rename: no file has a column {suggest(old, sorted(known))}.")
+        for option, values in self.settings.items():
+            for target in values:
+                if target.casefold() not in known:
+                    raise InputError(
+                        f"--{option.replace('_', '-')} is given for "
+                        f"{suggest(target, sorted(known))}, "
+                        "which is neither a file nor a column of this run."
+                    )
+
+    def _options(self, path: Path, general: Collection[str]) -> ReadOptions:
+        chosen: dict[str, Any] = {}
+        for option, values in self.settings.items():
+            fallback = values.get("") if option in general else None
+            value = values.get(str(path), values.get(path.name, fallback))
+            if option in _BY_COLUMN:
+                by_column = {target: each for target, each in values.items() if target}
+                chosen[option] = by_column | ({EVERY_COLUMN: value} if value else {})
+            else:
+                chosen[option] = value
+        return ReadOptions(rename=self.rename, **chosen)
+
+
+def named_file(reference: str | Path) -> tuple[str | None, Path]:
+    name, equals, rest = str(reference).partition("=")
+    if isinstance(reference, Path) or not equals or Path(reference).exists():
+        return None, Path(reference)
+    return name, Path(rest)

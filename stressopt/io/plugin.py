@@ -1,0 +1,44 @@
+"""A user's own model or distribution, loaded from `file.py:name`."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+from typing import TypeVar
+
+from stressopt.errors import InputError, StressOptError
+from stressopt.io.grid import read_bytes
+from stressopt.labels import locate
+
+Wanted = TypeVar("Wanted")
+
+
+def plugin_path(reference: str) -> Path | None:
+    found = re.fullmatch(r"(.+\.py)(:\w*)?", reference)
+    return Path(found[1]) if found else None
+
+
+def load_plugin(reference: str, kind: type[Wanted]) -> Wanted:
+    """Run the file, and take `name`: an instance, or a class or function that makes one."""
+    path = plugin_path(reference)
+    assert path is not None
+    name = reference.removeprefix(str(path)).rpartition(":")[2] if ".py:" in reference else ""
+    read_bytes(path)
+    # As when the file is run as a script, it may import the modules beside it.
+    sys.path.append(str(path.resolve().parent))
+    try:
+        # Not importable under this name, so workers receive its classes by value.
+        contents = runpy.run_path(str(path), run_name="stressopt_plugin")
+        if not name:
+            raise InputError(f"Say which object of {path} to use, as in {path}:name.")
+        locate([name], [each for each in contents if not each.startswith("_")], str(path))
+        found = contents[name]
+        if callable(found) and not isinstance(found, kind):
+            found = found()
+    except StressOptError:
+        raise
+    except Exception as error:
+        raise InputError(f"{reference} raised {type(error).__name__}: {error}") from error
+    if not isinstance(found, kind):
+        raise InputError(f"{reference} is a {type(found).__name__}, not a {kind.__name__}.")
+    return found

@@ -1,0 +1,48 @@
+"""A command's whole answer: its main result, with what else was asked and what was assumed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from stressopt.display.explanation import Explained, Explanation, Section, plain
+
+
+@dataclass(repr=False)
+class Answer(Explained):
+    main: Explained
+    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    extras: dict[str, Any] = field(default_factory=dict)
+    table: pd.DataFrame | None = None
+
+    def include(self, key: str, result: Explained) -> None:
+        """Add another result's tables and notes, and its data under `key`."""
+        story = result._explain()
+        self.sections += story.tables
+        self.notes += story.notes
+        self.extras[key] = result.to_dict()
+
+    def to_dict(self) -> dict[str, Any]:
+        data = self.main.to_dict() | plain(self.extras)
+        return data | {"notes": _distinct(self.cautions, data["notes"], self.notes)}
+
+    def _explain(self) -> Explanation:
+        story = self.main._explain()
+        return replace(
+            story,
+            cautions=_distinct(self.cautions, story.cautions),
+            facts=[*story.facts, *self.facts],
+            sections=[*story.sections, *self.sections],
+            notes=_distinct(story.notes, self.notes),
+        )
+
+    def _records(self) -> pd.DataFrame:
+        return self.main._records() if self.table is None else self.table
+
+
+def _distinct(*groups: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(text for group in groups for text in group))
