@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from stressopt.cli import book, demo
+from stressopt.cli import book, demo, funds
 from stressopt.cli.running import command
 from stressopt.version import __version__
 
@@ -35,5 +35,5 @@ def _root(
 
 
 app.command()(demo.demo)
-for _each in (book.worst, book.reverse):
+for _each in (book.worst, book.reverse, funds.screen, funds.backtest, funds.allocate):
     app.command()(command(_each))

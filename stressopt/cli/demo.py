@@ -26,6 +26,14 @@ def demo(
     commands = [
         ["worst", *book, "--report", str(folder / "book-report.html")],
         ["reverse", *book, "--loss", "2e6"],
+        [
+            "screen",
+            at["funds"],
+            "--factors",
+            at["factors"],
+            "--report",
+            str(folder / "funds-report.html"),
+        ],
     ]
     lines = [f"stressopt {shlex.join(words)}" for words in commands]
     typer.echo(f"Wrote simulated sample files to {folder}. None of it is real market data.")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Format = str | Callable[[Any], str]
 """A `str.format` template, or a function."""
+Layout = Mapping[str, tuple[str, Format | None]]
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,14 @@ class Table:
     most: int = 16
     remark: str = ""
     bars: str | None = None
+
+    @classmethod
+    def of(cls, title: str, frame: pd.DataFrame, layout: Layout, **more: Any) -> "Table":
+        """The columns of `frame` that `layout` names, each under its heading and format."""
+        shown = frame[list(layout)].set_axis([heading for heading, _ in layout.values()], axis=1)
+        return cls(
+            title, shown, {heading: each for heading, each in layout.values() if each}, **more
+        )
 
     @property
     def headings(self) -> list[str]:

@@ -20,9 +20,9 @@ class Answer(Explained):
     table: pd.DataFrame | None = None
 
     def include(self, key: str, result: Explained) -> None:
-        """Add another result's tables and notes, and its data under `key`."""
+        """Add another result's sections and notes, and its data under `key`."""
         story = result._explain()
-        self.sections += story.tables
+        self.sections += story.sections
         self.notes += story.notes
         self.extras[key] = result.to_dict()
 

@@ -92,9 +92,10 @@ def verified(problem: Problem, finding: Finding, method: str) -> Solution:
             "Try another method, and check the model with check_model."
         )
     merit = pnl if problem.loss is None else problem.rarity(points)
-    # Mirror images tie up to rounding, which must not decide their order.
-    tied = merit <= merit.min() + 1e-12 * np.abs(merit).max()
-    order = np.argsort(np.where(tied, merit.min(), merit), kind="stable")
+    # Mirror images tie up to rounding, so the side that they lie on decides their order.
+    tied = merit <= merit.min() + 1e-9 * np.abs(merit.min())
+    side = points @ (1 / np.sqrt(np.arange(2, problem.dimension + 2)))
+    order = np.lexsort([side, np.where(tied, merit.min(), merit)])
     certified = finding.certified and np.array_equal(points[0], finding.points[0])
     return Solution(finding._replace(points=points[order], certified=certified), pnl[order], method)
 

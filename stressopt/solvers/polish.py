@@ -105,7 +105,7 @@ class _Visits:
         if abs(miss[reaching]) <= 1e-11 and rarity[reaching] <= rarity[-1] + 1e-9:
             return points[reaching]
         # SLSQP often ends a hair to one side of the loss surface.
-        landed = first_crossings(problem, points[[reaching, -1]], [0.999, 1, 1 + 1e-6, 1.01])
+        landed = first_crossings(problem, points[[int(reaching), -1]], [0.999, 1, 1 + 1e-6, 1.01])
         points = np.vstack([landed, points[reaching]])
         return points[np.where(self._allowed(points), problem.rarity(points), np.inf).argmin()]
 
@@ -113,7 +113,7 @@ class _Visits:
         return self._problem.violation(points) <= 0.1 * FEASIBLE
 
 
-def _differenced(function: Batched, Mask, which: Any = ...) -> Smooth:
+def _differenced(function: Batched, which: Any = ...) -> Smooth:
     """A cheap batched function, with its Jacobian at one point by central differences."""
 
     def with_jacobian(z: Array) -> tuple[Any, Array]:

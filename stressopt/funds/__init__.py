@@ -1,0 +1,1 @@
+"""StressVaR: the hidden factor risk of funds with short histories."""

@@ -1,0 +1,206 @@
+"""Risk curves: each fund's return as a Hermite polynomial of each factor, all fitted at once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from stressopt.arrays import Array, Indices, Mask, divide
+from stressopt.funds.method import FEWEST_HISTORY, Method
+
+GRID_POINTS = 25
+_STEPS_A_DEGREE = 32
+Pairs = tuple[Indices, Indices]
+"""Factors, and the funds that go with them."""
+
+
+@dataclass(frozen=True)
+class LongHistory:
+    """Every factor's whole record, standardised; and its stress range, `low` to `high`."""
+
+    values: Array
+    mean: Array
+    std: Array
+    low: Array
+    high: Array
+    usable: Mask
+
+    @classmethod
+    def of(cls, changes: Array, alpha: float) -> "LongHistory":
+        present = np.isfinite(changes)
+        count = present.sum(axis=0)
+        mean = divide(np.where(present, changes, 0).sum(axis=0), count)
+        centred = changes - mean
+        std = np.sqrt(
+            divide((np.where(present, centred, 0) ** 2).sum(axis=0), np.maximum(count - 1, 0))
+        )
+        usable = (count >= FEWEST_HISTORY) & (std > 1e-12 * np.abs(mean))
+        values = centred / np.where(usable, std, np.nan)
+        low, high = np.nan_to_num(quantiles(values, [1 - alpha, alpha]))
+        return cls(values, mean, std, low, high, usable)
+
+    @property
+    def grid(self) -> Array:
+        """(points, factors) across each stress range."""
+        return np.linspace(self.low, self.high, GRID_POINTS)
+
+
+def quantiles(values: Array, levels: list[float]) -> Array:
+    """`np.nanquantile` by column, which is a hundred times slower than this."""
+    ordered = np.sort(values, axis=0)
+    last = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
+    place = np.outer(levels, last)
+    below = place.astype(int)
+    low, high = (np.take_along_axis(ordered, at, 0) for at in (below, np.minimum(below + 1, last)))
+    return low + (place - below) * (high - low)
+
+
+def hermite(u: Array, edge: Array, degree: int, extrapolation: str) -> Array:
+    """x, x² - 1, x³ - 3x, ... along a new last axis. `edge` is `u` clipped to the data's range."""
+    at = u if extrapolation == "polynomial" else edge
+    terms = [np.ones_like(at), at]
+    for order in range(1, degree):
+        terms.append(at * terms[order] - order * terms[order - 1])
+    beyond = (u - at) * (extrapolation == "linear")
+    return np.stack([terms[k] + k * terms[k - 1] * beyond for k in range(1, degree + 1)], axis=-1)
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Arrays by (factor, fund). `weights` is (factor, degree, fund), in the design's own basis."""
+
+    weights: Array
+    df: Array
+    explained: Array
+    total: Array
+    count: Indices
+
+    def residual_std(self, pairs: Pairs) -> Array:
+        unexplained = np.maximum(1 - self.explained[pairs], 0) * self.total[pairs]
+        return np.sqrt(unexplained / (self.count[pairs[0]] - 1 - self.df[pairs]))
+
+    def p_values(self, pairs: Pairs) -> Array:
+        """The F test, in its form for the share of variance explained."""
+        df, left = np.maximum(self.df[pairs], 1e-9), np.clip(1 - self.explained[pairs], 0, 1)
+        return special.betainc((self.count[pairs[0]] - 1 - df) / 2, df / 2, left)
+
+    def passing(self, significance: float, among: Pairs | None = None) -> Pairs:
+        """The pairs whose p-value is below `significance`, in order of factor.
+
+        A table of critical values decides nearly all of them, so few p-values are computed.
+        """
+        degree = self.weights.shape[1]
+        counts, row = np.unique(self.count, return_inverse=True)
+        table = np.array([_critical(int(count), degree, significance) for count in counts])
+        if among is None:
+            lowest = table[row, (self.df.min(axis=1) * _STEPS_A_DEGREE).astype(np.intp)]
+            among = np.divmod(np.flatnonzero(self.explained > lowest[:, None]), self.df.shape[1])
+        (factor, fund), explained = among, self.explained[among]
+        place = (self.df[among] * _STEPS_A_DEGREE).astype(np.intp) + row[factor] * table.shape[1]
+        passes = explained > table.take(place)
+        doubtful = np.flatnonzero(passes & (explained <= table.take(place + 1)))
+        passes[doubtful] = self.p_values((factor[doubtful], fund[doubtful])) < significance
+        return factor[passes], fund[passes]
+
+
+@cache
+def _critical(count: int, degree: int, significance: float) -> Array:
+    """The share of variance that just passes, at each step of the degrees of freedom."""
+    df = np.arange(1, degree * _STEPS_A_DEGREE + 2) / _STEPS_A_DEGREE
+    return np.r_[0.0, special.betainccinv(df / 2, np.maximum(count - 1 - df, 1) / 2, significance)]
+
+
+class Design:
+    """The regressors of every factor on one set of periods, for the funds that share them.
+
+    Each factor's regressors are rotated so that both X'X and the ridge penalty are diagonal.
+    A fit is then a few elementwise operations, whatever each fund's penalty is.
+    """
+
+    def __init__(self, u: Array, method: Method) -> None:
+        self._method = method
+        present = np.isfinite(u)
+        self.least = np.where(present, u, np.inf).min(axis=0)
+        self.most = np.where(present, u, -np.inf).max(axis=0)
+        self.tested = (present.sum(axis=0) >= method.fewest) & (self.most - self.least > 1e-9)
+        self.least, self.most = (
+            np.where(self.tested, edge, 0.0) for edge in (self.least, self.most)
+        )
+        self._present = (present | ~self.tested).T.astype(float)
+        self.count = self._present.sum(axis=1).astype(np.intp)
+        raw = self._polynomials(np.where(present & self.tested, u, 0.0))
+        self.centre = (self._present[:, None] @ raw)[:, 0] / self.count[:, None]
+        centred = (
+            (raw - self.centre[:, None]) * self._present[..., None] * self.tested[:, None, None]
+        )
+
+        self._penalised = bool(method.penalties.any())
+        if self._penalised:
+            scaled = centred / np.sqrt(method.penalties)
+            spread, turn = np.linalg.eigh(scaled.transpose(0, 2, 1) @ scaled)
+            self.rotation = turn / np.sqrt(method.penalties)[:, None]
+        else:  # with no penalty to steady them, the normal equations would lose half the digits
+            _, singular, turn = np.linalg.svd(centred, full_matrices=False)
+            spread, self.rotation = singular**2, turn.transpose(0, 2, 1)
+        kept = spread > (1e-13 if self._penalised else 1e-24) * spread.max(axis=1, keepdims=True)
+        self.rotation = self.rotation * kept[:, None]
+        self._spread, self._rank = (spread * kept)[..., None], kept.sum(axis=1)[:, None]
+        self._inverse_spread = divide(1.0, self._spread)
+        self._regressors = np.ascontiguousarray((centred @ self.rotation).transpose(0, 2, 1))
+
+    def basis(self, u: Array) -> Array:
+        """(factor, point, degree) regressors at (point, factor) values. Times weights: a curve."""
+        return self.regressors(u) @ self.rotation
+
+    def regressors(self, u: Array) -> Array:
+        """The same as plain Hermite polynomials, centred on the window."""
+        return self._polynomials(u) - self.centre[:, None]
+
+    def fit(self, returns: Array) -> Fits:
+        """`returns` is (period, fund), with no gaps."""
+        y = returns - returns.mean(axis=0)
+        count = self.count[:, None]
+        total = self._present @ y**2 - (self._present @ y) ** 2 / count
+        per_total = 1 / np.maximum(total, 1e-300)
+        cross = (self._regressors.reshape(-1, len(y)) @ y).reshape(len(count), -1, y.shape[1])
+        if not self._penalised:
+            weights = cross * self._inverse_spread
+            explained = np.einsum("kdn,kdn->kn", weights, cross) * per_total
+            return Fits(
+                weights,
+                np.broadcast_to(1.0 * self._rank, total.shape),
+                explained,
+                total,
+                self.count,
+            )
+
+        strength = np.ones((1, 1, 1))
+        if self._method.is_adaptive:
+            # The penalty is noise over prior variance, so a curve that fits well is hardly shrunk.
+            share = np.einsum("kdn,kdn->kn", cross * self._inverse_spread, cross) * per_total
+            strength = np.clip((1 - share) * ((count - 1) / (count - 1 - self._rank)), 1e-3, 1)[
+                :, None
+            ]
+        damping = 1 / (self._spread + strength)
+        weights, kept = cross * damping, self._spread * damping
+        explained = (
+            np.einsum("kdn,kdn->kn", weights * cross, 2 - np.broadcast_to(kept, cross.shape))
+            * per_total
+        )
+        return Fits(
+            weights, np.broadcast_to(kept.sum(axis=1), total.shape), explained, total, self.count
+        )
+
+    def _polynomials(self, u: Array) -> Array:
+        edge = np.clip(u, self.least, self.most)
+        return hermite(u.T, edge.T, self._method.degree, self._method.extrapolation)
+
+
+def sharing_periods(present: Mask) -> Iterator[tuple[Mask, Indices]]:
+    """Each distinct set of periods among the columns, with the columns that have it."""
+    groups: dict[bytes, list[int]] = {}
+    for column, packed in enumerate(np.packbits(present.T, axis=1).tolist()):
+        groups.setdefault(bytes(packed), []).append(column)
+    return ((present[:, columns[0]], np.array(columns)) for columns in groups.values())

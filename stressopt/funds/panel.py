@@ -1,0 +1,157 @@
+"""Funds and factors, checked and aligned by period."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from stressopt import checks, labels
+from stressopt.errors import InputError
+from stressopt.factors.history import by_date
+from stressopt.funds import periods
+from stressopt.funds.method import Method
+
+_IMPLAUSIBLE_RETURN = 0.25
+_WEEKDAYS = {1: "W-TUE", 2: "W-WED", 3: "W-THU"}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Returns and factor changes on one unbroken range of periods."""
+
+    funds: pd.DataFrame
+    factors: pd.DataFrame
+    period: str
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        funds: pd.DataFrame,
+        factors: pd.DataFrame,
+        method: Method,
+        as_of: checks.DateLike | None,
+    ) -> "Panel":
+        last = None if as_of is None else periods.through_weekend(checks.last_day(as_of, "as_of"))
+        funds = _dated(funds, "the funds", None, last)
+        factors = _dated(factors, "the factors", method.history_start, last)
+        frequency = method.frequency or periods.frequency_of(funds)
+        if frequency == "daily":
+            raise InputError(
+                "The funds have daily dates. Give a frequency to compound them to: "
+                "weekly or monthly."
+            )
+        code = _period_code(frequency, funds, factors)
+
+        fund_kinds = periods.kinds_by_column(method.fund_values, funds.columns, "the funds")
+        _check_returns(funds, fund_kinds)
+        factor_kinds = periods.kinds_by_column(method.factor_values, factors.columns, "the factors")
+        _check_changes(factors.loc[:, factor_kinds.isna()])
+        funds = periods.by_period(
+            funds,
+            code,
+            fund_kinds.fillna("returns") if method.frequency else fund_kinds,
+            "the funds",
+            "fund_values (--values)",
+        )
+        factors = periods.by_period(
+            factors, code, factor_kinds, "the factors", "factor_values (--values)"
+        )
+
+        end, notes = funds.index[-1], []
+        if last is not None:
+            asked = last.to_period(code)
+            # A week that ends on Sunday is over by Friday, even across the end of a month.
+            over = last >= asked.end_time.normalize() or (code == "W-SUN" and last.weekday() >= 4)
+            end = asked if over else asked - 1
+            if end < asked:
+                notes.append(f"{asked} is not over by the as-of date, so it is left out.")
+        every = pd.period_range(min(funds.index[0], factors.index[0], end), end, freq=code)
+        for what, kinds in (("funds", fund_kinds), ("factors", factor_kinds)):
+            notes += [
+                f"Among the {what}, read as {kind}: "
+                f"{labels.listing(kinds.index[kinds == kind], most=5)}."
+                for kind in periods.KINDS
+                if (kinds == kind).any() and (what, kind) != ("funds", "returns")
+            ]
+        lagged = _with_lags(factors.reindex(every), method.lags, frequency[:-2])
+        return cls(funds.reindex(every), lagged, frequency[:-2], tuple(notes))
+
+    def until(self, count: int) -> "Panel":
+        """What was known after the first `count` periods."""
+        return replace(self, funds=self.funds.iloc[:count], factors=self.factors.iloc[:count])
+
+    def place(self, date: checks.DateLike, name: str) -> int:
+        """How many periods lie before the one that holds the date."""
+        index = self.funds.index
+        return int(index.searchsorted(checks.day(date, name).to_period(index.freq)))
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The last day of each period."""
+        return self.funds.index.end_time.normalize().rename("date")
+
+
+def _dated(
+    frame: pd.DataFrame, what: str, start: checks.DateLike | None, end: pd.Timestamp | None
+) -> pd.DataFrame:
+    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    if not isinstance(frame, pd.DataFrame) or pd.api.types.is_numeric_dtype(frame.index):
+        raise InputError(f"{what.capitalize()} must be a DataFrame with dates as its index.")
+    frame = by_date(frame, what).loc[
+        None if start is None else checks.day(start, "history_start") : end
+    ]
+    if not len(frame):
+        raise InputError(
+            f"{what.capitalize()} have no dates" + (f" up to {end:%Y-%m-%d}." if end else ".")
+        )
+    return labels.numeric(frame, what.capitalize(), gaps=True)
+
+
+def _period_code(frequency: str, funds: pd.DataFrame, factors: pd.DataFrame) -> str:
+    """Weeks end on Sunday, unless the funds report midweek and daily factors can follow them."""
+    code = periods.FREQUENCIES[frequency]
+    if frequency == "weekly" and periods.frequency_of(factors) == "daily" != periods.frequency_of(
+        funds
+    ):
+        return _WEEKDAYS.get(int(np.bincount(funds.index.weekday).argmax()), code)
+    return code
+
+
+def _check_returns(funds: pd.DataFrame, kinds: pd.Series) -> None:
+    if kinds.isin(["differences", "rates"]).any():
+        raise InputError("Funds must be given as returns or as levels (NAVs).")
+    returns = funds.loc[:, kinds != "levels"] if kinds.notna().any() else funds
+    values = returns.to_numpy()
+    checks.refuse(
+        "A fund cannot lose more than 100%. Returns must be decimals, so that -2.5% is -0.025",
+        (
+            f"{returns.columns[j]} on {returns.index[i]:%Y-%m-%d}: {values[i, j]:g}"
+            for i, j in np.argwhere(values < -1)
+        ),
+    )
+    count = np.isfinite(values).sum(axis=0)
+    large = ((np.abs(values) > _IMPLAUSIBLE_RETURN).sum(axis=0) > 0.6 * count) & (count > 5)
+    if len(names := returns.columns[large & kinds[returns.columns].isna()]):
+        raise InputError(
+            f"Most values of {labels.listing(names, most=5)} exceed 25% a period. "
+            "Divide percent by "
+            "100; for NAVs give fund_values='levels'; if they are right, fund_values='returns'."
+        )
+
+
+def _check_changes(factors: pd.DataFrame) -> None:
+    if len(names := periods.look_like_levels(factors, least=0.015)):
+        raise InputError(
+            f"Among the factors, {labels.listing(names, most=5)} looks like a level rather than a "
+            "change. Say what it is with factor_values (--values): levels (to take returns of), "
+            "rates (to take differences of), or returns or differences (to use as it is)."
+        )
+
+
+def _with_lags(factors: pd.DataFrame, lags: int, period: str) -> pd.DataFrame:
+    """An illiquid fund shows a move over several periods, so offer the move over those too."""
+    longer = (
+        factors.rolling(n).sum().add_suffix(f" over {n} {period}s") for n in range(2, lags + 2)
+    )
+    return pd.concat([factors, *longer], axis=1) if lags else factors

@@ -1,0 +1,131 @@
+"""Fund and factor files as decimal changes: percent or decimal, and levels or returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stressopt.errors import InputError
+from stressopt.funds import periods
+from stressopt.io.inputs import Inputs, named_file
+from stressopt.io.levels import joined
+from stressopt.io.options import ask
+from stressopt.io.series import Series
+from stressopt.labels import listing
+
+_PLAUSIBLE_MEDIAN = 0.15
+_IMPLAUSIBLE_MEDIAN = 0.25
+
+
+@dataclass(frozen=True)
+class Changes:
+    """`kinds` says what a column holds, where the file or the user did."""
+
+    frame: pd.DataFrame
+    kinds: dict[str, str]
+
+
+def changes(series: Series, *, of_funds: bool, until: pd.Timestamp | None = None) -> Changes:
+    """Nothing after `until` has a say, not even in how the file is read."""
+    frame, grid, options = series.frame.loc[:until].copy(), series.grid, series.options
+    if frame.empty:
+        raise grid.error("it has no series" + (f" up to {until:%Y-%m-%d}." if until else "."))
+    told = {name: options.of_column("values", name) for name in frame.columns}
+    kinds = {name: kind for name in frame.columns if (kind := told[name] or series.kinds.get(name))}
+    units = {name: options.of_column("units", name) for name in frame.columns}
+    bare = [
+        name for name in frame.columns if name not in series.signed and kinds.get(name) != "levels"
+    ]
+    unsaid = [name for name in bare if not units[name] and name not in series.headed_percent]
+    open_returns = frame[[name for name in unsaid if kinds.get(name, "returns") == "returns"]]
+
+    shown = _shows_percent(open_returns)
+    if not shown:
+        unknown = frame[[name for name in bare if name not in kinds and not units[name]]]
+        if len(names := periods.look_like_levels(unknown, 0.5 if of_funds else 0.015)):
+            cause = f"{listing(names, most=4)} looks like levels rather than returns."
+            answers = ("levels", "returns") if of_funds else ("levels", "rates", "returns")
+            target = names[0] if len(names) == 1 < frame.shape[1] else None
+            raise ask(grid.name, cause, "values", *answers, target=target)
+        _ask_if_implausible(series, open_returns, of_funds)
+    _ask_if_stored_as_decimal(
+        series, frame, [n for n in bare if n in series.headed_percent and not units[n]]
+    )
+    percent = [
+        name
+        for name in bare
+        if units[name] == "percent"
+        or (not units[name] and (name in series.headed_percent or (shown and name in open_returns)))
+    ]
+    frame[percent] = frame[percent] / 100
+    _note_units(series, frame, percent, shown)
+    return Changes(frame, kinds)
+
+
+def _shows_percent(returns: pd.DataFrame) -> bool:
+    """Returns below -1 show it, unless they are strays among values that look decimal."""
+    return bool((returns < -1).to_numpy().any() and _typical(returns) > _PLAUSIBLE_MEDIAN)
+
+
+def _typical(returns: pd.DataFrame) -> float:
+    sizes = returns.abs().stack()
+    return float(sizes[sizes > 0].median()) if (sizes > 0).any() else 0.0
+
+
+def _ask_if_implausible(series: Series, returns: pd.DataFrame, of_funds: bool) -> None:
+    name = series.grid.name
+    if (typical := _typical(returns)) > (_PLAUSIBLE_MEDIAN if of_funds else _IMPLAUSIBLE_MEDIAN):
+        raise ask(
+            name,
+            f"values are typically {typical:.2g}, which is large for decimal returns.",
+            "units",
+            "percent",
+            "decimal",
+        )
+    odd = (returns.abs().median() > _IMPLAUSIBLE_MEDIAN) & (returns.count() > 5)
+    if odd.any():
+        cause = (
+            f"{listing(returns.columns[odd], most=4)} looks like percent, though the other "
+            "columns look decimal."
+        )
+        raise ask(name, cause, "units", "percent", "decimal", target=returns.columns[odd][0])
+
+
+def _ask_if_stored_as_decimal(series: Series, frame: pd.DataFrame, headed: Sequence[str]) -> None:
+    """A workbook stores 2% as 0.02, whatever the heading above it says."""
+    if (
+        headed
+        and frame[list(headed)].abs().max().max() < 0.5
+        and _typical(frame[list(headed)]) < 0.06
+    ):
+        raise ask(
+            series.grid.name, "the heading says percent, but the values look decimal.", "units"
+        )
+
+
+def _note_units(series: Series, frame: pd.DataFrame, percent: Sequence[str], shown: bool) -> None:
+    converted = {*percent, *series.signed}
+    if not converted:
+        series.grid.note("values are read as decimals.")
+        return
+    which = "values are" if len(converted) == frame.shape[1] else f"{listing(sorted(converted))} is"
+    series.grid.note(f"{which} read as percent" + (", since some lie below -1." if shown else "."))
+    spread = frame.std()
+    if shown and len(quiet := spread.index[(spread > 0) & (spread < spread.median() / 40)]):
+        series.grid.note(
+            f"{listing(quiet)} barely moves; if it is in decimals, give --units COLUMN=decimal."
+        )
+
+
+def load_funds_and_factors(
+    inputs: Inputs, funds: str, factors: Sequence[str], until: pd.Timestamp | None
+) -> tuple[Changes, Changes]:
+    if not factors:
+        raise InputError("Give the factor history with --factors FILE.")
+    own = inputs.series(funds, lambda each: changes(each, of_funds=True, until=until), main=True)
+    files = [
+        inputs.series(file, lambda each: changes(each, of_funds=False, until=until))
+        for file in factors
+    ]
+    frame = joined([each.frame for each in files], [named_file(file)[1].name for file in factors])
+    return own, Changes(frame, {name: kind for each in files for name, kind in each.kinds.items()})
