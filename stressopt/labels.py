@@ -27,7 +27,7 @@ def names(labels: Iterable[object], what: str) -> tuple[str, ...]:
     """Labels as distinct strings, of which there is at least one."""
     if isinstance(labels, str | set | frozenset) or not isinstance(labels, Iterable):
         raise InputError(f"{what} must be a list or tuple of names, not {labels!r}.")
-    found = tuple(str(label) for label in labels)
+    found = tuple(map(str, labels.tolist() if isinstance(labels, pd.Index) else labels))
     if not found:
         raise InputError(f"{what} is empty: give at least one name.")
     if len(set(found)) < len(found):
@@ -71,7 +71,7 @@ def numeric(frame: pd.DataFrame, what: str, *, gaps: bool = False) -> pd.DataFra
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{what} must be a DataFrame, not {type(frame).__name__}.")
     columns = names(frame.columns, what)
-    kinds = {dtype.kind for dtype in set(frame.dtypes)}
+    kinds = {dtype.kind for dtype in frame.dtypes.unique()}
     if kinds & set("Mm"):
         raise InputError(f"{what} has a column of dates. Make it the index.")
     parsed = frame if kinds <= set("fiu") else frame.apply(pd.to_numeric, errors="coerce")

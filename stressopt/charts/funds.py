@@ -43,16 +43,16 @@ def against_plain_var(table: pd.DataFrame) -> Spec:
         style.axis(title, rangemode="tozero", **_PERCENT)
         for title in ("The fund's own VaR", "StressVaR")
     )
-    return style.chart(data, across, up, 460, annotations=_names(table[firm], table))
+    return style.chart(data, across, up, 460, annotations=_names(table))
 
 
-def _names(candidates: pd.DataFrame, table: pd.DataFrame) -> list[dict[str, object]]:
+def _names(table: pd.DataFrame) -> list[dict[str, object]]:
     """Labels for the funds that hide most, where they do not cover each other."""
     places = (
-        candidates[["plain_var", "stress_var"]] / table[["plain_var", "stress_var"]].max()
+        table[["plain_var", "stress_var"]] / table[["plain_var", "stress_var"]].max()
     ).to_numpy()
     kept: list[int] = []
-    for at in np.argsort((candidates["plain_var"] - candidates["stress_var"]).to_numpy())[:50]:
+    for at in np.argsort((table["plain_var"] - table["stress_var"]).to_numpy())[:50]:
         if (
             len(kept) < _MOST_LABELS
             and not (np.abs(places[kept] - places[at]) < [0.22, 0.05]).all(axis=1).any()
@@ -67,7 +67,7 @@ def _names(candidates: pd.DataFrame, table: pd.DataFrame) -> list[dict[str, obje
             "yshift": 13,
             "font": {"size": 12},
         }
-        for name, row in candidates.iloc[kept].iterrows()
+        for name, row in table.iloc[kept].iterrows()
     ]
 
 

@@ -80,4 +80,4 @@ def _grid(table: Table) -> Iterator[tuple[str, str]]:
     yield line(["-" * width for width in widths]), "dim"
     yield from ((line(row), "") for row in rows[1:])
     if (hidden := len(table.frame) - table.most) > 0:
-        yield f"  and {hidden:,} more rows", "dim"
+        yield f"  and {hidden:,} more rows, which the report and the JSON hold", "dim"

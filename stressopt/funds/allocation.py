@@ -66,7 +66,7 @@ def allocate(
     names = window.panel.funds.columns[risk.funds].rename("fund")
     if _checked_cap(max_weight) * len(names) < 1 - 1e-9:
         raise InputError(
-            f"{len(names)} funds have a figure, which at most {max_weight:.1%} each "
+            f"{len(names)} funds can be held, which at most {max_weight:.1%} each "
             "cannot make 100%."
         )
     means, notes = window.mean[risk.funds], [_PORTFOLIO_NOTE]
@@ -87,7 +87,7 @@ def allocate(
             f"{risk.total(risk.least_risk(max_weight)):.2%}. Raise the limit."
         )
     if len(left_out := screen.table.index.difference(names)):
-        notes.append(f"Funds with no figure get no weight: {labels.listing(left_out)}.")
+        notes.append(f"Funds with no figure or no recent return get no weight: {labels.listing(left_out)}.")
     table = pd.DataFrame(
         {"weight": weights, "stress_var": risk.each, "expected_return": means}, names
     )
@@ -234,9 +234,8 @@ def _choose(
     limit: float | None, cap: float, window: Window, at: int
 ) -> tuple[np.ndarray, list[float]]:
     """Each rule's weights over all funds, and its StressVaR."""
-    window.eligible &= window.present[-1]  # a fund that has stopped reporting cannot be bought
     weights = np.zeros((len(RULES), len(window.eligible)))
-    if not window.eligible.any():
+    if not window.reporting.any():
         return weights, [0.0] * len(RULES)
     risk = PortfolioRisk(window)
     equal = np.full(len(risk.funds), 1 / len(risk.funds))

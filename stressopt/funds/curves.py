@@ -176,22 +176,21 @@ class Design:
                 self.count,
             )
 
-        strength = np.ones((1, 1, 1))
+        # These arrays are the bulk of a large screen's work, so each is written once and reused.
+        squares = cross * cross
+        strength = np.ones(total.shape)
         if self._method.is_adaptive:
             # The penalty is noise over prior variance, so a curve that fits well is hardly shrunk.
-            share = np.einsum("kdn,kdn->kn", cross * self._inverse_spread, cross) * per_total
-            strength = np.clip((1 - share) * ((count - 1) / (count - 1 - self._rank)), 1e-3, 1)[
-                :, None
-            ]
-        damping = 1 / (self._spread + strength)
-        weights, kept = cross * damping, self._spread * damping
-        explained = (
-            np.einsum("kdn,kdn->kn", weights * cross, 2 - np.broadcast_to(kept, cross.shape))
-            * per_total
-        )
-        return Fits(
-            weights, np.broadcast_to(kept.sum(axis=1), total.shape), explained, total, self.count
-        )
+            strength -= np.einsum("kd,kdn->kn", self._inverse_spread[..., 0], squares) * per_total
+            strength *= (count - 1) / (count - 1 - self._rank)
+            np.clip(strength, 1e-3, 1, out=strength)
+        damping = self._spread + strength[:, None]
+        np.reciprocal(damping, out=damping)
+        cross *= damping
+        df = np.einsum("kd,kdn->kn", self._spread[..., 0], damping)
+        explained = np.einsum("kdn,kdn->kn", squares, damping)
+        explained += strength * np.einsum("kdn,kdn->kn", cross, cross)
+        return Fits(cross, df, explained * per_total, total, self.count)
 
     def _polynomials(self, u: Array) -> Array:
         edge = np.clip(u, self.least, self.most)
@@ -200,6 +199,8 @@ class Design:
 
 def sharing_periods(present: Mask) -> Iterator[tuple[Mask, Indices]]:
     """Each distinct set of periods among the columns, with the columns that have it."""
+    if present.shape[1] and (present == present[:, :1]).all():
+        return iter([(present[:, 0], np.arange(present.shape[1]))])
     groups: dict[bytes, list[int]] = {}
     for column, packed in enumerate(np.packbits(present.T, axis=1).tolist()):
         groups.setdefault(bytes(packed), []).append(column)

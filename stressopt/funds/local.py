@@ -12,6 +12,7 @@ from stressopt.funds.window import Window
 
 MOST_FACTORS = 3
 _SPAN = 0.8
+_WORST_FIT = 1.25
 _PAIRS_AT_ONCE = 4_000
 
 
@@ -52,6 +53,7 @@ def predict(window: Window, target: Array, *, local: bool = True) -> Prediction:
         score = _merit(window, best, np.arange(count), 0, local)
     shared = window.present.T.astype(float) @ np.isfinite(window.u + target)
     fund, factor = np.nonzero((shared >= method.fewest) & window.eligible[:, None])
+    level = method.significance / np.bincount(fund, minlength=count).clip(1)
     for step in range(MOST_FACTORS):
         if not len(fund):
             break
@@ -62,8 +64,12 @@ def predict(window: Window, target: Array, *, local: bool = True) -> Prediction:
         ]
         trial = Regression(*map(np.concatenate, zip(*parts, strict=True)))
         # After the first step the test is of the added factor, so a mere copy of one fails it.
-        passed = trial.p_value < method.significance
-        merit = np.where(passed, _merit(window, trial, fund, step + 1, local), -np.inf)
+        passed = trial.p_value < level[fund]
+        least = np.full(count, np.inf)
+        np.minimum.at(least, fund[passed], trial.residual[passed])
+        # Among dozens of factors, the boldest prediction is mostly luck unless it also fits well.
+        fits_well = passed & (trial.residual <= _WORST_FIT * least[fund])
+        merit = np.where(fits_well, _merit(window, trial, fund, step + 1, local), -np.inf)
         order = np.lexsort([-merit, fund])
         winners = order[np.r_[True, np.diff(fund[order]) > 0]]
         winners = winners[merit[winners] > score[fund[winners]]]

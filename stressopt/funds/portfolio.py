@@ -23,12 +23,12 @@ class PortfolioRisk:
     def __init__(self, window: Window) -> None:
         if window.method.measure != "var":
             raise InputError("Allocation adds up risk curves, so it needs measure='var'.")
-        self.funds = np.flatnonzero(window.eligible)
+        self.funds = np.flatnonzero(window.reporting)  # a fund that has stopped cannot be bought
         factors, sigmas = window.u.shape[1] + 1, window.method.sigmas
         self._curves = np.zeros((factors, GRID_POINTS, len(self.funds)))
         own = window.centred[:, self.funds]
         self._residuals = np.tile(own * window.own[self.funds] / norms(own.T), (factors, 1, 1))
-        for members, periods, design, fits in window.batches():
+        for members, periods, design, fits in window.batches(self.funds):
             factor, fund = pairs = fits.passing(window.method.significance)
             weights, regime = fits.weights[factor, :, fund], window.regime[members[fund]]
             place = np.searchsorted(self.funds, members[fund])

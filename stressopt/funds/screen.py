@@ -233,7 +233,7 @@ def _status(window: Window, adjusted: np.ndarray) -> np.ndarray:
         "no significant factor": eligible & (stress.tested > 0) & (stress.leaders[:, 0] < 0),
         "weak attribution": adjusted > WEAK_ABOVE,
         "smooth returns": eligible & smooth,
-        "no recent return": eligible & ~window.present[-2:].any(axis=0),
+        "no recent return": eligible & ~window.reporting,
     }
     codes = 2 ** np.arange(len(findings)) @ np.array(list(findings.values()))
     distinct, which = np.unique(codes, return_inverse=True)

@@ -16,7 +16,7 @@ from stressopt.funds.panel import Panel
 RANKS = 3
 WEAK_ABOVE = 0.05
 """Of a p-value times the number of factors tried."""
-_PAIRS_AT_ONCE = 30_000
+_PAIRS_AT_ONCE = 15_000
 
 
 class Batch(NamedTuple):
@@ -62,6 +62,7 @@ class Window:
         )
         self.enough = self.count >= method.fewest
         self.eligible = self.enough & (self.volatility > 1e-9)
+        self.reporting = self.eligible & self.present[-2:].any(axis=0)
         self.own = np.where(self.eligible, method.sigmas * self.volatility, np.nan)
 
     @property
@@ -158,7 +159,7 @@ class Window:
     def _curve_loss(self, design: Design, basis: Array, factor: Indices, weights: Array) -> Array:
         """Each curve's worst loss in the stress range, or its expected shortfall over history."""
         if self.method.measure == "var":
-            return np.maximum(-np.einsum("mgd,md->gm", basis[factor], weights).min(axis=0), 0)
+            return np.maximum(-_lowest(basis, factor, weights), 0)
         loss, outcomes = np.empty(len(factor)), design.basis(self.history.values)
         for each in np.unique(factor):
             record = outcomes[each][np.isfinite(outcomes[each, :, 0])]
@@ -166,6 +167,12 @@ class Window:
             shares = np.clip(tail - np.arange(len(record)), 0, 1) / tail
             loss[factor == each] = -np.sort(weights[factor == each] @ record.T, axis=1) @ shares
         return np.maximum(loss, 0)
+
+
+def _lowest(basis: Array, factor: Indices, weights: Array) -> Array:
+    """The least value of each curve on the grid."""
+    values = np.einsum("mdg,md->mg", basis.transpose(0, 2, 1).take(factor, axis=0), weights)
+    return np.ascontiguousarray(values.T).min(axis=0)
 
 
 def _largest(table: Array, ranks: int) -> Indices:
