@@ -21,6 +21,7 @@ from stressopt.io.public import (
     read_table,
 )
 from stressopt.pnl.function import Function
+from stressopt.pnl.holdings import Holdings
 from stressopt.pnl.model import PnLModel
 from stressopt.pnl.options.book import OptionBook
 from stressopt.pnl.polynomial import DeltaGamma, Linear
@@ -28,9 +29,18 @@ from stressopt.pnl.portfolio import Portfolio
 from stressopt.progress import show_progress
 from stressopt.report.page import write_report
 from stressopt.solvers.problem import Problem
+from stressopt.stress.alternatives import diverse_scenarios
+from stressopt.stress.betas import holdings_from_levels
+from stressopt.stress.comparisons import compare_distributions, compare_models, diversification
+from stressopt.stress.hedging import hedge
+from stressopt.stress.linear_var import value_at_risk
+from stressopt.stress.probability import loss_probability
 from stressopt.stress.questions import loss_frontier, reverse_stress, value_in_stress
 from stressopt.stress.result import StressResult
+from stressopt.stress.scenarios import complete_scenario, principal_components
+from stressopt.stress.sensitivities import sensitivities
 from stressopt.stress.views import View
+from stressopt.stress.whatif import replay, what_if, worst_episodes
 from stressopt.version import __version__
 
 __all__ = [
@@ -38,6 +48,7 @@ __all__ = [
     "Distribution",
     "Function",
     "Gaussian",
+    "Holdings",
     "InputError",
     "Linear",
     "ModelError",
@@ -55,15 +66,29 @@ __all__ = [
     "backtest_allocation",
     "backtest_predictions",
     "backtest_stress_var",
+    "compare_distributions",
+    "compare_models",
+    "complete_scenario",
+    "diverse_scenarios",
+    "diversification",
+    "hedge",
+    "holdings_from_levels",
     "loss_frontier",
+    "loss_probability",
+    "principal_components",
     "read_covariance",
     "read_levels",
     "read_positions",
     "read_returns",
     "read_table",
+    "replay",
     "reverse_stress",
+    "sensitivities",
     "show_progress",
     "stress_var",
+    "value_at_risk",
     "value_in_stress",
+    "what_if",
+    "worst_episodes",
     "write_report",
 ]

@@ -80,7 +80,7 @@ class Unit:
             return ""
         return f"{level:.2%}" if self.in_basis_points else amount(level)
 
-    def phrase(self, name: str, change: float) -> str:
+    def phrase(self, name: str, change: float, with_level: bool = True) -> str:
         """Such as "SPX +11.6% to 4,355"."""
         level = self.level_text(self.level_after(change))
-        return f"{name} {self.move(change)}" + (f" to {level}" if level else "")
+        return f"{name} {self.move(change)}" + (f" to {level}" if level and with_level else "")

@@ -42,6 +42,7 @@ class Distribution(ABC):
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
     _history: History | None = None
+    _all_history: History | None = None
 
     @abstractmethod
     def sample(self, count: int, seed: int = 0) -> Array:
@@ -77,6 +78,9 @@ class Distribution(ABC):
         """Each factor's centre and typical move."""
         draws = self.sample(20_000)
         return draws.mean(axis=0), draws.std(axis=0)
+
+    def _covariance(self) -> Array:
+        return np.atleast_2d(np.cov(self.sample(100_000).T))
 
 
 class HasFactors(Protocol):
@@ -144,7 +148,7 @@ class Fitted(Distribution):
             )
         rows = 1 if cls._scales_with_time else horizon // step
         fitted = cls.fit(window.changes(rows), span=rows * step, horizon=horizon, **options)
-        fitted.shocks, fitted._history = kinds, known
+        fitted.shocks, fitted._history, fitted._all_history = kinds, known, everything
         fitted.levels = known.levels.iloc[-1].to_dict() if len(known.levels) else None
         fitted.notes = (*fitted.notes, *window.notes())
         if as_of is not None and len(known.levels):

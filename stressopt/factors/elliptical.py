@@ -88,6 +88,9 @@ class Elliptical(Fitted):
     def _spread(self) -> tuple[Array, Array]:
         return self.mean.to_numpy(), np.sqrt(np.diag(self.cov))
 
+    def _covariance(self) -> Array:
+        return self.cov.to_numpy()
+
 
 class Gaussian(Elliptical):
     """Normal changes.

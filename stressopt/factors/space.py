@@ -77,6 +77,11 @@ class Space:
         """The probability of the smallest region that holds each point."""
         return 1 - self.law.beyond(norms(z), self.dimension) if self.dimension else np.zeros(len(z))
 
+    @property
+    def landmarks(self) -> Array:
+        """Points all over the distribution, its far tails included, from which to search."""
+        return self.draw(20_000, np.random.default_rng(0))
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self.law.draw(count, self.dimension, rng)
 

@@ -66,8 +66,7 @@ def allocate(
     names = window.panel.funds.columns[risk.funds].rename("fund")
     if _checked_cap(max_weight) * len(names) < 1 - 1e-9:
         raise InputError(
-            f"{len(names)} funds can be held, which at most {max_weight:.1%} each "
-            "cannot make 100%."
+            f"{len(names)} funds can be held, which at most {max_weight:.1%} each cannot make 100%."
         )
     means, notes = window.mean[risk.funds], [_PORTFOLIO_NOTE]
     if expected is not None:
@@ -87,7 +86,9 @@ def allocate(
             f"{risk.total(risk.least_risk(max_weight)):.2%}. Raise the limit."
         )
     if len(left_out := screen.table.index.difference(names)):
-        notes.append(f"Funds with no figure or no recent return get no weight: {labels.listing(left_out)}.")
+        notes.append(
+            f"Funds with no figure or no recent return get no weight: {labels.listing(left_out)}."
+        )
     table = pd.DataFrame(
         {"weight": weights, "stress_var": risk.each, "expected_return": means}, names
     )

@@ -31,6 +31,8 @@ class Embedded(PnLModel):
         self.shocks = dict(shocks or own)
         self.factors = tuple(self.shocks)
         self.horizon, self.levels, self.notes = model.horizon, model.levels, model.notes
+        self._rescales_scenarios = model._rescales_scenarios
+        self._residual_std = abs(self.weight) * model._residual_std
         self._own_factors = tuple(own)
         outer = {name: at for at, name in enumerate(self.factors)}
         inner = {name: at for at, name in enumerate(own)}

@@ -43,6 +43,8 @@ class PnLModel(ABC):
     levels: Mapping[str, float] | None = None
     notes: Sequence[str] = ()
 
+    _rescales_scenarios = False
+    _residual_std = 0.0
     __array_ufunc__ = None  # so that a NumPy number times a model reaches __rmul__
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """A sum of named models."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from itertools import count
@@ -38,6 +39,7 @@ class Portfolio(PnLModel):
             for factor, level in part.levels.items()
         }
         self.notes = tuple(dict.fromkeys(n for part in self.parts.values() for n in part.notes))
+        self._residual_std = math.hypot(*(part._residual_std for part in self.parts.values()))
         self._parts = {name: Embedded(part, self.shocks) for name, part in self.parts.items()}
 
     def pnl(self, x: Array) -> Array:
@@ -75,8 +77,11 @@ class Portfolio(PnLModel):
         return self.parts
 
     def cautions(self, x: Array) -> Sequence[str]:
-        found = ((name, text) for name, part in self._parts.items() for text in part.cautions(x))
-        return [f"{name}: {text}" for name, text in found]
+        whose: dict[str, list[str]] = {}
+        for name, part in self._parts.items():
+            for text in part.cautions(x):
+                whose.setdefault(text, []).append(name)
+        return [f"{listing(parts, most=4)}: {text}" for text, parts in whose.items()]
 
     def _has_gradient(self) -> bool:
         return all(part._has_gradient() for part in self._parts.values())

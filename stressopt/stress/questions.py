@@ -117,7 +117,7 @@ def solve_worst(
     setting: Setting, question: Question, method: Method = "auto", seed: int = 0
 ) -> StressResult:
     return build_result(
-        setting, question, driver.solve(_worst_problem(setting, question, seed), method)
+        setting, question, driver.solve(worst_problem(setting, question, seed), method)
     )
 
 
@@ -175,11 +175,15 @@ def _frontier_points(base: Problem, radii: Array, method: Method) -> Array:
     return points
 
 
-def _worst_problem(setting: Setting, question: Question, seed: int) -> Problem:
+def worst_problem(setting: Setting, question: Question, seed: int) -> Problem:
     assert question.radius is not None and question.alpha is not None
     problem = setting.problem(seed)
     if problem.density:
-        limit = setting.space.rarity_limit(question.alpha)
+        limit = (
+            setting.space.rarity_limit(question.alpha)
+            if question.rarity is None
+            else question.rarity
+        )
         problem = replace(problem, density=problem.density._replace(limit=limit))
     return replace(problem, radius=setting.free_radius(question.radius), boundary=question.boundary)
 

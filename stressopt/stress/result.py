@@ -12,18 +12,23 @@ from stressopt.arrays import Array, divide, norms
 from stressopt.display.explanation import Explained, Explanation, plain
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
 from stressopt.solvers.driver import Solution
+from stressopt.solvers.problem import Finding
 from stressopt.stress.setting import Setting
 
 
 @dataclass(frozen=True)
 class Question:
-    """The worst loss within `radius`; the likeliest way to `loss`; or neither, if chosen."""
+    """The worst loss within `radius`; the likeliest way to `loss`; or neither, if chosen.
+
+    `rarity` is the edge of a density region, where a scenario sets it rather than `alpha`.
+    """
 
     alpha: float | None = None
     radius: float | None = None
     loss: float | None = None
     boundary: bool = False
     matches_var: bool = False
+    rarity: float | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -172,14 +177,22 @@ class StressResult(Explained):
         return (0.0 - table.iloc[0]).rename("loss")
 
 
-def build_result(setting: Setting, question: Question, solution: Solution) -> StressResult:
+def chosen_results(setting: Setting, x: Array, *notes: str) -> list[StressResult]:
+    """Results for scenarios that no search of their own found."""
+    points = setting.limits.subspace.along(setting.space.standardise(x))
+    solution = Solution(Finding(points, notes=notes), setting.pnl(x), "chosen")
+    return _results(setting, Question(), solution, x)
+
+
+def _results(
+    setting: Setting, question: Question, solution: Solution, x: Array
+) -> list[StressResult]:
     finding, space = solution.finding, setting.space
-    z = setting.to_standard(finding.points)
-    scenarios = setting.scenarios(setting.to_factors(finding.points))
+    z, scenarios = setting.to_standard(finding.points), setting.scenarios(x)
     distances = norms(z)
     alphas = space.confidence(z) if question.alpha is None else np.full(len(z), question.alpha)
     radii = distances if question.radius is None else np.full(len(z), question.radius)
-    results = [
+    return [
         StressResult(
             loss=0.0 - float(solution.pnl[rank]),
             scenario=scenarios.iloc[rank].rename("change"),
@@ -197,6 +210,11 @@ def build_result(setting: Setting, question: Question, solution: Solution) -> St
         )
         for rank in range(len(z))
     ]
+
+
+def build_result(setting: Setting, question: Question, solution: Solution) -> StressResult:
+    finding = solution.finding
+    results = _results(setting, question, solution, setting.to_factors(finding.points))
     bound = finding.bound
     if bound is not None:
         fixed = norms(setting.limits.subspace.offset)

@@ -38,7 +38,7 @@ class Setting:
         n_jobs: int | None = None,
     ) -> None:
         self.held = declared_shocks(model)
-        _check_market(market)
+        check_market(market)
         named = {*self.held, *(name for view in views for name in view.weights)}
         self.space = market._space(tuple(sorted(named)))
         _check_agreement(model, self.held, market)
@@ -62,6 +62,10 @@ class Setting:
     def narrow(self, scenarios: pd.DataFrame | pd.Series) -> Array:
         """The inverse of `scenarios`."""
         return np.atleast_2d(scenarios[list(self.space.factors)].to_numpy(dtype=float))
+
+    def rarity(self, w: Array) -> Array:
+        """Minus the log density."""
+        return -self.space.log_density(self.to_standard(w))
 
     def radius(self, alpha: float, radius: Radius) -> float:
         """The radius asked for, or else that of the region with probability `alpha`."""
@@ -99,7 +103,7 @@ class Setting:
             self._axes,
             walls=self.limits.walls,
             curved=self.limits.curved,
-            density=None if self.space.is_ellipsoid else self._density(seed),
+            density=None if self.space.is_ellipsoid else self._density(),
             seed=checks.whole(seed, "seed", least=0),
         )
 
@@ -196,17 +200,15 @@ class Setting:
         slopes = partial(self._pnl_and_gradient, model, False)
         return Objective(partial(self._pnl, model), slopes, self.objective.quadratic)
 
-    def _density(self, seed: int) -> Density:
-        subspace = self.limits.subspace
-        draws = subspace.along(self.space.draw(20_000, np.random.default_rng(seed)))
-        return Density(lambda w: -self.space.log_density(subspace.lift(w)), draws)
+    def _density(self) -> Density:
+        return Density(self.rarity, self.limits.subspace.along(self.space.landmarks))
 
 
 def _as_dict(levels: labels.Labelled | None) -> dict[str, float]:
     return {} if levels is None else dict(levels.items())
 
 
-def _check_market(market: Distribution) -> None:
+def check_market(market: Distribution) -> None:
     if not isinstance(market, Distribution):
         raise InputError(
             f"The market must be a distribution, not {type(market).__name__}. "

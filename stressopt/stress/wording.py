@@ -1,5 +1,7 @@
 """A stress result in words and tables."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from stressopt.display import formats
@@ -34,12 +36,12 @@ def explain(result: StressResult) -> Explanation:
     return Explanation(title, _headline(result), result.cautions, _facts(result), sections, notes)
 
 
-def main_moves(setting: Setting, scenario: pd.Series, most: int = 3) -> str:
+def main_moves(setting: Setting, scenario: pd.Series, most: int = 3, *, levels: bool = True) -> str:
     """The held factors that move furthest for their size, as people would say it."""
     spread = setting.spread.loc[list(setting.held)]
     size = ((scenario - spread["centre"]) / spread["scale"]).dropna().abs().round(6)
     chosen = size.nlargest(most).index if len(size) > most else spread.index[:most]
-    return ", ".join(setting.units[name].phrase(name, scenario[name]) for name in chosen)
+    return ", ".join(setting.units[name].phrase(name, scenario[name], levels) for name in chosen)
 
 
 def over_horizon(setting: Setting) -> str:
@@ -123,19 +125,23 @@ def moves_table(result: StressResult, title: str = "Factor moves") -> Table:
     return Table(title, pd.DataFrame(columns).rename_axis("Factor"), layout, bars="Std devs")
 
 
+def moves_side_by_side(setting: Setting, scenarios: Mapping[str, pd.Series]) -> pd.DataFrame:
+    columns = {
+        heading: {name: setting.units[name].move(change) for name, change in scenario.items()}
+        for heading, scenario in scenarios.items()
+    }
+    return pd.DataFrame(columns).rename_axis("Factor")
+
+
+def results_table(title: str, results: Mapping[str, StressResult], heading: str) -> Table:
+    rows = [(r.loss, r.distance, main_moves(r._setting, r.scenario)) for r in results.values()]
+    frame = pd.DataFrame(rows, pd.Index(results, name=heading), ["Loss", "Distance", "Main moves"])
+    return Table(title, frame, {"Loss": amount, "Distance": "{:.4f}"})
+
+
 def _other_ways(result: StressResult) -> list[Table]:
-    others = [other for other in result.others if other.loss > 0]
-    if not others:
-        return []
-    frame = pd.DataFrame(
-        {
-            "Loss": [other.loss for other in others],
-            "Distance": [other.distance for other in others],
-            "Main moves": [main_moves(result._setting, other.scenario) for other in others],
-        },
-        pd.RangeIndex(2, len(others) + 2, name="Way"),
-    )
-    return [Table("Other ways to lose", frame, {"Loss": amount, "Distance": "{:.4f}"})]
+    others = {str(way): each for way, each in enumerate(result.others, 2) if each.loss > 0}
+    return [results_table("Other ways to lose", others, "Way")] if others else []
 
 
 def loss_sections(result: StressResult) -> list[Section]:

@@ -1,0 +1,62 @@
+"""Holdings of securities, as a linear model of the factors that they load on."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from stressopt import labels
+from stressopt.arrays import Array
+from stressopt.errors import InputError
+from stressopt.pnl.model import WHOLE_BOOK, by_position
+from stressopt.pnl.polynomial import Linear
+
+
+class Holdings(Linear):
+    """Each holding returns its loadings times the factors' changes, plus a residual of its own.
+
+    Parameters
+    ----------
+    values
+        The market value of each holding, in one currency; negative if short.
+    loadings
+        A row for each holding and a column for each factor.
+    residual_volatility
+        Of each holding's return over the horizon. Residuals are taken as independent. They are
+        part of total VaR, but of no scenario.
+    shocks, horizon
+        As in `Linear`.
+    """
+
+    _rescales_scenarios = True
+
+    def __init__(
+        self,
+        values: labels.Labelled,
+        loadings: pd.DataFrame,
+        residual_volatility: labels.Labelled | None = None,
+        *,
+        shocks: Mapping[str, str] | None = None,
+        horizon: int | None = None,
+    ) -> None:
+        self.values, given = labels.vector(values, "values"), labels.numeric(loadings, "loadings")
+        held = self.values.index
+        self.loadings = given.iloc[
+            labels.locate(held, labels.names(given.index, "loadings"), "loadings")
+        ].set_axis(held)
+        super().__init__(self.values @ self.loadings, shocks=shocks, horizon=horizon)
+        if residual_volatility is not None:
+            own = labels.vector(residual_volatility, "residual_volatility")
+            own = own.iloc[labels.locate(held, own.index.tolist(), "residual_volatility")]
+            if (own < 0).any():
+                raise InputError(
+                    f"The residual volatility of {labels.listing(own.index[own < 0])} is negative."
+                )
+            self._residual_std = float(np.linalg.norm(self.values.to_numpy() * own.to_numpy()))
+        self.notes = (
+            "Scenarios move the factors only: each holding's own risk is left out of them.",
+        ) * bool(self._residual_std)
+
+    def breakdown(self, x: Array) -> pd.DataFrame:
+        pnl = x @ self.loadings.to_numpy().T * self.values.to_numpy()
+        return by_position(pnl, [WHOLE_BOOK] * len(self.values), self.values.index)

@@ -1,0 +1,52 @@
+"""Completing a scenario from a few views, and showing one in principal components."""
+
+import numpy as np
+import pandas as pd
+
+from stressopt import labels
+from stressopt.arrays import Array, divide, fix_signs
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution
+from stressopt.pnl.polynomial import Linear
+from stressopt.solvers.multistart import most_likely
+from stressopt.stress.setting import Setting, check_market
+from stressopt.stress.views import Views, gather
+
+
+def complete_scenario(market: Distribution, views: Views) -> pd.Series:
+    """The most likely change of every factor, given the views: a dict, or a list of `View`."""
+    check_market(market)
+    if not (given := gather(views)):
+        raise InputError("Give at least one view to complete.")
+    named = {name: 0.0 for view in given for name in view.weights}
+    known = {name: kind for name, kind in (market.shocks or {}).items() if name in named}
+    setting = Setting(Linear(named, shocks=known), market, given)
+    return setting.scenarios(completed(setting)).iloc[0][list(market.factors)].rename("change")
+
+
+def completed(setting: Setting) -> Array:
+    """The most likely changes that the setting's views allow, as one row."""
+    problem = setting.problem()
+    return setting.to_factors((most_likely(problem) if problem.dimension else problem.origin)[None])
+
+
+def principal_components(market: Distribution, scenario: labels.Labelled) -> pd.DataFrame:
+    """A scenario along the principal components of its factors' covariance, largest first.
+
+    The columns are the `move` along each, that move `normalised` to standard deviations, and
+    the component's `variance_share`. A component's largest loading is taken as positive.
+    """
+    check_market(market)
+    given = labels.vector(scenario, "The scenario").sort_index()
+    at = labels.locate(given.index, market.factors, "the distribution")
+    variances, vectors = np.linalg.eigh(labels.submatrix(market._covariance(), at))
+    kept = np.flatnonzero(variances > 1e-14 * variances[-1])[::-1]
+    moves = (given.to_numpy() - market._spread()[0][at]) @ fix_signs(vectors[:, kept])
+    columns = {
+        "move": moves,
+        "normalised": moves / np.sqrt(variances[kept]),
+        "variance_share": divide(variances[kept], variances.sum()),
+    }
+    return pd.DataFrame(
+        columns, pd.Index([f"PC{n + 1}" for n in range(len(kept))], name="component")
+    )
