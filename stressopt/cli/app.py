@@ -35,5 +35,13 @@ def _root(
 
 
 app.command()(demo.demo)
-for _each in (book.worst, book.reverse, funds.screen, funds.backtest, funds.allocate):
+for _each in (
+    book.worst,
+    book.reverse,
+    book.whatif,
+    book.hedge,
+    funds.screen,
+    funds.backtest,
+    funds.allocate,
+):
     app.command()(command(_each))

@@ -1,12 +1,31 @@
 """The commands that stress a book."""
 
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Any
 
 from stressopt.cli.case import Book, CaseOptions, RegionOptions, SearchOptions
-from stressopt.cli.options import flag, number
+from stressopt.cli.moves import Move
+from stressopt.cli.options import Jobs, Repeated, flag, number
+from stressopt.errors import InputError
+from stressopt.io.books import read_book
+from stressopt.io.candidates import read_candidates
+from stressopt.io.case import COMPARED
 from stressopt.io.inputs import Inputs
+from stressopt.report import extras
 from stressopt.report.answer import Answer
+from stressopt.stress import comparisons, hedging
+from stressopt.stress.alternatives import alternatives_to
 from stressopt.stress.questions import reverse_stress, value_in_stress
+from stressopt.stress.sensitivities import sensitivities as sensitivities_of
+from stressopt.stress.whatif import replay, what_if, worst_episodes
+
+_MORE = "Also show"
+Samples = Annotated[
+    int | None, flag(_MORE, "The most draws for the loss's probability; 0 for none.", "N")
+]
+Components = Annotated[
+    bool, flag(_MORE, "The scenario in principal components.", name="--components")
+]
 
 
 def worst(
@@ -18,13 +37,69 @@ def worst(
     boundary: Annotated[
         bool, flag("Search", "Search the region's surface only.", name="--boundary")
     ] = False,
+    sensitivities: Annotated[
+        bool,
+        flag(
+            _MORE, "Sensitivities to alpha, volatilities and correlations.", name="--sensitivities"
+        ),
+    ] = False,
+    diversification: Annotated[
+        bool, flag(_MORE, "Each desk's own worst loss.", name="--diversification")
+    ] = False,
+    var: Annotated[
+        bool, flag(_MORE, "A linear book's VaR, and its components.", name="--var")
+    ] = False,
+    compare: Annotated[
+        str | None, flag(_MORE, "Another model of the book beside it, or delta-gamma.", "BOOK")
+    ] = None,
+    compare_distributions: Annotated[
+        bool, flag(_MORE, "The worst loss under each distribution.", name="--compare-distributions")
+    ] = False,
+    components: Components = False,
+    samples: Samples = None,
 ) -> Answer:
     """Find the worst loss among all plausible market moves (Value in Stress)."""
-    (model,), market, views = case.load(inputs, book, search.moves)
+    rivals = (
+        [read_book(inputs, compare, case.pricing)] if compare and compare != "delta-gamma" else []
+    )
+    (model, *others), market, views = case.load(inputs, book, search.moves, rivals)
     result = value_in_stress(
         model, market, boundary=boundary, views=views, **region.keywords, **search.keywords
     )
-    return Answer(result)
+    answer = Answer(result)
+    extras.add_probability(answer, result, samples, search.seed)
+    extras.add_delta_gamma(answer, model, result)
+    shared: dict[str, Any] = {"views": views, "seed": search.seed, "n_jobs": search.jobs}
+    if components:
+        extras.add_components(answer, market, result.scenario)
+    if sensitivities:
+        answer.include("sensitivities", sensitivities_of(result))
+    if diversification:
+        answer.include(
+            "diversification",
+            comparisons.diversification(model, market, **region.keywords, **shared),
+        )
+    extras.add_var(answer, model, market, region.keywords["alpha"], asked=var)
+    if compare:
+        models = {"book": model, compare: others[0] if others else extras.delta_gamma_of(model)}
+        answer.include(
+            "comparison", comparisons.compare_models(models, market, **region.keywords, **shared)
+        )
+    if compare_distributions:
+        if region.radius:
+            raise InputError("Distributions are compared at one --alpha, not at one --radius.")
+        markets = {}
+        for name in COMPARED:
+            try:
+                fit = replace(case, distribution=name, estimator=None, df=None)
+                markets[name] = fit.load(inputs, book, search.moves, rivals).market
+            except InputError as error:
+                answer.notes.append(f"{name} is left out of the comparison. {error}")
+        found = comparisons.compare_distributions(
+            model, markets, region.keywords["alpha"], **shared
+        )
+        answer.include("distributions", found)
+    return answer
 
 
 def reverse(
@@ -33,9 +108,118 @@ def reverse(
     loss: Annotated[str, flag(None, "The loss to explain, as a positive amount.", "AMOUNT")],
     case: CaseOptions,
     search: SearchOptions,
+    scenarios: Annotated[
+        int | None, flag(_MORE, "This many other scenarios with the same loss.", "N")
+    ] = None,
+    min_likelihood: Annotated[
+        float, flag(_MORE, "Of those, relative to the most likely.", "SHARE")
+    ] = 0.1,
+    variance_explained: Annotated[
+        float | None, flag(_MORE, "As many of them as span this share of variance.", "SHARE")
+    ] = None,
+    rescale: Annotated[
+        bool | None,
+        flag(
+            _MORE,
+            "Weight their factors by exposure. By default, for holdings.",
+            name="--rescale/--no-rescale",
+        ),
+    ] = None,
+    components: Components = False,
+    samples: Samples = None,
 ) -> Answer:
     """Find the most likely way to lose a given amount."""
     (model,), market, views = case.load(inputs, book, search.moves)
-    return Answer(
-        reverse_stress(model, market, number(loss, "--loss"), views=views, **search.keywords)
+    result = reverse_stress(model, market, number(loss, "--loss"), views=views, **search.keywords)
+    answer = Answer(result)
+    if scenarios is not None or variance_explained is not None:
+        count = 1 if scenarios is None else scenarios
+        answer.main = alternatives_to(result, count, min_likelihood, variance_explained, rescale)
+    extras.add_probability(answer, result, samples, search.seed)
+    if components:
+        extras.add_components(answer, market, result.scenario)
+    return answer
+
+
+def whatif(
+    inputs: Inputs,
+    book: Book,
+    case: CaseOptions,
+    moves: Annotated[
+        Repeated, flag(None, "Such as SPX=-10% or 'UST10Y - UST2Y >= 25bp'.", "MOVE", "--set")
+    ] = None,
+    episode: Annotated[
+        str | None, flag(None, "Replay the moves between two dates.", "START:END")
+    ] = None,
+    history: Annotated[
+        int | None, flag(None, "Rank this many of history's worst episodes.", "N")
+    ] = None,
+    components: Components = False,
+    seed: Annotated[int, flag(None, "Of every random step.", "N")] = 0,
+    jobs: Jobs = None,
+) -> Answer:
+    """Audit a scenario of your own, or one from history, against those that a search finds."""
+    if (moves and episode) or not (moves or episode or history):
+        raise InputError(
+            "Give a scenario with --set or with --episode, or rank the past with --history."
+        )
+    (model,), market, views = case.load(
+        inputs, book, [Move.parse(each, "--set") for each in moves or ()]
     )
+    episodes = None if history is None else worst_episodes(model, market, history, n_jobs=jobs)
+    if moves:
+        found = what_if(model, market, views, seed=seed, n_jobs=jobs)
+    else:
+        dates = (
+            (episode or "").split(":")
+            if episode or episodes is None
+            else episodes.iloc[0, :2].tolist()
+        )
+        if len(dates) != 2:
+            raise InputError(
+                f"--episode takes START:END, such as 2008-09-26:2008-10-10, not {episode!r}."
+            )
+        found = replay(model, market, dates[0], dates[1], seed=seed, n_jobs=jobs)
+    answer = Answer(found)
+    if episodes is not None:
+        extras.add_episodes(answer, episodes, found.chosen, as_main_table=not (moves or episode))
+    if components:
+        extras.add_components(answer, market, found.scenario)
+    return answer
+
+
+def hedge(
+    inputs: Inputs,
+    book: Book,
+    candidates: Annotated[
+        str,
+        flag(
+            None,
+            "Positions or Greeks, with optional name, min, max and cost.",
+            "CANDIDATES",
+            "--with",
+        ),
+    ],
+    region: RegionOptions,
+    case: CaseOptions,
+    target: Annotated[
+        str | None, flag(None, "Reach this worst loss at least cost.", "AMOUNT")
+    ] = None,
+    seed: Annotated[int, flag(None, "Of every random step.", "N")] = 0,
+    jobs: Jobs = None,
+) -> Answer:
+    """Find the quantities of candidate instruments that lower the worst loss most."""
+    offered = read_candidates(inputs, candidates, case.pricing)
+    (model, *instruments), market, _ = case.load(inputs, book, others=list(offered.books.values()))
+    found = hedging.hedge(
+        model,
+        market,
+        dict(zip(offered.books, instruments, strict=True)),
+        target=None if target is None else number(target, "--target"),
+        limits=offered.limits,
+        costs=offered.costs,
+        seed=seed,
+        n_jobs=jobs,
+        **region.keywords,
+    )
+    return Answer(found)

@@ -14,7 +14,8 @@ from stressopt.factors.distribution import Distribution
 from stressopt.io.books import BookFile, Pricing, read_book
 from stressopt.io.case import DISTRIBUTIONS, MarketSource, load_case
 from stressopt.io.inputs import Inputs
-from stressopt.pnl.model import PnLModel
+from stressopt.labels import listing
+from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.stress.views import View
 
 Book = Annotated[
@@ -65,7 +66,12 @@ class CaseOptions:
     end: Annotated[str | None, flag(_MARKET, "Estimate up to this date.", "DATE")] = None
     shock: Annotated[
         Repeated,
-        flag(_MARKET, "Add a factor that is not held: log, simple or absolute.", "FACTOR=KIND"),
+        flag(
+            _MARKET,
+            "log, simple or absolute: for a table of scenarios, or to add a factor that "
+            "is not held.",
+            "FACTOR=KIND",
+        ),
     ] = None
     repair_cov: Annotated[
         bool, flag(_MARKET, "Set negative eigenvalues to zero.", name="--repair-cov")
@@ -86,6 +92,9 @@ class CaseOptions:
     base_currency: Annotated[
         str | None, flag(_BOOK, "For holdings: the currency of their values.", "CODE")
     ] = None
+    surface: Annotated[
+        str, flag(_BOOK, "For a table of scenarios: polynomial or loess.", "NAME")
+    ] = "polynomial"
 
     @property
     def pricing(self) -> Pricing:
@@ -99,6 +108,8 @@ class CaseOptions:
             not self.no_ageing,
             vol_factor,
             self.base_currency,
+            self.surface,
+            pairs(self.shock, "--shock"),
         )
 
     def load(
@@ -123,6 +134,11 @@ class CaseOptions:
         if not any(each.prices_options for each in books) and self.pricing.for_options:
             inputs.notes.append(
                 "--rate, --vol-factor and --no-ageing apply only to a positions file."
+            )
+        held = declared_shocks(models[0])
+        if clashes := [n for n, kind in self.pricing.shocks.items() if held.get(n, kind) != kind]:
+            raise InputError(
+                f"--shock cannot change {listing(clashes)}: the book sets its kind of change."
             )
         return Case(models, market, as_views(moves, models[0], market))
 
@@ -158,6 +174,7 @@ class SearchOptions:
     method: Annotated[
         str, flag(_SEARCH, "closed-form, eigenvalue, convex, search or multistart.", "NAME")
     ] = "auto"
+    budget: Annotated[int | None, flag(_SEARCH, "The most calls of a slow pricer.", "N")] = None
     seed: Annotated[int, flag(_SEARCH, "Of every random step.", "N")] = 0
     jobs: Jobs = None
 
@@ -168,4 +185,9 @@ class SearchOptions:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return {"method": self.method, "seed": self.seed, "n_jobs": self.jobs}
+        return {
+            "method": self.method,
+            "budget": self.budget,
+            "seed": self.seed,
+            "n_jobs": self.jobs,
+        }

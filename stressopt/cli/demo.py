@@ -26,6 +26,7 @@ def demo(
     commands = [
         ["worst", *book, "--report", str(folder / "book-report.html")],
         ["reverse", *book, "--loss", "2e6"],
+        ["hedge", *book, "--with", at["hedges"]],
         [
             "screen",
             at["funds"],

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from stressopt import checks, labels
-from stressopt.arrays import Array
+from stressopt.arrays import Array, Indices
 from stressopt.errors import InputError
 from stressopt.factors.history import FEWEST_CHANGES, History, between, by_date, dates_of
 from stressopt.factors.space import Space
 from stressopt.shocks import DEFAULT_HORIZON, shocks_for
 
 _FEW_CHANGES = 60
+_REFERENCE_SIZE = 400_000
 
 
 class Distribution(ABC):
@@ -66,7 +67,9 @@ class Distribution(ABC):
             frame = labels.numeric(x, "The scenarios")
             x = frame.to_numpy()[:, labels.locate(factors, tuple(frame.columns), "the scenarios")]
         space = self._space(factors)
-        return space.confidence(space.standardise(np.atleast_2d(x))) <= checks.confidence(alpha)
+        return space.confidence(
+            space.standardise(np.atleast_2d(np.asarray(x, dtype=float)))
+        ) <= checks.confidence(alpha)
 
     def _space(self, factors: tuple[str, ...]) -> Space:
         """Standard space for these factors; or for more, where they cannot be set apart."""
@@ -74,13 +77,33 @@ class Distribution(ABC):
 
         return density_space(self, factors)
 
+    def _reference(self) -> tuple[Array, Array]:
+        """A large weighted sample, from which a density region's edge is found."""
+        draws = np.asarray(self.sample(_REFERENCE_SIZE, 0), dtype=float)
+        return draws, np.ones(len(draws))
+
+    def _conditional_mean(self, given: Indices, x: Array) -> Array:
+        from stressopt.factors.density import conditional_mean
+
+        return conditional_mean(self, given, x)
+
     def _spread(self) -> tuple[Array, Array]:
         """Each factor's centre and typical move."""
-        draws = self.sample(20_000)
+        draws = np.asarray(self.sample(20_000, 0))
         return draws.mean(axis=0), draws.std(axis=0)
 
     def _covariance(self) -> Array:
-        return np.atleast_2d(np.cov(self.sample(100_000).T))
+        return np.atleast_2d(np.cov(np.transpose(self.sample(100_000, 0))))
+
+
+class KeepsSpaces(Distribution):
+    """For a distribution that never changes, and whose density regions are costly to find."""
+
+    def _space(self, factors: tuple[str, ...]) -> Space:
+        spaces = vars(self).setdefault("_spaces", {})
+        if factors not in spaces:
+            spaces[factors] = super()._space(factors)
+        return spaces[factors]
 
 
 class HasFactors(Protocol):
@@ -150,7 +173,8 @@ class Fitted(Distribution):
         fitted = cls.fit(window.changes(rows), span=rows * step, horizon=horizon, **options)
         fitted.shocks, fitted._history, fitted._all_history = kinds, known, everything
         fitted.levels = known.levels.iloc[-1].to_dict() if len(known.levels) else None
-        fitted.notes = (*fitted.notes, *window.notes())
+        overlap = ["The changes overlap, so they hold less evidence than their number suggests."]
+        fitted.notes = (*fitted.notes, *overlap * (rows > 1), *window.notes())
         if as_of is not None and len(known.levels):
             last = known.levels.index[-1]
             if (checks.last_day(as_of, "as_of") - last).days > 7 * step:

@@ -33,7 +33,7 @@ class Space:
     def dimension(self) -> int:
         return int(self.root.of_correlation.shape[1])
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         """The typical size of each factor's change."""
         return self.root.volatility

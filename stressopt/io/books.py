@@ -1,29 +1,40 @@
 """Recognising a book by its columns, and building its model once the market is known."""
 
-import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from stressopt.errors import InputError
-from stressopt.io import greeks
-from stressopt.io.grid import Grid, read_bytes
+from stressopt.io import greeks, scenario_tables
+from stressopt.io.grid import Grid
 from stressopt.io.inputs import Inputs
 from stressopt.io.options import ReadOptions
-from stressopt.io.plugin import load_plugin, plugin_path
+from stressopt.io.plugin import plugin_path
 from stressopt.io.positions import holds_positions, positions
-from stressopt.io.records import about
+from stressopt.io.records import Schema, about, records
 from stressopt.io.table import Table
 from stressopt.labels import listing
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.pnl.options.book import OptionBook
 from stressopt.pnl.options.positions import VolFactor
 from stressopt.shocks import DEFAULT_HORIZON
+from stressopt.stress.betas import holdings_from_levels
 
 _STALE = pd.Timedelta(days=7)
 _BASIS_POINT = 1e-4
+HOLDINGS = Schema(
+    {
+        "ticker": "symbol security asset holding",
+        "value": "marketvalue mv amount positionvalue",
+        "index": "benchmark",
+        "currency": "ccy",
+    },
+    names=("ticker",),
+    numbers=("value",),
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,8 @@ class Pricing:
     ageing: bool = True
     vol_factor: VolFactor = None
     base_currency: str | None = None
+    surface: str = "polynomial"
+    shocks: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def for_options(self) -> bool:
@@ -43,11 +56,16 @@ class Pricing:
 
 @dataclass(frozen=True)
 class Market:
-    """Levels up to the as-of date, where there are any. `chained` ones are not real levels."""
+    """Levels up to the as-of date, where there are any. `chained` ones are not real levels.
+
+    `window` chooses from `every_date` what to estimate on.
+    """
 
     levels: pd.DataFrame | None
     as_of: pd.Timestamp | None
     chained: tuple[str, ...] = ()
+    every_date: pd.DataFrame = field(default_factory=pd.DataFrame)
+    window: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -68,9 +86,8 @@ class BookFile:
 
 
 def read_book(inputs: Inputs, reference: str, pricing: Pricing, *, main: bool = True) -> BookFile:
-    if path := plugin_path(reference):
-        inputs.hashes[path] = hashlib.sha256(read_bytes(path)).hexdigest()
-        return BookFile.of(load_plugin(reference, PnLModel))  # type: ignore[type-abstract]
+    if plugin_path(reference):
+        return BookFile.of(inputs.plugin(reference, PnLModel))  # type: ignore[type-abstract]
 
     def reader(grid: Grid, options: ReadOptions) -> BookFile:
         with about(grid.name):
@@ -93,11 +110,37 @@ def _recognise(table: Table, pricing: Pricing, inputs: Inputs) -> BookFile:
             f for f, size in sizes.items() if size <= _BASIS_POINT and shocks[f] == "absolute"
         )
         return BookFile.of(model, rates=tuple(per_point))
+    if table.has(HOLDINGS.synonyms, "ticker", "value"):
+        return _holdings_file(table, pricing)
+    if scenario_tables.holds_scenarios(table):
+        return BookFile.of(scenario_tables.surface(table, pricing.surface, pricing.shocks))
     raise InputError(
         f"the columns {listing(table.header)} are not those of a book. Positions need underlying, "
         "type and quantity; Greeks need factor and delta; holdings need ticker and value; a "
         "table of scenarios needs pnl."
     )
+
+
+def _holdings_file(table: Table, pricing: Pricing) -> BookFile:
+    frame = records(table, HOLDINGS)
+    columns = [name for name in ("ticker", "index", "currency") if name in frame]
+
+    def build(market: Market) -> PnLModel:
+        with about(table.grid.name):
+            if market.levels is None and "index" in frame and frame["index"].any():
+                raise InputError(
+                    "betas to an index are estimated from prices, so they need --market."
+                )
+            return holdings_from_levels(
+                frame,
+                market.every_date,
+                base_currency=pricing.base_currency,
+                horizon=DEFAULT_HORIZON if pricing.horizon is None else pricing.horizon,
+                as_of=market.as_of,
+                **market.window,
+            )
+
+    return BookFile(tuple(sorted(set(frame[columns].to_numpy().ravel()) - {""})), build)
 
 
 def option_file(table: Table, frame: pd.DataFrame, pricing: Pricing, inputs: Inputs) -> BookFile:

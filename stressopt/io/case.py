@@ -9,20 +9,41 @@ import pandas as pd
 
 from stressopt import checks, labels
 from stressopt.errors import InputError
+from stressopt.factors.archimedean import RANGES
+from stressopt.factors.copula import Copula
 from stressopt.factors.distribution import Distribution, Fitted
 from stressopt.factors.elliptical import Gaussian
+from stressopt.factors.gaussian_copula import GaussianCopula
+from stressopt.factors.kernel_density import KernelDensity
+from stressopt.factors.student import StudentT
 from stressopt.io import greeks
 from stressopt.io.books import BookFile, Market
 from stressopt.io.covariance import covariance
 from stressopt.io.inputs import Inputs, named_file
 from stressopt.io.levels import joined, levels
+from stressopt.io.plugin import plugin_path
 from stressopt.io.records import about
 from stressopt.io.series import Series
 from stressopt.pnl.embedded import Embedded
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.pnl.portfolio import Portfolio
 
-DISTRIBUTIONS: dict[str, tuple[type[Fitted], dict[str, Any]]] = {"gaussian": (Gaussian, {})}
+DISTRIBUTIONS: dict[str, tuple[type[Fitted], dict[str, Any]]] = {
+    "gaussian": (Gaussian, {}),
+    "student-t": (StudentT, {}),
+    "gaussian-copula": (GaussianCopula, {}),
+    "pca-copula": (GaussianCopula, {"components": True}),
+    "copula": (Copula, {}),
+    **{family: (Copula, {"family": family}) for family in RANGES},
+    "kernel-density": (KernelDensity, {}),
+}
+COMPARED = ("gaussian", "student-t", "gaussian-copula", "pca-copula", "copula", "kernel-density")
+_ALIASES = {
+    "normal": "gaussian",
+    "t": "student-t",
+    "studentt": "student-t",
+    "kde": "kernel-density",
+}
 _REMEDY = (
     "Correct the name, rename a column with --rename NEW=OLD, or hold it fixed with "
     "--ignore-missing."
@@ -51,11 +72,27 @@ def load_case(
     inputs: Inputs, books: Sequence[BookFile], source: MarketSource
 ) -> tuple[list[PnLModel], Distribution]:
     """Each book's model, and one distribution that covers them all."""
+    as_of = None if source.as_of is None else checks.last_day(source.as_of, "--as-of")
+    if plugin_path(source.distribution):
+        return _from_plugin(inputs, books, source, as_of)
     if bool(source.files) == (source.cov is not None):
         raise InputError("Give either --market FILE (levels by date) or --cov FILE, and not both.")
-    as_of = None if source.as_of is None else checks.last_day(source.as_of, "--as-of")
     load = _from_covariance if source.cov else _from_history
     return load(inputs, books, source, as_of)
+
+
+def _from_plugin(
+    inputs: Inputs, books: Sequence[BookFile], source: MarketSource, as_of: pd.Timestamp | None
+) -> tuple[list[PnLModel], Distribution]:
+    if source.files or source.cov:
+        raise InputError(
+            "A distribution from a file.py is complete, so it takes no --market or --cov."
+        )
+    market = inputs.plugin(source.distribution, Distribution)  # type: ignore[type-abstract]
+    models = [book.build(Market(None, as_of)) for book in books]
+    return [
+        _covered(inputs, each, market.factors, source.distribution, source) for each in models
+    ], market
 
 
 def _from_covariance(
@@ -69,7 +106,8 @@ def _from_covariance(
     cov = inputs.read(source.cov, covariance)
     spelling = {old: new for new, old in _spelling(inputs, books, list(cov.columns)).items()}
     cov = cov.rename(index=spelling, columns=spelling)
-    models = [book.build(Market(None, as_of)) for book in books]
+    names = Market(None, as_of, every_date=pd.DataFrame(columns=cov.columns))
+    models = [book.build(names) for book in books]
     models = [
         _covered(inputs, model, list(cov.columns), source.cov.name, source) for model in models
     ]
@@ -83,7 +121,14 @@ def _from_covariance(
 
 
 def _given(cov: pd.DataFrame, source: MarketSource) -> Distribution:
-    return Gaussian(cov, repair=source.repair)
+    kind, options = _kind(source)
+    if kind is Gaussian:
+        return Gaussian(cov, repair=source.repair)
+    if kind is StudentT and "df" in options:
+        return StudentT(cov, options["df"], repair=source.repair)
+    raise InputError(
+        "A covariance alone gives gaussian, or student-t with --df. Others need --market."
+    )
 
 
 def _from_history(
@@ -119,7 +164,9 @@ def _from_history(
         )
 
     where = labels.listing(files)
-    models = [book.build(Market(history.loc[:as_of], as_of, tuple(chained))) for book in books]
+    window = {"start": source.start, "end": source.end, "estimator": source.estimator or "sample"}
+    known = Market(history.loc[:as_of], as_of, tuple(chained), history, window)
+    models = [book.build(known) for book in books]
     models = [_covered(inputs, model, list(history.columns), where, source) for model in models]
     whole = (
         models[0]
@@ -129,10 +176,7 @@ def _from_history(
     held = declared_shocks(whole)
     more = {name: kind for name, kind in source.more_shocks.items() if name not in held}
     labels.locate(more, list(history.columns), where)
-    kind, options = DISTRIBUTIONS[
-        checks.one_of(source.distribution, DISTRIBUTIONS, "--distribution")
-    ]
-    options = options | _fit_options(kind, source)
+    kind, options = _kind(source)
     market = kind.from_levels(
         history,
         whole,
@@ -147,8 +191,20 @@ def _from_history(
     return models, market
 
 
-def _fit_options(kind: type[Fitted], source: MarketSource) -> dict[str, Any]:
-    return {"estimator": source.estimator} if source.estimator else {}
+def _kind(source: MarketSource) -> tuple[type[Fitted], dict[str, Any]]:
+    """The distribution's class, and the options of its fit."""
+    name = source.distribution.lower().replace("_", "-")
+    name = checks.one_of(_ALIASES.get(name, name), DISTRIBUTIONS, "--distribution")
+    kind, options = DISTRIBUTIONS[name]
+    for option, value, owner in (
+        ("estimator", source.estimator, "gaussian"),
+        ("df", source.df, "student-t"),
+    ):
+        if value is not None:
+            if name != owner:
+                raise InputError(f"--{option} goes with --distribution {owner}.")
+            options = options | {option: value}
+    return kind, options
 
 
 def _spelling(

@@ -1,6 +1,6 @@
 """Greeks files and ORE sensitivity files, as delta-gamma models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,10 +77,8 @@ def greeks_model(table: Table) -> tuple[PnLModel, Mapping[str, float]]:
     return Portfolio(rows.by(columns.text("desk", "(no desk)"))), rows.sizes
 
 
-def greeks(
-    table: Table, frame: pd.DataFrame, more: Sequence[str] = ()
-) -> tuple[Columns, Sensitivities]:
-    columns = Columns(frame, "Greeks", ("factor", "delta"), [*GREEKS.synonyms, *more])
+def greeks(table: Table, frame: pd.DataFrame) -> tuple[Columns, Sensitivities]:
+    columns = Columns(frame, "Greeks", ("factor", "delta"), list(GREEKS.synonyms))
     for note in columns.notes:
         table.grid.note(note)
     columns.one_currency()

@@ -1,13 +1,15 @@
 """The files of one run: which options apply to each, and a record of what was read."""
 
+import hashlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 from stressopt.errors import InputError
-from stressopt.io.grid import Grid, read_grid
+from stressopt.io.grid import Grid, read_bytes, read_grid
 from stressopt.io.options import EVERY_COLUMN, AmbiguousError, ReadOptions
+from stressopt.io.plugin import load_plugin, plugin_path
 from stressopt.io.series import Series, read_series
 from stressopt.labels import suggest
 
@@ -69,6 +71,13 @@ class Inputs:
             return interpret(series)
 
         return self.read(path, reader, main=main)
+
+    def plugin(self, reference: str, kind: type[Outcome]) -> Outcome:
+        """A user's own object, from `file.py:name`."""
+        path = plugin_path(reference)
+        assert path is not None
+        self.hashes[path] = hashlib.sha256(read_bytes(path)).hexdigest()
+        return load_plugin(reference, kind)
 
     def check_targets(self) -> None:
         """An option aimed at a misspelt file or column must not pass unnoticed."""

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TypeVar
 
 from stressopt.errors import InputError, StressOptError
-from stressopt.io.grid import read_bytes
 from stressopt.labels import locate
 
 Wanted = TypeVar("Wanted")
@@ -22,8 +21,7 @@ def load_plugin(reference: str, kind: type[Wanted]) -> Wanted:
     """Run the file, and take `name`: an instance, or a class or function that makes one."""
     path = plugin_path(reference)
     assert path is not None
-    name = reference.removeprefix(str(path)).rpartition(":")[2] if ".py:" in reference else ""
-    read_bytes(path)
+    name = reference.rpartition(":")[2] if ".py:" in reference else ""
     # As when the file is run as a script, it may import the modules beside it.
     sys.path.append(str(path.resolve().parent))
     try:

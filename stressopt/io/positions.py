@@ -58,7 +58,7 @@ def holds_positions(table: Table) -> bool:
     if any(_OCC.fullmatch(str(cell)) for cell in table.cells[:50].ravel()):
         return True
     # Tickers with their values are holdings, even if quantities stand beside them.
-    return table.has(names, "quantity") and not any("value" in key(h) for h in table.header)
+    return table.has(names, "quantity") and not any(key(h).endswith("value") for h in table.header)
 
 
 def positions(table: Table, schema: Schema = POSITIONS) -> pd.DataFrame:

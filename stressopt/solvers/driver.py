@@ -8,7 +8,7 @@ import numpy as np
 from stressopt import checks
 from stressopt.arrays import Array, norms
 from stressopt.errors import InputError, ModelError, SolverError
-from stressopt.solvers import convex, eigenvalue, linear, multistart, relaxation, search
+from stressopt.solvers import convex, eigenvalue, linear, multistart, relaxation, search, surrogate
 from stressopt.solvers.problem import FEASIBLE, Finding, Problem
 
 Method = str | Callable[[Problem], Array]
@@ -32,6 +32,9 @@ SOLVERS = {
     ),
     "convex": _Solver(
         convex.applies, convex.solve, f"a linear or long-gamma model and the whole of {_ELLIPSOID}"
+    ),
+    "surrogate": _Solver(
+        surrogate.applies, surrogate.solve, f"a budget and {_ELLIPSOID} with flat views"
     ),
     "search": _Solver(search.applies, search.solve, f"{_ELLIPSOID} with flat bounds and views"),
     "multistart": _Solver(multistart.applies, multistart.solve, "nothing"),
@@ -71,6 +74,11 @@ def choose(problem: Problem, method: Method) -> str:
     if callable(method):
         return str(getattr(method, "__name__", type(method).__name__))
     checks.one_of(method, ["auto", *SOLVERS], "method")
+    if problem.budget is not None:
+        exact = problem.objective.quadratic is not None
+        if method not in ("auto", "surrogate"):
+            raise InputError(f"The {method} method cannot keep to a budget. Use method auto.")
+        method = method if exact else "surrogate"
     if method == "auto":
         return next(name for name, solver in SOLVERS.items() if solver.applies(problem))
     if not SOLVERS[method].applies(problem):

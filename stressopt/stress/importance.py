@@ -11,7 +11,7 @@ from stressopt.arrays import Array, Mask, length, norms
 from stressopt.factors.laws import Law
 from stressopt.factors.space import Space
 
-_BATCH, _PILOTS = 4_000, 2
+_BATCH, _PILOTS, _HITS = 4_000, 2, 32
 _GOOD_ENOUGH = 0.01
 
 
@@ -38,8 +38,16 @@ def estimate(
             break
         if drawn <= _PILOTS * _BATCH and samples >= 2 * _PILOTS * _BATCH and weights.any():
             # A pilot only shapes the mixture, so the estimate never uses the draws that chose it.
-            mixture, terms = parts + _learned(space.law, centres, z, weights / scale), np.zeros(0)
+            mixture, terms = (
+                parts + _learned(_law_for(space), centres, z, weights / scale, rng),
+                np.zeros(0),
+            )
     return float(terms.mean()), error, _effective(terms / scale)
+
+
+def _law_for(space: Space) -> Law:
+    """Draws must have tails as fat as the distribution's, which for a density are unknown."""
+    return space.law if space.is_ellipsoid else Law(df=3.0)
 
 
 def _effective(weights: Array) -> float:
@@ -59,7 +67,7 @@ def _draw(mixture: list[_Component], count: int, rng: np.random.Generator) -> tu
 
 def _first_mixture(space: Space, centres: Array) -> list[_Component]:
     """Most draws go to the optima; the rest cover what they miss, such as a whole sphere."""
-    law, size, nearest = space.law, space.dimension, float(norms(centres).min())
+    law, size, nearest = _law_for(space), space.dimension, float(norms(centres).min())
     densities = space.log_density(centres)
     weights = np.exp(0.5 * np.maximum(densities - densities.max(), -9))
     parts = [_Component(0.05, space.draw, space.log_density)]
@@ -85,10 +93,16 @@ def _first_mixture(space: Space, centres: Array) -> list[_Component]:
     return parts
 
 
-def _learned(law: Law, centres: Array, z: Array, weights: Array) -> list[_Component]:
-    """A component for each optimum, with the mean and covariance of the hits nearest to it."""
+def _learned(
+    law: Law, centres: Array, z: Array, weights: Array, rng: np.random.Generator
+) -> list[_Component]:
+    """A component shaped like the hits nearest to each optimum, and some on single hits.
+
+    Those follow a curved ridge, which no one normal shape can.
+    """
     owner, size = (norms(centres) ** 2 - 2 * z @ centres.T).argmin(axis=1), z.shape[1]
-    parts = []
+    hits = z[rng.choice(len(z), _HITS, p=weights / weights.sum())]
+    parts = [_shifted(1 / _HITS, law, hit, np.ones(size)) for hit in hits]
     for place, centre in enumerate(centres):
         own = weights * (owner == place)
         if (count := _effective(own)) >= 3:
@@ -97,7 +111,7 @@ def _learned(law: Law, centres: Array, z: Array, weights: Array) -> list[_Compon
             spread = (z - mean).T * (own / own.sum()) @ (z - mean)
             variances, axes = np.linalg.eigh(trust * spread + (1 - trust) * np.eye(size))
             widths = 1.05 * np.sqrt(np.maximum(variances, 0.2))
-            parts.append(_shifted(2 * own.sum() / weights.sum(), law, mean, widths, axes))
+            parts.append(_shifted(1.5 * own.sum() / weights.sum(), law, mean, widths, axes))
     return parts
 
 

@@ -29,6 +29,7 @@ def value_in_stress(
     bounds: Bounds = None,
     views: Views = None,
     method: Method = "auto",
+    budget: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> StressResult:
@@ -50,12 +51,15 @@ def value_in_stress(
     method
         "auto", "closed-form", "eigenvalue", "convex", "search" or "multistart"; or a function
         from a `Problem` to an array of candidate points.
+    budget
+        The most scenarios that a slow model may be asked to price. The search then steers by a
+        surface fitted to them; the loss is still the model's own.
     seed
         Of the search's random starts.
     n_jobs
         The number of joblib workers that share the calls of a slow model.
     """
-    setting = Setting(model, market, gather(views, bounds), n_jobs)
+    setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
     return solve_worst(setting, ask_worst(setting, alpha, radius, boundary), method, seed)
 
 
@@ -67,6 +71,7 @@ def reverse_stress(
     bounds: Bounds = None,
     views: Views = None,
     method: Method = "auto",
+    budget: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> StressResult:
@@ -75,7 +80,7 @@ def reverse_stress(
     The other parameters are those of `value_in_stress`. Raises `UnreachableLossError` if no
     scenario loses that much.
     """
-    setting = Setting(model, market, gather(views, bounds), n_jobs)
+    setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
     return solve_reverse(setting, checked_loss(loss), method, seed)
 
 

@@ -1,16 +1,19 @@
-"""Completing a scenario from a few views, and showing one in principal components."""
+"""Scenarios without a search: completed from views, in principal components, or drawn."""
 
 import numpy as np
 import pandas as pd
 
-from stressopt import labels
-from stressopt.arrays import Array, divide, fix_signs
+from stressopt import checks, labels
+from stressopt.arrays import Array, divide, fix_signs, unit_rows
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
+from stressopt.pnl.model import PnLModel
 from stressopt.pnl.polynomial import Linear
 from stressopt.solvers.multistart import most_likely
 from stressopt.stress.setting import Setting, check_market
 from stressopt.stress.views import Views, gather
+
+_BEYOND_THE_EDGE = 1.15
 
 
 def complete_scenario(market: Distribution, views: Views) -> pd.Series:
@@ -50,3 +53,18 @@ def principal_components(market: Distribution, scenario: labels.Labelled) -> pd.
     return pd.DataFrame(
         columns, pd.Index([f"PC{n + 1}" for n in range(len(kept))], name="component")
     )
+
+
+def draw_scenarios(
+    model: PnLModel, market: Distribution, count: int, alpha: float = 0.99, *, seed: int = 0
+) -> pd.DataFrame:
+    """Changes of the model's factors to fit a surface on, out to a little beyond the region.
+
+    Plain samples of the distribution rarely reach the region's edge, where the worst loss is.
+    """
+    setting, rng = Setting(model, market), np.random.default_rng(seed)
+    space, alpha = setting.space, checks.confidence(alpha)
+    directions = unit_rows(rng.standard_normal((checks.whole(count, "count"), space.dimension)))
+    radius = space.radius(alpha) * (_BEYOND_THE_EDGE if space.is_ellipsoid else 0.8)
+    z = directions * radius * np.sqrt(rng.uniform(size=(count, 1)))
+    return pd.DataFrame(space.to_factors(z), columns=list(space.factors))[list(setting.held)]

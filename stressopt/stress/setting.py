@@ -36,7 +36,9 @@ class Setting:
         market: Distribution,
         views: Sequence[View] = (),
         n_jobs: int | None = None,
+        budget: int | None = None,
     ) -> None:
+        self.budget = None if budget is None else checks.whole(budget, "budget")
         self.held = declared_shocks(model)
         check_market(market)
         named = {*self.held, *(name for view in views for name in view.weights)}
@@ -105,6 +107,7 @@ class Setting:
             curved=self.limits.curved,
             density=None if self.space.is_ellipsoid else self._density(),
             seed=checks.whole(seed, "seed", least=0),
+            budget=self.budget,
         )
 
     @cached_property
@@ -226,7 +229,7 @@ def _check_agreement(model: PnLModel, held: dict[str, str], market: Distribution
     known = market.shocks or {}
     checks.refuse(
         "The model and the distribution differ in their kinds of change. "
-        "Fit the distribution with from_levels(levels, model)",
+        "Declare the model's `shocks`, or fit the distribution with from_levels(levels, model)",
         (
             f"{name} is {kind} in the model, but {known[name]} in the distribution"
             for name, kind in held.items()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stressopt import checks
 from stressopt.arrays import Array, norms
-from stressopt.display.explanation import Explained, Explanation, Section, Table, plain
+from stressopt.display.explanation import Explained, Explanation, Section, plain
 from stressopt.display.formats import amount, count
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
@@ -193,24 +193,3 @@ class WhatIf(Explained):
 
     def _records(self) -> pd.DataFrame:
         return self.chosen._records()
-
-
-def episodes_table(episodes: pd.DataFrame, setting: Setting) -> Table:
-    frame = pd.DataFrame(
-        {
-            "From": episodes.iloc[:, 0].dt.strftime("%Y-%m-%d"),
-            "To": episodes.iloc[:, 1].dt.strftime("%Y-%m-%d"),
-            "Loss": episodes.iloc[:, 2],
-            "Distance": episodes.iloc[:, 3],
-            "Main moves": [
-                wording.main_moves(setting, row, levels=False)
-                for _, row in episodes.iloc[:, 4:].iterrows()
-            ],
-        }
-    )
-    return Table(
-        "History's worst episodes for this book",
-        frame.rename_axis("Rank"),
-        {"Loss": amount, "Distance": "{:.2f}"},
-        most=50,
-    )

@@ -37,7 +37,7 @@ def test_sampling_agrees_with_the_exact_probability_of_any_delta_gamma_book(seed
     exact, sampled = (so.loss_probability(each, market, loss) for each in (model, hidden(model)))
     assert (exact.method, sampled.method) == ("exact", "importance sampling")
     assert sampled.probability == pytest.approx(exact.probability, abs=4 * sampled.standard_error)
-    assert sampled.standard_error < 0.03 * exact.probability
+    assert sampled.probability == pytest.approx(exact.probability, rel=0.1)
 
 
 TWO_OPTIMA = (

@@ -55,15 +55,30 @@ class Positions:
         return self.terms.strike > 0
 
     def labels(self) -> list[str]:
-        """A distinct name for each position, such as "SPX 2022-07-15 3600 put"."""
-        rows = zip(
-            self.factors[0], self.expiry.astype(str), self.terms.strike, self.kind, strict=True
-        )
-        texts = pd.Series(
-            [f"{on} {day} {k:.10g} {kind}" if k else f"{on} {kind}" for on, day, k, kind in rows]
-        )
-        repeat = texts.groupby(texts, sort=False).cumcount()
-        return [f"{text} ({n + 1})" if n else text for text, n in zip(texts, repeat, strict=True)]
+        return _names(self.factors[0], self.expiry, self.terms.strike, self.kind)
+
+
+def position_names(frame: pd.DataFrame) -> list[str]:
+    """The names that these rows would have in a book."""
+    table = Columns(frame, "positions", REQUIRED, OPTIONAL)
+    kinds = np.array([kind.lower() for kind in table.text("type")])
+    return _names(
+        table.text("underlying"), table.days("expiry"), table.number("strike", 0.0), kinds
+    )
+
+
+def _names(
+    underlying: np.ndarray, expiry: np.ndarray, strike: Array, kind: np.ndarray
+) -> list[str]:
+    """A distinct name for each position, such as "SPX 2022-07-15 3600 put"."""
+    rows = zip(underlying, expiry.astype(str), strike.tolist(), kind, strict=True)
+    texts = pd.Series(
+        [f"{on} {day} {k:.10g} {what}" if k else f"{on} {what}" for on, day, k, what in rows]
+    )
+    repeat = texts.groupby(texts, sort=False).cumcount().tolist()
+    return [
+        f"{text} ({n + 1})" if n else text for text, n in zip(texts.tolist(), repeat, strict=True)
+    ]
 
 
 def parse_positions(frame: pd.DataFrame, valuation: Valuation) -> Positions:

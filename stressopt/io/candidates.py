@@ -1,0 +1,90 @@
+"""The candidate instruments of a hedge, with their limits and costs."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stressopt.columns import UNREADABLE
+from stressopt.errors import InputError
+from stressopt.io import greeks
+from stressopt.io.books import BookFile, Pricing, option_file
+from stressopt.io.grid import Grid
+from stressopt.io.inputs import Inputs
+from stressopt.io.options import ReadOptions
+from stressopt.io.plugin import plugin_path
+from stressopt.io.positions import POSITIONS, holds_positions, positions
+from stressopt.io.records import Schema, about, records
+from stressopt.io.table import Table
+from stressopt.pnl.options.positions import position_names
+
+_TERMS = {
+    "name": "instrument candidate",
+    "min": "minimum lower minquantity minqty",
+    "max": "maximum upper maxquantity maxqty",
+    "cost": "unitcost transactioncost",
+}
+
+
+@dataclass(frozen=True)
+class Candidates:
+    books: dict[str, BookFile]
+    limits: dict[str, tuple[float | None, float | None]] | None = None
+    costs: dict[str, float] | None = None
+
+
+def read_candidates(inputs: Inputs, reference: str, pricing: Pricing) -> Candidates:
+    """Positions or Greeks. Each row is one instrument, unless rows share a `name`."""
+    if plugin_path(reference):
+        return Candidates(
+            {name: BookFile.of(model) for name, model in inputs.plugin(reference, dict).items()}
+        )
+
+    def reader(grid: Grid, options: ReadOptions) -> Candidates:
+        with about(grid.name):
+            return _from_table(Table(grid, options), pricing, inputs)
+
+    return inputs.read(Path(reference), reader)
+
+
+def _with_terms(schema: Schema) -> Schema:
+    return replace(
+        schema,
+        synonyms={**schema.synonyms, **_TERMS},
+        numbers=(*schema.numbers, "min", "max", "cost"),
+    )
+
+
+def _from_table(table: Table, pricing: Pricing, inputs: Inputs) -> Candidates:
+    are_options = holds_positions(table)
+    frame = (
+        positions(table, _with_terms(POSITIONS))
+        if are_options
+        else records(table, _with_terms(greeks.GREEKS))
+    )
+    if faults := frame.attrs.get(UNREADABLE):
+        raise InputError("; ".join(text for *_, text in faults))
+    terms = frame.reindex(columns=list(_TERMS))
+    frame = frame.drop(columns=list(_TERMS), errors="ignore")
+    given = terms["name"].fillna("").to_numpy(dtype=object)
+    if are_options:
+        frame["quantity"] = frame["quantity"].fillna(1.0) if "quantity" in frame else 1.0
+        names = np.where(given != "", given, np.array(position_names(frame), dtype=object))
+        books = {
+            name: option_file(table, frame[names == name], pricing, inputs)
+            for name in pd.unique(names)
+        }
+    else:
+        columns, rows = greeks.greeks(table, frame)
+        desks = columns.text("desk")
+        names = np.where(given != "", given, np.where(desks != "", desks, rows.first))
+        books = {name: BookFile.of(model) for name, model in rows.by(names).items()}
+
+    by_name = terms.drop(columns="name").astype(float).groupby(names)
+    if (unclear := by_name.nunique().max(axis=1) > 1).any():
+        raise InputError(f"the rows of {unclear.idxmax()} differ in min, max or cost.")
+    stated = by_name.first()
+    ends = stated[["min", "max"]].fillna({"min": -np.inf, "max": np.inf})
+    limits = {name: (low, high) for name, low, high in ends.itertuples(name=None)}
+    return Candidates(books, limits, stated["cost"].dropna().to_dict() or None)

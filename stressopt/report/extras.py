@@ -1,0 +1,103 @@
+"""What the book commands show beside their main result."""
+
+import pandas as pd
+
+from stressopt.display.explanation import Layout, Table
+from stressopt.display.formats import amount, signed
+from stressopt.errors import InputError, ModelError
+from stressopt.factors.distribution import Distribution
+from stressopt.factors.elliptical import Elliptical
+from stressopt.pnl.holdings import Holdings
+from stressopt.pnl.model import PnLModel
+from stressopt.pnl.options.book import OptionBook
+from stressopt.report.answer import Answer
+from stressopt.stress import wording
+from stressopt.stress.linear_var import value_at_risk
+from stressopt.stress.probability import probability_of
+from stressopt.stress.questions import solve_worst
+from stressopt.stress.result import StressResult
+from stressopt.stress.scenarios import principal_components
+from stressopt.stress.setting import Setting
+
+_AMPLE_SAMPLES, _SPARING_SAMPLES = 40_000, 3_000
+_MANY_FACTORS = 20
+
+
+def add_probability(answer: Answer, result: StressResult, samples: int | None, seed: int) -> None:
+    """By default with few draws where the model is likely to be slow, and none under a budget."""
+    setting = result._setting
+    if samples is None:
+        quick = setting.model._has_gradient() and setting.space.dimension <= _MANY_FACTORS
+        samples = 0 if setting.budget else _AMPLE_SAMPLES if quick else _SPARING_SAMPLES
+    answer.extras |= {"probability": None, "probability_standard_error": None}
+    if samples == 0 or result.loss < 0:
+        return
+    try:
+        found = probability_of(result, samples, seed)
+    except ModelError as error:
+        answer.notes.append(
+            f"The loss has no probability, as the model fails outside the region. {error}"
+        )
+        return
+    regardless = ", whatever the views and bounds" * bool(setting.views)
+    answer.facts.append(("Probability", f"of losing this or more{regardless}: {found}"))
+    answer.notes += found.notes
+    answer.extras["probability"] = found.probability
+    answer.extras["probability_standard_error"] = found.standard_error
+
+
+def delta_gamma_of(model: PnLModel) -> PnLModel:
+    if not isinstance(model, OptionBook):
+        raise InputError("Only a positions file has a delta-gamma approximation of its own.")
+    return model.delta_gamma()
+
+
+def add_delta_gamma(answer: Answer, model: PnLModel, result: StressResult) -> None:
+    """How wrong an option book's Greeks alone would be."""
+    setting = result._setting
+    if isinstance(model, OptionBook) and setting.space.is_affine and setting.space.is_ellipsoid:
+        approximate = Setting(model.delta_gamma(), setting.market, setting.views)
+        loss = answer.extras["delta_gamma_loss"] = solve_worst(approximate, result._question).loss
+        answer.facts.append(
+            ("By Greeks", f"the delta-gamma approximation would report {amount(loss)}")
+        )
+
+
+def add_var(
+    answer: Answer, model: PnLModel, market: Distribution, alpha: float, asked: bool
+) -> None:
+    if asked or (isinstance(model, Holdings) and isinstance(market, Elliptical)):
+        answer.include("var", value_at_risk(model, market, alpha))
+
+
+def add_components(answer: Answer, market: Distribution, scenario: pd.Series) -> None:
+    answer.extras["components"] = table = principal_components(market, scenario)
+    layout: Layout = {
+        "move": ("Move", signed),
+        "normalised": ("Std devs", "{:+z.2f}"),
+        "variance_share": ("Share of variance", "{:.1%}"),
+    }
+    answer.sections.append(
+        Table.of("The scenario in principal components", table.rename_axis("Component"), layout)
+    )
+
+
+def add_episodes(
+    answer: Answer, episodes: pd.DataFrame, beside: StressResult, as_main_table: bool
+) -> None:
+    facts, moves = episodes.iloc[:, :4], episodes.iloc[:, 4:]
+    spoken = [wording.main_moves(beside._setting, row, levels=False) for _, row in moves.iterrows()]
+    layout: Layout = {
+        "start": ("From", "{:%Y-%m-%d}"),
+        "end": ("To", "{:%Y-%m-%d}"),
+        "loss": ("Loss", amount),
+        "distance": ("Distance", "{:.2f}"),
+        "moves": ("Main moves", None),
+    }
+    table = facts.assign(moves=spoken).rename_axis("Rank")
+    answer.sections.append(
+        Table.of("History's worst episodes for this book", table, layout, most=50)
+    )
+    answer.extras["episodes"] = facts.assign(scenario=moves.to_dict("records"))
+    if as_main_table:
+        answer.table = episodes
