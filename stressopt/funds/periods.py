@@ -23,11 +23,16 @@ def through_weekend(day: pd.Timestamp) -> pd.Timestamp:
     return min(sunday, day + pd.offsets.MonthEnd(0))
 
 
-def frequency_of(frame: pd.DataFrame) -> str:
+def days_apart(frame: pd.DataFrame) -> float:
+    """The typical gap between one column's values."""
     sample = frame.iloc[:, :: max(1, frame.shape[1] // _SAMPLED_COLUMNS)].notna().to_numpy()
     days = frame.index.to_numpy().astype("datetime64[D]").astype(int)
     gaps = np.concatenate([np.diff(days[column]) for column in sample.T])
-    gap = np.median(gaps if len(gaps) else np.diff(days)) if len(days) > 1 else 30
+    return float(np.median(gaps if len(gaps) else np.diff(days))) if len(days) > 1 else 30.0
+
+
+def frequency_of(frame: pd.DataFrame) -> str:
+    gap = days_apart(frame)
     for name, (least, most) in _USUAL_GAPS.items():
         if least <= gap <= most:
             return name

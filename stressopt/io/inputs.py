@@ -22,7 +22,8 @@ class Inputs:
     """`settings` maps each option to its values by target: a file, a column, or "" for none.
 
     A value with no target applies to the run's main file. Any other file takes it only to
-    settle a doubt, so that `--units percent` for the funds cannot rescale the factors.
+    settle a doubt, so that `--units percent` for the funds cannot rescale the factors. A
+    kind of `values` is as likely meant for the factors, so it only ever settles a doubt.
     """
 
     settings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
@@ -31,11 +32,12 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     _targets: set[str] = field(default_factory=set)
+    _applied: set[str] = field(default_factory=set)
 
     def read(
         self, path: Path, reader: Callable[[Grid, ReadOptions], Outcome], *, main: bool = False
     ) -> Outcome:
-        general = set(self.settings) if main else set()
+        general = set(self.settings) - {"values"} if main else set()
         while True:
             options = self._options(path, general)
             try:
@@ -49,6 +51,7 @@ class Inputs:
                 if doubt.option in general or "" not in self.settings.get(doubt.option, {}):
                     raise
                 general.add(doubt.option)
+        self._applied |= general
         self.hashes[path] = grid.sha256
         self._targets.update(target.casefold() for target in (path.name, str(path)))
         self.notes += [note for note in grid.notes if note not in self.notes]
@@ -86,6 +89,11 @@ class Inputs:
             if old.casefold() not in known:
                 raise InputError(f"--rename: no file has a column {suggest(old, sorted(known))}.")
         for option, values in self.settings.items():
+            if "" in values and option not in self._applied:
+                self.cautions.append(
+                    f"--{option} {values['']} was not used, as no file left that in doubt. To "
+                    f"insist, give FILE={values['']}."
+                )
             for target in values:
                 if target.casefold() not in known:
                     raise InputError(

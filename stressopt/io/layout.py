@@ -112,6 +112,9 @@ def _body(grid: Grid, header: int, first: int) -> list[int]:
                 and len(_filled(rows[body[-1]])) == 1 < len(names)
             ):
                 ignored.append(body.pop())  # the title of a further block
+            if body and _are_years(rows, filled[place + 1 : end]) and not _are_years(rows, body):
+                grid.note(f"the annual figures below row {grid.lines[at]} are left out.")
+                break
         elif isinstance(lead, str) and not lead[0].isdigit() and _is_summary(row, lead, rows, body):
             ignored.append(at)
         else:
@@ -122,6 +125,10 @@ def _body(grid: Grid, header: int, first: int) -> list[int]:
         )
         grid.note(f"left out as totals, titles or footers: row {listing(shown, most=6)}.")
     return body
+
+
+def _are_years(rows: Sequence[Sequence[Cell]], block: Sequence[int]) -> bool:
+    return bool(block) and all(re.fullmatch(r"(19|20)\d\d", as_text(rows[at][0])) for at in block)
 
 
 def _after_gap(filled: Sequence[int], place: int, rows: Sequence[Sequence[Cell]]) -> bool:

@@ -25,8 +25,13 @@ class Changes:
     kinds: dict[str, str]
 
 
-def changes(series: Series, *, of_funds: bool, until: pd.Timestamp | None = None) -> Changes:
-    """Nothing after `until` has a say, not even in how the file is read."""
+def changes(
+    series: Series, *, of_funds: bool, until: pd.Timestamp | None = None, finer_than: float = 0
+) -> Changes:
+    """Nothing after `until` has a say, not even in how the file is read.
+
+    Dates that are much closer than `finer_than` days need a kind, to be combined by.
+    """
     frame, grid, options = series.frame.loc[:until].copy(), series.grid, series.options
     if frame.empty:
         raise grid.error("it has no series" + (f" up to {until:%Y-%m-%d}." if until else "."))
@@ -39,6 +44,14 @@ def changes(series: Series, *, of_funds: bool, until: pd.Timestamp | None = None
     unsaid = [name for name in bare if not units[name] and name not in series.headed_percent]
     open_returns = frame[[name for name in unsaid if kinds.get(name, "returns") == "returns"]]
 
+    if finer_than and (open_names := [name for name in frame.columns if name not in kinds]):
+        if periods.days_apart(frame[open_names]) < 0.6 * finer_than:
+            raise ask(
+                grid.name,
+                "it has several values for each of the funds' periods, to be combined "
+                "by their kind.",
+                "values",
+            )
     shown = _shows_percent(open_returns)
     if not shown:
         unknown = frame[[name for name in bare if name not in kinds and not units[name]]]
@@ -123,8 +136,11 @@ def load_funds_and_factors(
     if not factors:
         raise InputError("Give the factor history with --factors FILE.")
     own = inputs.series(funds, lambda each: changes(each, of_funds=True, until=until), main=True)
+    period = periods.days_apart(own.frame)
     files = [
-        inputs.series(file, lambda each: changes(each, of_funds=False, until=until))
+        inputs.series(
+            file, lambda each: changes(each, of_funds=False, until=until, finer_than=period)
+        )
         for file in factors
     ]
     frame = joined([each.frame for each in files], [named_file(file)[1].name for file in factors])

@@ -55,7 +55,6 @@ def read_series(
         when = table.date_column()
         if when is None:
             raise grid.error(f"no column of dates was found among {listing(table.header)}.")
-        _drop_annual_block(table, when)
         layout = _from_long if _name_column(table) is not None else _from_wide
         series = layout(table, when, name, wanted)
     if (coded := series.frame.isin(_NO_VALUE_CODES)).to_numpy().any():
@@ -102,13 +101,6 @@ def _yahoo(grid: Grid, options: ReadOptions, fields: int) -> Table:
         ["", *["price"] * len(kept)],
     )
     return Table(grid, options, Layout(0, range(2), body))
-
-
-def _drop_annual_block(table: Table, when: int) -> None:
-    years = np.array([bool(re.fullmatch(r"(19|20)\d\d", as_text(c))) for c in table.cells[:, when]])
-    if years.any() and not years[0] and years[years.argmax() :].all() and years.sum() > 1:
-        table.grid.note(f"the annual figures from row {table.lines[years.argmax()]} are left out.")
-        table.keep_rows(~years)
 
 
 def _name_column(table: Table) -> int | None:

@@ -21,7 +21,7 @@ Synonyms = Mapping[str, str]
 """Each standard column name, with the other header keys that mean it, separated by spaces."""
 
 LAST_HISTORY_YEAR, LAST_EXPIRY_YEAR = 2049, 2079
-_PERCENT = re.compile(r"(?i)%|\bpercent|\bpct\b")
+_PERCENT = re.compile(r"(?i)(?<![\d\s])\s*%\s*(?:$|[)\]])|^%|\bpercent|\bpct\b")
 
 
 class Table:
@@ -42,9 +42,6 @@ class Table:
     @classmethod
     def read(cls, path: Path, options: ReadOptions) -> "Table":
         return cls(read_grid(path, options), options)
-
-    def keep_rows(self, kept: np.ndarray) -> None:
-        self.cells, self.lines = self.cells[kept], self.lines[kept]
 
     def find(self, synonyms: Synonyms) -> dict[str, int]:
         """The column that stands for each standard name. A name itself beats its synonyms."""
@@ -68,8 +65,7 @@ class Table:
     def heading_says_percent(self, column: int) -> bool:
         rows = (self.grid.rows[at] for at in self.layout.headings)
         above = [as_text(row[column]) for row in rows if column < len(row)]
-        # A name such as "10% Vol Fund" is no unit.
-        return any(_PERCENT.search(re.sub(r"\d\s?%", "", text)) for text in above)
+        return any(_PERCENT.search(text) for text in above)
 
     def text(self, column: int, *, required: bool = False) -> np.ndarray:
         """Marks for a missing value become blank, unless the column is one of `required` names."""

@@ -122,8 +122,10 @@ def _nearest(problem: Problem, survey: _Survey) -> Array:
             max(radius * np.clip(max(reached, 1e-9) ** -0.5, 0.6, 1.5), 1.01 * length(origin)), 50.0
         )
 
-    within = np.flatnonzero(norms(survey.points) <= 1.05 * radius)
-    ray = survey.points[within[survey.values[within].argmin()]]
+    shares = np.maximum((base - survey.values) / (base + problem.loss), 1e-9)
+    # How far out each ray would reach the loss, erring against those that are far from it.
+    guess = norms(survey.points) * np.where(shares > 1, shares**-0.25, 1 / shares)
+    ray = survey.points[1 + guess[1:].argmin()]
     ball, low, high = (
         problem.ball(np.inf if not problem.walls else 3 * radius),
         (0.0, base + problem.loss),

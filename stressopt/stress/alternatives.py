@@ -87,6 +87,8 @@ def alternatives_to(
         )
     rescale = setting.model._rescales_scenarios if rescale is None else rescale
     steps, variances = _tangent_axes(setting, problem, likeliest._point, rescale)
+    # A piece of a density region may lie wholly beyond the loss.
+    others = [each for each in likeliest.others if each.loss <= loss + 1e-6 * problem.loss_scale]
     if variance_explained is not None and len(variances):
         share = (
             1.0
@@ -94,9 +96,9 @@ def alternatives_to(
             else checks.fraction(variance_explained, "variance_explained")
         )
         spanned = np.searchsorted(np.cumsum(variances) / variances.sum(), share - 1e-12) + 1
-        count = len(likeliest.others) + int(spanned) + 1
+        count = len(others) + int(spanned) + 1
 
-    results = [likeliest, *likeliest.others[:count]]
+    results = [likeliest, *others[:count]]
     wanted, likelihood = count + 1 - len(results), checks.fraction(min_likelihood, "min_likelihood")
     if wanted and len(variances):
         vertices = spread_points(wanted, len(variances))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels, parallel
+from stressopt import checks, labels, parallel, progress
 from stressopt.arrays import Array, Stencil, length, norms, unit_rows
 from stressopt.display.formats import Unit
 from stressopt.errors import InputError
@@ -147,8 +147,15 @@ class Setting:
         model = model or self.model
         if self._workers == 1 or len(x) < 2:
             return model.pnl(x) if len(x) else np.zeros(0)
-        shares = np.array_split(x, min(len(x), self._workers))
-        return np.concatenate(list(parallel.spread(model.pnl, shares, self.n_jobs)))
+        # Many small shares keep the workers evenly busy, and let a long batch report progress.
+        shares = np.array_split(
+            x, min(len(x), self._workers * (1 + len(x) // (100 * self._workers)))
+        )
+        parts = []
+        for part in parallel.spread(model.pnl, shares, self.n_jobs):
+            parts.append(part)
+            progress.advance("Scenarios priced by the workers", len(part))
+        return np.concatenate(parts)
 
     @cached_property
     def units(self) -> dict[str, Unit]:

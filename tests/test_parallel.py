@@ -1,0 +1,109 @@
+import os
+import signal
+import subprocess
+import sys
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+
+import stressopt as so
+from tests.support import funds
+from tests.support.books import hedged_book, standard_normal
+
+
+def everything(n_jobs):
+    def pricer(row):
+        return row[0] ** 3 - 2 * np.abs(row[1])
+
+    slow, normal = so.Function(pricer, ["A", "B"], vectorized=False), standard_normal("AB")
+    books, market = (
+        {f"book {seed}": hedged_book(1, seed)[0] for seed in range(3)},
+        hedged_book(1, 0)[1],
+    )
+    history = funds.factors()
+    return [
+        so.value_in_stress(slow, normal, n_jobs=n_jobs).scenario.to_frame(),
+        so.compare_models(books, market, n_jobs=n_jobs).scenarios,
+        so.backtest_stress_var(
+            funds.exposed_funds(history, 3, months=56), history, n_jobs=n_jobs
+        ).forecasts,
+    ]
+
+
+def assert_same(found):
+    for first, second in zip(everything(1), found, strict=True):
+        pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+def test_results_do_not_depend_on_the_number_of_workers():
+    assert_same(everything(2))
+
+
+def test_a_dask_cluster_on_loopback():
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    here = os.getpid()
+    elsewhere = so.Function(lambda x: x[:, 0] * (os.getpid() != here), ["A"])
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        found = everything(-1)
+        assert (
+            so.compare_models({"a": elsewhere, "b": elsewhere}, standard_normal("A"), n_jobs=-1)
+            .table["loss"]
+            .min()
+            > 2
+        )
+    assert_same(found)
+
+
+def test_an_exception_in_a_worker_keeps_its_scenario():
+    model = so.Function(lambda row: 1 / int(row[0] > -2), ["A"], vectorized=False)
+    with pytest.raises(so.ModelError, match="ZeroDivisionError") as caught:
+        so.value_in_stress(model, standard_normal("A"), n_jobs=2)
+    assert caught.value.scenario["A"] <= -2
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_a_long_run_shows_progress_and_stops_cleanly_on_ctrl_c(write, jobs):
+    source = (
+        "import time, stressopt as so\nbook = so.Function(lambda x: time.sleep(0.01) or x[0], "
+        "['A', 'B'], False)\n"
+    )
+    book, cov = write("slow.py", source), write("cov.csv", ",A,B\nA,1,0\nB,0,1\n")
+    words = [
+        sys.executable,
+        "-m",
+        "stressopt",
+        "worst",
+        f"{book}:book",
+        "--cov",
+        cov,
+        "--jobs",
+        jobs,
+        "--csv",
+        cov.with_name("out.csv"),
+    ]
+    with subprocess.Popen(
+        words,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        progress = process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        output, rest = process.communicate(timeout=60)
+    assert "Scenarios priced" in progress
+    assert (process.returncode, output) == (130, "")
+    assert "Interrupted" in rest and "Traceback" not in rest
+    assert not cov.with_name("out.csv").exists()
