@@ -93,8 +93,8 @@ def symmetric(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     columns, rows = tuple(frame.columns), names(frame.index, what)
     values = frame.to_numpy()
     if rows != columns:
-        locate(rows, columns, f"the columns of {what}")
-        values = values[locate(columns, rows, f"the rows of {what}")]
+        locate(rows, columns, f"the columns of {_within(what)}")
+        values = values[locate(columns, rows, f"the rows of {_within(what)}")]
     mirrored = np.ascontiguousarray(values.T)
     if not np.array_equal(values, mirrored):
         size = np.sqrt(np.abs(np.diag(values)))
@@ -107,6 +107,11 @@ def symmetric(frame: pd.DataFrame, what: str) -> pd.DataFrame:
             )
         values = 0.5 * (values + mirrored)
     return pd.DataFrame(values, index=columns, columns=columns, copy=False)
+
+
+def _within(what: str) -> str:
+    """A sentence's subject, as it stands later in one."""
+    return what.replace("The ", "the ", 1)
 
 
 def submatrix(matrix: Array, order: Indices) -> Array:

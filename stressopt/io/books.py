@@ -16,7 +16,7 @@ from stressopt.io.plugin import plugin_path
 from stressopt.io.positions import holds_positions, positions
 from stressopt.io.records import Schema, about, records
 from stressopt.io.table import Table
-from stressopt.labels import listing
+from stressopt.labels import listing, locate
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.pnl.options.book import OptionBook
 from stressopt.pnl.options.positions import VolFactor
@@ -179,6 +179,13 @@ def _spot(market: Market, frame: pd.DataFrame, inputs: Inputs) -> dict[str, floa
     if market.levels is None or "underlying" not in frame:
         return None
     own = frame.groupby("underlying")["spot"].median().dropna() if "spot" in frame else pd.Series()
+    lacking = sorted(set(frame["underlying"].dropna()) - {"", *own.index})
+    locate(
+        lacking,
+        market.levels.columns.tolist(),
+        "the market",
+        "Rename a column with --rename NEW=OLD, or add a spot column.",
+    )
     spot = {}
     for name in market.levels.columns.difference(market.chained):
         known = market.levels[name].dropna()

@@ -1,13 +1,16 @@
 """Covariance files: a labelled square matrix, or three columns of factor, factor and value."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from stressopt.io import numbers
-from stressopt.io.grid import Grid, as_text
+from stressopt.io.grid import Cell, Grid, as_text
 from stressopt.io.layout import Layout
 from stressopt.io.options import ReadOptions
 from stressopt.io.table import Table
+from stressopt.labels import listing
 
 
 def covariance(grid: Grid, options: ReadOptions) -> pd.DataFrame:
@@ -28,16 +31,26 @@ def _is_triple(row: list[str | float]) -> bool:
 
 
 def _from_square(table: Table) -> pd.DataFrame:
-    labelled = [
+    def share(column: int, test: Callable[[Cell], bool]) -> float:
+        return float(np.mean([test(cell) for cell in table.cells[:50, column]]))
+
+    every = range(len(table.header))
+    heads = {name.casefold() for name in table.header if name}
+    columns = [
         at
-        for at in range(len(table.header))
-        if not numbers.looks_numeric(table.cells[0, at]) and table.cells[0, at] != ""
+        for at in every
+        if share(at, lambda c: numbers.is_missing(c) or numbers.looks_numeric(c)) >= 0.5
     ]
-    if len(labelled) != 1:
+    labelled = sorted(
+        set(every) - set(columns),
+        key=lambda at: -share(at, lambda c: as_text(c).casefold() in heads),
+    )
+    if not labelled or not columns:
         raise table.grid.error(
             "a covariance matrix needs factor names across the top and down one side."
         )
-    columns = [at for at in range(len(table.header)) if at not in labelled]
+    if unused := [table.header[at] for at in labelled[1:]]:
+        table.grid.note(f"these columns hold text, and are left out: {listing(unused)}.")
     rename = table.options.rename
     rows = [rename.get(name, name) for name in table.text(labelled[0], required=True)]
     spelt = {name.casefold(): name for name in rows}

@@ -88,6 +88,12 @@ def greeks(table: Table, frame: pd.DataFrame) -> tuple[Columns, Sensitivities]:
     delta, gamma, size = columns.number("delta"), columns.number("gamma"), columns.number("size")
     columns.fault(first == "", "factor", "must name a factor")
     columns.fault(np.isnan(delta) & np.isnan(gamma), "delta", "must be a number")
+    # A blank delta beside a gamma is a zero left out, but N/A is a calculation that failed.
+    written = table.cells[:, table.find(GREEKS.synonyms)["delta"]]
+    failed = np.isnan(delta) & ~cross & ~np.isin(written.astype(str), ["", "-"])
+    columns.fault(failed, "delta", "is marked as missing: give the figure, or 0")
+    if (blank := np.isnan(delta) & ~cross).any():
+        table.grid.note(f"a blank delta counts as zero: row {listing(table.lines[blank])}.")
     columns.fault(cross & np.isnan(gamma), "gamma", "must be a number, as the row has a factor2")
     columns.fault(size <= 0, "size", "must be above zero")
     desk = columns.text("desk")
@@ -106,6 +112,8 @@ def greeks(table: Table, frame: pd.DataFrame) -> tuple[Columns, Sensitivities]:
 
     # A cross gamma is per the size of each of its two factors, as their own rows give it.
     own = pd.Series(np.nan_to_num(size[~cross], nan=1.0), first[~cross]).groupby(level=0)
+    if (mixed := own.nunique() > 1).any():
+        table.grid.note(f"rows of {listing(mixed.index[mixed])} are quoted per different sizes.")
     sizes = own.first().where(own.nunique() == 1)
     size_2 = np.where(cross, pd.Series(second).map(sizes), np.nan)
     if "size" not in columns or np.isnan(size).all():

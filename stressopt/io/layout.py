@@ -45,6 +45,7 @@ def find_layout(grid: Grid) -> Layout:
     rows = [_filled(row) for row in grid.rows[:_SEARCHED_ROWS]]
     widest = max(map(len, rows))
     starts = [at for at, row in enumerate(rows) if len(row) >= 0.5 * widest and _is_heading(row)]
+    starts = [at for at in starts if rows[at] not in rows[:at]]
     if not starts:
         raise grid.error("no header was found. The table needs a row of column names above it.")
 
@@ -89,7 +90,8 @@ def _is_units(row: Sequence[Cell]) -> bool:
 
 def _continues_header(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
     """Whether a row without numbers, just below the names, is more header and not bad data."""
-    if not row or _is_units(row) or key(row[0]) in DATE_HEADERS | {"ticker"}:
+    has_unit = any(_UNIT.fullmatch(as_text(cell)) for cell in row)
+    if not row or has_unit or key(row[0]) in DATE_HEADERS | {"ticker"}:
         return True
     return all(set(as_text(cell)) <= set("-=: ") for cell in row) or key(header[0]) in DATE_HEADERS
 

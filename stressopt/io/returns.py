@@ -44,14 +44,12 @@ def changes(
     unsaid = [name for name in bare if not units[name] and name not in series.headed_percent]
     open_returns = frame[[name for name in unsaid if kinds.get(name, "returns") == "returns"]]
 
-    if finer_than and (open_names := [name for name in frame.columns if name not in kinds]):
-        if periods.days_apart(frame[open_names]) < 0.6 * finer_than:
-            raise ask(
-                grid.name,
-                "it has several values for each of the funds' periods, to be combined "
-                "by their kind.",
-                "values",
-            )
+    open_names = [name for name in frame.columns if name not in kinds]
+    if open_names and periods.days_apart(frame[open_names]) < 0.6 * finer_than:
+        cause = (
+            "it has several values for each of the funds' periods, to be combined by their kind."
+        )
+        raise ask(grid.name, cause, "values")
     shown = _shows_percent(open_returns)
     if not shown:
         unknown = frame[[name for name in bare if name not in kinds and not units[name]]]

@@ -185,9 +185,9 @@ def test_lags_find_an_illiquid_funds_factor_and_shortfall_exceeds_var():
     stale = (0.5 * HISTORY["X0002"].rolling(2).sum()).iloc[-36:].to_frame("stale") + FUNDS[
         ["Fund 0000"]
     ].to_numpy() / 20
-    plain, lagged = (so.stress_var(stale, HISTORY, lags=lags).table.iloc[0] for lags in (0, 1))
-    assert lagged["firm_factor"] == "X0002 over 2 months"
-    assert lagged["firm_stress_var"] > plain["firm_stress_var"]
+    plain, lagged = (so.stress_var(stale, HISTORY, lags=lags) for lags in (0, 1))
+    assert lagged.curve("stale", "X0002 over 2 months").p_value < 1e-20
+    assert lagged.by_factor.iloc[0]["X0002 over 2 months"] > plain.by_factor.iloc[0]["X0002"]
     var, shortfall = (
         so.stress_var(FUNDS, HISTORY, measure=each, decay=None) for each in ("var", "es")
     )

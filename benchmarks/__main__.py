@@ -1,0 +1,33 @@
+"""Run every benchmark, or those named: python -m benchmarks [NAME ...]."""
+
+import os
+import platform
+import sys
+
+from benchmarks import accuracy, books, funds, peers, scaling
+
+BENCHMARKS = {
+    "delta-gamma": books.delta_gamma,
+    "options": books.european_options,
+    "american": books.american_options,
+    "reverse": peers.reverse_stress,
+    "funds": funds.screening,
+    "start-up": scaling.start_up,
+    "ten-times": scaling.ten_times_the_size,
+    "files": scaling.reading_files,
+    "workers": scaling.two_workers,
+    "search": accuracy.search,
+    "budget": accuracy.budgeted_search,
+    "surfaces": accuracy.surfaces,
+    "distributions": accuracy.distributions,
+    "backtest": funds.backtests,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"Unknown: {', '.join(sorted(unknown))}. Choose from {', '.join(BENCHMARKS)}.")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n{name}", flush=True)
+        for line in BENCHMARKS[name]():
+            print(f"  {line}", flush=True)
