@@ -1,5 +1,6 @@
 """Start-up, growth with size, and workers."""
 
+import compileall
 import resource
 import subprocess
 import sys
@@ -17,6 +18,8 @@ from tests.support.books import hedged_book, hedged_positions
 
 
 def start_up():
+    # An installed package is compiled, as the baseline is; a checkout may not be.
+    compileall.compile_dir(Path(so.__file__).parent, quiet=1)
     commands = (
         ["-c", "import pandas, scipy.optimize"],
         ["-c", "import stressopt"],

@@ -13,7 +13,8 @@ from stressopt.factors.elliptical import Gaussian
 from stressopt.factors.gaussian_copula import GaussianCopula
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
-from stressopt.funds.allocation import allocate, backtest_allocation
+from stressopt.funds.allocation import allocate
+from stressopt.funds.allocation_backtest import backtest_allocation
 from stressopt.funds.backtest import backtest_stress_var
 from stressopt.funds.prediction_backtest import backtest_predictions
 from stressopt.funds.screen import stress_var

@@ -10,6 +10,7 @@ from stressopt import checks
 from stressopt.cli.options import Jobs, Repeated, flag, number, pairs
 from stressopt.errors import InputError
 from stressopt.funds import allocation, wording
+from stressopt.funds.allocation_backtest import backtest_allocation
 from stressopt.funds.backtest import backtest_stress_var
 from stressopt.funds.method import Method
 from stressopt.funds.periods import through_weekend
@@ -173,7 +174,7 @@ def allocate(
         allocation.allocate(stress_var(returns, factors, as_of=options.as_of, **keywords), **rule)
     )
     if backtest:
-        rolled = allocation.backtest_allocation(
+        rolled = backtest_allocation(
             returns,
             factors,
             start,

@@ -64,12 +64,14 @@ class Frozen(Marginal):
         return np.clip(change, *self._limits)
 
     def score(self, change: Array) -> Array:
-        below, above = self._law.cdf(change), self._law.sf(change)
+        with np.errstate(over="ignore"):  # far out, SciPy gets a right zero by overflowing
+            below, above = self._law.cdf(change), self._law.sf(change)
         score = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
         return np.clip(score, -LARGEST_SCORE, LARGEST_SCORE)
 
     def log_density(self, change: Array) -> Array:
-        return self._law.logpdf(change)
+        with np.errstate(over="ignore"):
+            return self._law.logpdf(change)
 
 
 class Empirical(Marginal):

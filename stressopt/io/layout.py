@@ -65,8 +65,13 @@ def find_layout(grid: Grid) -> Layout:
     data = first_data(max(starts, key=support))
     above = [at for at in starts if first_data(at) == data]
     named = [at for at in above if not _is_units(rows[at])] or above
+
     # Of several rows of headings, the names are the last that tells most columns apart.
-    header = max(named, key=lambda at: (len(set(rows[at])), key(rows[at][0]) in DATE_HEADERS, -at))
+    def fit(at: int) -> tuple[int, int, bool, int]:
+        reach = max(place for place, cell in enumerate(grid.rows[at]) if cell != "")
+        return len(set(rows[at])), reach, key(rows[at][0]) in DATE_HEADERS, -at
+
+    header = max(named, key=fit)
     skipped = [at for at in range(header + 1, data) if _continues_header(rows[at], rows[header])]
     first = next((at for at in range(header + 1, data) if rows[at] and at not in skipped), data)
     return Layout(header, range(above[0], first), _body(grid, header, first))

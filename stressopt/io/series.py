@@ -11,8 +11,9 @@ import pandas as pd
 from stressopt.arrays import Array
 from stressopt.io import dates, numbers
 from stressopt.io.grid import Grid, as_text
-from stressopt.io.layout import Layout, find_layout, key
+from stressopt.io.layout import key
 from stressopt.io.options import ReadOptions
+from stressopt.io.orientation import CLOSES, oriented
 from stressopt.io.table import Table
 from stressopt.labels import listing
 
@@ -20,7 +21,6 @@ _RETURN_KEYS = "return returns ret ror monthlyreturn netreturn performance"
 _LEVEL_KEYS = "nav navpershare price level adjclose adjustedclose close closelast last vami"
 _NAME_KEYS = "fund fundname fundid manager program ticker symbol factor series id name"
 _REPEATED = "stands more than once for one series, with different values"
-_CLOSES = ("adjclose", "adjustedclose", "close", "closelast", "last", "price")
 _NO_VALUE_CODES = (-99.99, -999.0)
 
 
@@ -45,7 +45,7 @@ def read_series(
     grid: Grid, options: ReadOptions, name: str | None = None, wanted: Collection[str] | None = None
 ) -> Series:
     """`name` names a file's only series. Of a wide file, only `wanted` columns need be sound."""
-    table = _oriented(grid, options)
+    table = oriented(grid, options)
     months = {
         at: month for at, head in enumerate(table.header) if (month := dates.month_number(head))
     }
@@ -61,46 +61,6 @@ def read_series(
         grid.note("-99.99 and -999 are read as missing values.")
         series.frame = series.frame.mask(coded)
     return series
-
-
-def _oriented(grid: Grid, options: ReadOptions) -> Table:
-    """The table with its dates down the side."""
-    lead = [key(row[0]) if row else "" for row in grid.rows[:2]]
-    if sorted(lead) == ["price", "ticker"]:
-        return _yahoo(grid, options, fields=lead.index("price"))
-    layout = find_layout(grid)
-    header = [cell for cell in grid.rows[layout.header] if cell != ""]
-    if len(header) > 3 and all(dates.split(cell) for cell in header[1:]):
-        table = Table(grid, options, layout)
-        grid.note("dates run across the top, so rows and columns are swapped in any message.")
-        grid.rows = [
-            ["date", *table.cells[:, 0]],
-            *([d, *table.cells[:, at]] for at, d in enumerate(table.header) if at),
-        ]
-        grid.lines = list(range(1, len(grid.rows) + 1))
-        layout = Layout(0, range(1), grid.lines[:-1])
-    return Table(grid, options, layout)
-
-
-def _yahoo(grid: Grid, options: ReadOptions, fields: int) -> Table:
-    """Several tickers' fields side by side, under a row of fields and a row of tickers."""
-    kinds, tickers = [key(cell) for cell in grid.rows[fields]], grid.rows[1 - fields]
-    close = next((name for name in _CLOSES[:3] if name in kinds), None)
-    if close is None:
-        raise grid.error("the download has no Close column.")
-    kept = [0, *(at for at, kind in enumerate(kinds) if kind == close)]
-    body = [
-        at
-        for at in range(2, len(grid.rows))
-        if grid.rows[at] and key(grid.rows[at][0]) not in ("", "date")
-    ]
-    grid.note(f"the {grid.rows[fields][kept[1]]} prices are used.")
-    grid.rows = [[row[at] if at < len(row) else "" for at in kept] for row in grid.rows]
-    grid.rows[0], grid.rows[1] = (
-        ["date", *(tickers[at] for at in kept[1:])],
-        ["", *["price"] * len(kept)],
-    )
-    return Table(grid, options, Layout(0, range(2), body))
 
 
 def _name_column(table: Table) -> int | None:
@@ -155,7 +115,7 @@ def _assemble(
 
 def _value_column(table: Table, candidates: Sequence[int]) -> int:
     keys = {key(table.header[at]): at for at in candidates}
-    for name in [*_RETURN_KEYS.split(), *_CLOSES, *_LEVEL_KEYS.split(), "value"]:
+    for name in [*_RETURN_KEYS.split(), *CLOSES, *_LEVEL_KEYS.split(), "value"]:
         if name in keys:
             if len(candidates) > 1:
                 table.grid.note(f"column {table.header[keys[name]]} is used.")
@@ -176,7 +136,7 @@ def _from_wide(table: Table, when: int, name: str | None, wanted: Collection[str
         if at != when and (table.header[at] or (table.cells[:, at] != "").any())
     ]
     keys = {key(table.header[at]) for at in columns}
-    download = bool(keys & set(_CLOSES)) and (
+    download = bool(keys & set(CLOSES)) and (
         len(keys) == 1 or bool(keys & {"open", "high", "volume"})
     )
     if (

@@ -8,7 +8,16 @@ import numpy as np
 from stressopt import checks
 from stressopt.arrays import Array, norms
 from stressopt.errors import InputError, ModelError, SolverError
-from stressopt.solvers import convex, eigenvalue, linear, multistart, relaxation, search, surrogate
+from stressopt.solvers import (
+    convex,
+    eigenvalue,
+    linear,
+    multistart,
+    nearest,
+    relaxation,
+    search,
+    surrogate,
+)
 from stressopt.solvers.problem import FEASIBLE, Finding, Problem
 
 Method = str | Callable[[Problem], Array]
@@ -18,6 +27,10 @@ class _Solver(NamedTuple):
     applies: Callable[[Problem], bool]
     solve: Callable[[Problem], Finding]
     needs: str
+
+
+def _search(problem: Problem) -> Finding:
+    return Finding(search.worst(problem)) if problem.loss is None else nearest.nearest(problem)
 
 
 _ELLIPSOID = "an ellipsoidal region"
@@ -36,7 +49,9 @@ SOLVERS = {
     "surrogate": _Solver(
         surrogate.applies, surrogate.solve, f"a budget and {_ELLIPSOID} with flat views"
     ),
-    "search": _Solver(search.applies, search.solve, f"{_ELLIPSOID} with flat bounds and views"),
+    "search": _Solver(
+        lambda problem: problem.is_round, _search, f"{_ELLIPSOID} with flat bounds and views"
+    ),
     "multistart": _Solver(multistart.applies, multistart.solve, "nothing"),
 }
 """In order of preference."""

@@ -17,26 +17,37 @@ _MOST_HOPS = 4
 _LARGEST_EXPANDED = 300
 
 
-def explore(
-    problem: Problem, guide: Objective, known: Array | None = None, *, thorough: bool = True
-) -> Array:
+def explore(problem: Problem, guide: Objective, known: Array | None = None) -> Array:
     """Points near the best distinct local optima of `guide`, lowest P&L first."""
     ball, rng = problem.ball(), np.random.default_rng(problem.seed)
     starts = [_factor_shocks(problem, guide, ball), _screened(problem, guide, ball, rng)]
-    if thorough and problem.dimension <= _LARGEST_EXPANDED:
+    if problem.dimension <= _LARGEST_EXPANDED:
         starts.append(_expansion_optima(guide, ball, problem.dimension))
     if known is not None:
         starts.append(known)
     points, values = _race(guide, ball, np.vstack(starts))
-    for _ in range(_MOST_HOPS if thorough and problem.dimension > 2 else 0):
+    for _ in range(_MOST_HOPS if problem.dimension > 2 else 0):
         best, gain = values[0], 1e-3 * max(abs(values[0]), np.ptp(values))
         more, their_values = _race(guide, ball, _hops(problem, points, rng))
         points, values = np.vstack([points, more]), np.r_[values, their_values]
-        kept = spaced_best(points, values, 0.05 * ball.radius, 2 * MOST_OPTIMA)
+        kept = spaced_best(points, values, 0.1 * ball.radius, 2 * MOST_OPTIMA)
         points, values = points[kept], values[kept]
         if values[0] > best - gain:
             break
     return points[np.argsort(problem.pnl(points), kind="stable")[:MOST_OPTIMA]]
+
+
+def glance(problem: Problem, guide: Objective) -> Array:
+    """A few steps from the best starts: enough to see where the larger basins lie."""
+    ball, rng = problem.ball(), np.random.default_rng(problem.seed)
+    starts = np.vstack([_factor_shocks(problem, guide, ball), _screened(problem, guide, ball, rng)])
+    starts = ball.project(starts)
+    swarm = Swarm(
+        guide, ball, starts[spaced_best(starts, guide.pnl(starts), 0.4 * ball.radius, 24)]
+    )
+    swarm.descend(8)
+    swarm.thin(spacing=0.4, most=MOST_OPTIMA // 2)
+    return swarm.points
 
 
 def _race(guide: Objective, ball: Ball, starts: Array) -> tuple[Array, Array]:
@@ -47,7 +58,7 @@ def _race(guide: Objective, ball: Ball, starts: Array) -> tuple[Array, Array]:
         swarm.thin(spacing=0.15, most=max(least, int(share * len(starts))))
         progress.advance("Search stages")
     if refine.applies(ball, starts.shape[1]):
-        points, values = refine.refine(guide, ball, swarm.points, precision=1e-3)
+        points, values = refine.refine(guide, ball, swarm.points, precision=1e-5)
         return points[: 2 * MOST_OPTIMA], values[: 2 * MOST_OPTIMA]
     swarm.descend(60)
     swarm.thin(spacing=0.05, most=2 * MOST_OPTIMA)

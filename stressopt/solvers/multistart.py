@@ -13,6 +13,7 @@ from stressopt.errors import InputError, UnreachableLossError
 from stressopt.solvers import search
 from stressopt.solvers.basins import spaced_best
 from stressopt.solvers.explore import MOST_OPTIMA, random_points
+from stressopt.solvers.nearest import farthest, nearest
 from stressopt.solvers.polish import polish
 from stressopt.solvers.problem import FEASIBLE, Finding, Objective, Problem
 from stressopt.solvers.rays import first_crossings, last_inside
@@ -127,11 +128,9 @@ def _density_candidates(problem: Problem, directions: Array) -> tuple[Array, flo
 
 def _nearest_starts(problem: Problem, rng: np.random.Generator) -> Array:
     try:
-        hints = (
-            search.solve(_round(problem)).points if _falls_short(problem) else problem.origin[None]
-        )
+        hints = nearest(_round(problem)).points if _falls_short(problem) else problem.origin[None]
     except UnreachableLossError as error:
-        raise problem.unreachable(error.largest_loss, search.farthest(problem)) from None
+        raise problem.unreachable(error.largest_loss, farthest(problem)) from None
     distance = max(length(hints[0]), 1.0)
     points = random_points(problem.dimension, 2 * distance, _CANDIDATES // 4, rng)
     if _falls_short(problem):
@@ -140,7 +139,7 @@ def _nearest_starts(problem: Problem, rng: np.random.Generator) -> Array:
         draws = problem.density.draws
         outermost = draws[np.argsort(-norms(draws))[: 2 * _CANDIDATES]]
         points = np.vstack([points, outermost, draws[:_CANDIDATES]])
-    points = problem.ball(search.farthest(problem)).project(np.vstack([hints, points]))
+    points = problem.ball(farthest(problem)).project(np.vstack([hints, points]))
     points = points[problem.reaches(problem.pnl(points))]
     best = spaced_best(points, problem.rarity(points), 0.2 * distance, _STARTS)
     return np.vstack([hints, points[best]])
@@ -159,9 +158,9 @@ def most_likely(problem: Problem) -> Array:
     starts = problem.origin + np.vstack([np.zeros(problem.dimension), problem.axes, -problem.axes])
     if problem.density:
         free = replace(free, density=problem.density._replace(limit=np.inf))
-        draws = problem.ball(search.farthest(problem)).project(problem.density.draws[:_CANDIDATES])
+        draws = problem.ball(farthest(problem)).project(problem.density.draws[:_CANDIDATES])
         starts = np.vstack([starts[0], draws[spaced_best(draws, free.rarity(draws), 0.5, 6)]])
-    points = _allowed(free, _polished(free, starts[:_STARTS], search.farthest(problem)))
+    points = _allowed(free, _polished(free, starts[:_STARTS], farthest(problem)))
     if not len(points):
         raise InputError(
             "The bounds and views contradict each other: no scenario satisfies them all."

@@ -11,7 +11,7 @@ from stressopt.solvers.problem import FEASIBLE, Problem
 from stressopt.solvers.rays import first_crossings
 
 _MOST_ITERATIONS = 120
-_PATIENCE = 24
+_PATIENCE = 16
 _JACOBIAN_STEP = 1e-6
 Smooth = Callable[[Array], tuple[Any, Array]]
 
@@ -99,7 +99,7 @@ class _Visits:
         problem, points, values = self._problem, np.array(self._points), np.array(self._values)
         if problem.loss is None:
             return points[np.where(self._allowed(points), values, np.inf).argmin()]
-        miss = (values + problem.loss) / problem.loss_scale
+        miss = problem.shortfall(values)
         rarity = np.where(self._allowed(points) & (miss < 1e-3), problem.rarity(points), np.inf)
         reaching = np.where(miss <= 1e-11, rarity, np.inf).argmin()
         if abs(miss[reaching]) <= 1e-11 and rarity[reaching] <= rarity[-1] + 1e-9:

@@ -117,9 +117,13 @@ class Problem:
         assert self.loss is not None
         return max(abs(self.loss), abs(self.loss + float(self.pnl(self.origin[None])[0])), 1e-300)
 
-    def reaches(self, pnl: Array) -> Mask:
+    def shortfall(self, pnl: Array) -> Array:
+        """How far each P&L falls short of the loss, relatively; negative if it loses more."""
         assert self.loss is not None
-        return pnl + self.loss <= FEASIBLE * self.loss_scale
+        return (pnl + self.loss) / self.loss_scale
+
+    def reaches(self, pnl: Array) -> Mask:
+        return self.shortfall(pnl) <= FEASIBLE
 
     def ball(self, radius: float | None = None) -> Ball:
         radius = self.radius if radius is None else radius

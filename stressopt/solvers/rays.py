@@ -18,9 +18,7 @@ def first_crossings(
     Each ray is tried at the rising `stretches` of its length, and dropped if none reaches the
     loss. With `soonest`, nothing is evaluated beyond the first stretch at which any ray does.
     """
-    assert problem.loss is not None
-    origin, loss, scale = problem.origin, problem.loss, problem.loss_scale
-    stretches = list(stretches)
+    origin, stretches = problem.origin, list(stretches)
     region = problem.ball(
         max(stretches) * float(norms(through).max(initial=1.0)) + 2 * norms(origin)
     )
@@ -29,7 +27,7 @@ def first_crossings(
         return region.project(origin + stretch[:, None] * (rays - origin))
 
     def shortfall(rays: Array, stretch: Array) -> Array:
-        return (problem.pnl(points(rays, stretch)) + loss) / scale
+        return problem.shortfall(problem.pnl(points(rays, stretch)))
 
     count = len(through)
     short, enough = np.zeros(count), np.full(count, np.nan)
@@ -46,6 +44,15 @@ def first_crossings(
     return points(rays, last_inside(lambda t: shortfall(rays, t), enough[hit], short[hit]))
 
 
+def crossing_between(problem: Problem, beyond: Array, short: Array) -> Array:
+    """The point of the loss surface between one point that loses more and one that loses less."""
+
+    def shortfall(share: Array) -> Array:
+        return problem.shortfall(problem.pnl(beyond + share * (short - beyond)[None]))
+
+    return beyond + last_inside(shortfall, np.zeros(1), np.ones(1)) * (short - beyond)
+
+
 def last_inside(excess: Batched, inside: Array, outside: Array) -> Array:
     """Narrow brackets onto a root, from the side where `excess` is at most zero.
 
@@ -56,7 +63,7 @@ def last_inside(excess: Batched, inside: Array, outside: Array) -> Array:
     achieved, was_inside = low, np.zeros(len(inside))
     for step in range(_MOST_STEPS):
         width = np.abs(outside - inside)
-        if ((achieved > -1e-12) | (width < 1e-13 * np.abs(inside))).all():
+        if ((achieved > -1e-11) | (width < 1e-13 * np.abs(inside))).all():
             break
         share = 0.5 if step % 4 == 3 else low / np.minimum(low - high, -1e-300)
         trial = inside + np.clip(share, 0, 1) * (outside - inside)

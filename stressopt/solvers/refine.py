@@ -15,6 +15,7 @@ from stressopt.solvers.region import Ball
 
 _LARGEST_DIMENSION = 250
 _LONGEST_STEP = 0.3
+_OF_THE_GAP, _ENOUGH_IF_SMOOTH = 3e-5, 12
 _ARMIJO, _WOLFE = 1e-4, 0.9
 _STEPS_BETWEEN_THINNING = 6
 
@@ -24,38 +25,42 @@ def applies(ball: Ball, dimension: int) -> bool:
 
 
 def refine(
-    objective: Objective, ball: Ball, starts: Array, precision: float
+    objective: Objective, ball: Ball, starts: Array, precision: float, radii: Array | None = None
 ) -> tuple[Array, Array]:
     """Points and values, lowest first. Points that meet are merged.
 
-    The best point is settled to about `precision`, relative; those far behind it less finely.
+    A point stops when its next step promises less than `precision` of the values' size, or
+    after a while very little beside how far it lies behind the best. With `radii`, each point
+    has a ball of its own.
     """
-    state = _State(objective, ball, starts)
-    live, kept = np.arange(len(starts)), np.arange(len(starts))
+    radii = np.full(len(starts), ball.radius) if radii is None else radii
+    state, spacing = _State(objective, starts, radii, ball.hollow), 0.04 * float(radii.min())
+    live = kept = np.arange(len(starts))
     for step in range(1, 80 + 12 * starts.shape[1]):
-        behind = state.values[live] - state.values.min()
-        enough = 0.01 * precision * state.size + min(1e-3, 10 * precision**0.5) * 0.01 * behind
-        live = live[state.promise(live) > enough]
+        behind = (state.values[live] - state.values.min()) * (step > _ENOUGH_IF_SMOOTH)
+        live = live[state.promise(live) > precision * state.size + _OF_THE_GAP * behind]
         if not len(live):
             break
         state.step(live)
         if step % _STEPS_BETWEEN_THINNING == 0:
-            kept = kept[spaced_best(state.points[kept], state.values[kept], 0.04 * ball.radius, 99)]
+            kept = kept[spaced_best(state.points[kept], state.values[kept], spacing, len(kept))]
             live = np.intersect1d(live, kept)
-    kept = kept[spaced_best(state.points[kept], state.values[kept], 0.02 * ball.radius, len(kept))]
+    kept = kept[spaced_best(state.points[kept], state.values[kept], spacing / 2, len(kept))]
     return state.points[kept], state.values[kept]
 
 
 class _State:
     """Each point has its own inverse hessian, direction and bracket on its step length."""
 
-    def __init__(self, objective: Objective, ball: Ball, starts: Array) -> None:
-        self._objective, self._ball = objective, ball
-        inside = ball.clip(starts) / ball.radius
+    def __init__(self, objective: Objective, starts: Array, radii: Array, hollow: bool) -> None:
+        self._objective, self._radii = objective, radii[:, None]
+        inside = Ball(1.0, hollow).clip(starts / self._radii)
         # A point exactly on the surface could never leave it, so it starts a hair within.
-        height = np.sqrt(np.maximum(1 - norms(inside) ** 2, 1e-4)) * (not ball.hollow)
+        height = np.sqrt(np.maximum(1 - norms(inside) ** 2, 1e-6)) * (not hollow)
         self._lifted = np.column_stack([inside, height])
-        self.points, self.values, self._slopes, steepness = self._evaluate(self._lifted)
+        self.points, self.values, self._slopes, steepness = self._evaluate(
+            self._lifted, self._radii
+        )
         self.size = float(max(np.abs(self.values.min()), np.ptp(self.values), 1e-300))
         curvature = np.maximum(steepness, 1e-3 * self.size)
         self._inverse = np.eye(self._lifted.shape[1]) / curvature[:, None, None]
@@ -71,7 +76,7 @@ class _State:
     def step(self, rows: Indices) -> None:
         ways, length = self._ways[rows], self._length[rows]
         trial = self._lifted[rows] + length[:, None] * ways
-        points, values, slopes, _ = self._evaluate(trial)
+        points, values, slopes, _ = self._evaluate(trial, self._radii[rows])
         descent = _dot(self._slopes[rows], ways)
         fell = values <= self.values[rows] + _ARMIJO * length * descent
         flattened = _dot(slopes, ways) >= _WOLFE * descent
@@ -86,6 +91,8 @@ class _State:
             np.isinf(high), longer, np.where(low, 0.5 * (low + high), 0.3 * high)
         )
 
+        if not taken.any():
+            return
         rows = rows[taken]
         inverse = _updated(
             self._inverse[rows],
@@ -105,8 +112,8 @@ class _State:
         self._low[rows], self._high[rows] = 0.0, np.inf
         self._length[rows] = _LONGEST_STEP / np.maximum(norms(ways), _LONGEST_STEP)
 
-    def _evaluate(self, lifted: Array) -> tuple[Array, Array, Array, Array]:
-        length, radius = norms(lifted)[:, None], self._ball.radius
+    def _evaluate(self, lifted: Array, radius: Array) -> tuple[Array, Array, Array, Array]:
+        length = norms(lifted)[:, None]
         unit = lifted / length
         points = radius * unit[:, :-1]
         values, gradients = self._objective.pnl_and_gradient(points)

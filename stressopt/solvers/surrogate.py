@@ -123,8 +123,8 @@ def _nearest(problem: Problem, survey: _Survey) -> Array:
         )
 
     shares = np.maximum((base - survey.values) / (base + problem.loss), 1e-9)
-    # How far out each ray would reach the loss, erring against those that are far from it.
-    guess = norms(survey.points) * np.where(shares > 1, shares**-0.25, 1 / shares)
+    # How far out each ray would reach the loss. One that is known to is preferred.
+    guess = norms(survey.points) * np.where(shares >= 1, 1, 1.02 / shares)
     ray = survey.points[1 + guess[1:].argmin()]
     ball, low, high = (
         problem.ball(np.inf if not problem.walls else 3 * radius),

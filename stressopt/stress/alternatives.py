@@ -8,24 +8,21 @@ import numpy as np
 import pandas as pd
 
 from stressopt import checks
-from stressopt.arrays import Array, Stencil, divide, fix_signs, length, norms
+from stressopt.arrays import Array, divide, length
 from stressopt.display.explanation import Explained, Explanation, Section, Table, plain
 from stressopt.display.formats import amount, amounts_like
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.model import PnLModel
-from stressopt.solvers.polish import polish
-from stressopt.solvers.problem import Problem
-from stressopt.solvers.rays import first_crossings, last_inside
 from stressopt.solvers.spread import spread_points
 from stressopt.stress import figures, wording
 from stressopt.stress.questions import checked_loss, solve_reverse
 from stressopt.stress.result import StressResult, chosen_results
 from stressopt.stress.setting import Setting
+from stressopt.stress.tangent import onto_surface, sized, tangent_axes
 from stressopt.stress.views import Bounds, Views, gather
 
 _MOST_SCENARIOS = 200
-_STRETCHES = (0.5, 0.8, 1.0, 1.001, 1.1, 1.3, 1.6, 2.0)
 
 
 def diverse_scenarios(
@@ -86,7 +83,7 @@ def alternatives_to(
             "Ask for a larger loss to see different ways to it."
         )
     rescale = setting.model._rescales_scenarios if rescale is None else rescale
-    steps, variances = _tangent_axes(setting, problem, likeliest._point, rescale)
+    steps, variances = tangent_axes(setting, problem, likeliest._point, rescale)
     # A piece of a density region may lie wholly beyond the loss.
     others = [each for each in likeliest.others if each.loss <= loss + 1e-6 * problem.loss_scale]
     if variance_explained is not None and len(variances):
@@ -102,11 +99,11 @@ def alternatives_to(
     wanted, likelihood = count + 1 - len(results), checks.fraction(min_likelihood, "min_likelihood")
     if wanted and len(variances):
         vertices = spread_points(wanted, len(variances))
-        offsets = _sized(
+        offsets = sized(
             setting, likeliest._point, vertices @ steps[: vertices.shape[1]], likelihood
         )
         results += chosen_results(
-            setting, setting.to_factors(_onto_surface(problem, likeliest._point, offsets))
+            setting, setting.to_factors(onto_surface(problem, likeliest._point, offsets))
         )
 
     z = setting.space.standardise(setting.narrow(pd.DataFrame([each.scenario for each in results])))
@@ -115,73 +112,6 @@ def alternatives_to(
     if len(results) <= count:
         notes.append(f"Only {len(results)} different scenario(s) with this loss could be found.")
     return Alternatives(tuple(results), np.exp(densities - densities[0]), tuple(notes))
-
-
-def _tangent_axes(
-    setting: Setting, problem: Problem, point: Array, rescale: bool
-) -> tuple[Array, Array]:
-    """The principal axes of the factors, given the loss, with their variances.
-
-    Each axis is a row: the step in standard space that moves the factors one unit along it.
-    """
-    from scipy.linalg import null_space
-
-    if problem.dimension < 2:
-        return np.zeros((0, problem.dimension)), np.zeros(0)
-    # At a kink the gradient has no one direction, but the optimum still shows which way is out.
-    outwards = Stencil(np.full(len(point), 1e-5)).differentiate(problem.rarity, point[None])[1]
-    plane = null_space(problem.pnl_and_gradient(point[None])[1] if problem.walls else outwards)
-    z = np.tile(setting.to_standard(point), (len(setting.space.factors), 1))
-    moves = setting.limits.subspace.along(setting.space.pull_back(z, np.eye(len(z)))) @ plane
-    if rescale:
-        moves *= setting.model._slopes(setting.to_factors(point[None]), setting.stencil())[1].T
-    axes, sizes, ways = np.linalg.svd(moves, full_matrices=False)
-    signs = np.sum(fix_signs(axes) * axes, axis=0)
-    kept = sizes > 1e-9 * sizes[0]
-    return (ways * divide(signs, sizes)[:, None])[kept] @ plane.T, sizes[kept] ** 2
-
-
-def _sized(setting: Setting, point: Array, offsets: Array, likelihood: float) -> Array:
-    """The offsets, scaled together until the least likely of them has this likelihood."""
-    offsets = offsets / norms(offsets).max()
-    ceiling = setting.rarity(point[None])[0] - np.log(likelihood)
-
-    def excess(size: Array) -> Array:
-        return setting.rarity(point + size * offsets).max(keepdims=True) - ceiling
-
-    far = next((size for size in 2.0 ** np.arange(12) if excess(np.array([size]))[0] > 0), 4096.0)
-    return offsets * last_inside(excess, np.zeros(1), np.array([far]))
-
-
-def _onto_surface(problem: Problem, point: Array, offsets: Array) -> Array:
-    """Each offset point moved onto the loss surface; from nearer the optimum, if it must be."""
-    found = []
-    for offset in offsets:
-        tries = (_landed(problem, point, point + share * offset) for share in 0.6 ** np.arange(12))
-        if (landed := next((each for each in tries if each is not None), None)) is not None:
-            found.append(landed)
-    return np.array(found).reshape(len(found), len(point))
-
-
-def _landed(problem: Problem, optimum: Array, start: Array) -> Array | None:
-    """Along the ray through `start`; or, where that misses, towards a point that loses more."""
-    assert problem.loss is not None
-    loss, radius = problem.loss, length(start)
-
-    def shortfall(points: Array) -> Array:
-        return (problem.pnl(points) + loss) / problem.loss_scale
-
-    landed = first_crossings(problem, start[None], _STRETCHES)
-    if not len(landed):
-        start = problem.ball(radius).project(start[None])[0]
-        deep = polish(problem.worst_within(radius), optimum, radius)
-        if not shortfall(deep[None])[0] < 0 < shortfall(start[None])[0]:
-            return None
-        share = last_inside(
-            lambda t: shortfall(deep + t * (start - deep)[None]), np.zeros(1), np.ones(1)
-        )
-        landed = deep + share * (start - deep)[None]
-    return landed[0] if abs(shortfall(landed)[0]) <= 1e-7 else None
 
 
 def steadiness(values: pd.DataFrame) -> pd.Series:

@@ -10,7 +10,8 @@ from stressopt.display.formats import chance
 from stressopt.errors import UnreachableLossError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.model import PnLModel
-from stressopt.solvers import search, tails
+from stressopt.solvers import tails
+from stressopt.solvers.nearest import farthest
 from stressopt.solvers.problem import Problem
 from stressopt.solvers.rays import first_crossings
 from stressopt.stress import importance
@@ -110,7 +111,7 @@ def _sampled(setting: Setting, problem: Problem, centres: Array, samples: int) -
     samples = checks.whole(samples, "samples", least=100)
     if not len(centres):
         return Probability(0.0, 0.0, "search", ("No scenario was found that loses this much.",))
-    ball = problem.ball(search.farthest(problem) + float(norms(centres).max()))
+    ball = problem.ball(farthest(problem) + float(norms(centres).max()))
     estimate, error, effective = importance.estimate(
         setting.space,
         centres,

@@ -8,11 +8,11 @@ import pytest
 import stressopt as so
 
 COV = ",SPX,VIX\nSPX,0.0016,-0.006\nVIX,-0.006,0.04\n"
-POSITIONS = "underlying,type,quantity,multiplier,strike,expiry,vol,spot,vol_factor\n"(
-    "SPX,put,-10,100,3600,2022-07-15,0.3,3900,VIX\n"
-    "SPX,call,-12,100,4150.5,2022-08-19,0.21,3900,VIX\n"
-    "SPX,stock,50,1,,,,3900,\n"
-)
+POSITIONS = """underlying,type,quantity,multiplier,strike,expiry,vol,spot,vol_factor
+SPX,put,-10,100,3600,2022-07-15,0.3,3900,VIX
+SPX,call,-12,100,4150.5,2022-08-19,0.21,3900,VIX
+SPX,stock,50,1,,,,3900,
+"""
 KEYS = {"loss", "distance", "scenario", "method", "certified", "others", "notes"}
 
 
@@ -109,8 +109,9 @@ def test_ore_layouts(run, write, separator):
             "SPX,Shares,50,,,,,3900,\n"
             "Total,,28,,,,,,\n"
         ),
-        "Symbol,Side,Quantity,Multiplier,IV (%),Spot,vol_factor\nSPXW  "(
-            "220715P03600000,Sell,10,100,30,3900,VIX\n"
+        (
+            "Symbol,Side,Quantity,Multiplier,IV (%),Spot,vol_factor\n"
+            "SPXW  220715P03600000,Sell,10,100,30,3900,VIX\n"
             "SPX220819C04150500,Sell,12,100,21,3900,VIX\n"
             "SPX,Buy,50,1,,3900,\n"
         ),

@@ -187,7 +187,10 @@ def test_lags_find_an_illiquid_funds_factor_and_shortfall_exceeds_var():
     ].to_numpy() / 20
     plain, lagged = (so.stress_var(stale, HISTORY, lags=lags) for lags in (0, 1))
     assert lagged.curve("stale", "X0002 over 2 months").p_value < 1e-20
-    assert lagged.by_factor.iloc[0]["X0002 over 2 months"] > plain.by_factor.iloc[0]["X0002"]
+    assert (
+        lagged.curve("stale", "X0002 over 2 months").residual_std
+        < 0.1 * plain.curve("stale", "X0002").residual_std
+    )
     var, shortfall = (
         so.stress_var(FUNDS, HISTORY, measure=each, decay=None) for each in ("var", "es")
     )
