@@ -24,6 +24,8 @@ def pnl_map(
     result: StressResult, shown: Sequence[StressResult], names: Sequence[str] | None = None
 ) -> Chart:
     """The P&L over the two factors that matter most to `result`, with the `shown` scenarios."""
+    if result._setting.budget:  # a map would call the pricer hundreds of times more
+        return Chart("Factor moves", partial(_draw_moves, result))
     remark = (
         "Red is a loss and blue a gain."
         if len(result._setting.held) > 1
@@ -45,6 +47,11 @@ def frontier(result: StressResult) -> list[Chart]:
         return []
     remark = "Dotted lines mark the regions that hold the stated share of scenarios."
     return [Chart("Loss against plausibility", partial(_draw_frontier, result), remark)]
+
+
+def _draw_moves(result: StressResult) -> Spec:
+    moves = result.moves[["sigmas"]].sort_values("sigmas", key=abs, ascending=False)
+    return book.bars(moves.iloc[:25], "Move, in standard deviations")
 
 
 def _draw_frontier(result: StressResult) -> Spec:
@@ -72,7 +79,7 @@ def _draw_map(
     factors = _factors_that_matter(result)
     plane = setting.market._space(tuple(factors))
     if len(plane.factors) > len(factors):  # a distribution that cannot set two factors apart
-        return book.bars(result.moves[["sigmas"]], "Move, in standard deviations")
+        return _draw_moves(result)
     units = [setting.units[name] for name in factors]
     titles = [
         f"{name} move" + f" ({u.symbol})" * bool(u.symbol)
@@ -102,7 +109,7 @@ def _draw_map(
         )
 
     names = names or [
-        f"{'Way ' + str(n + 1) + ': ' if len(shown) > 1 else ''}loss {amount(each.loss)}"
+        f"{f'Way {n + 1}: loss' if n else 'Loss'} {amount(each.loss)}"
         for n, each in enumerate(shown)
     ]
     marks = pd.DataFrame({"x": spoken(at[:, 0], 0), "loss": [each.loss for each in shown]}, names)

@@ -64,7 +64,7 @@ class StressResult(Explained):
     method: str
     certified: bool
     bound: float | None
-    others: tuple["StressResult", ...]
+    others: list["StressResult"]
     _setting: Setting
     _question: Question
     _point: Array
@@ -84,6 +84,12 @@ class StressResult(Explained):
             found.append(
                 f"The simple change of {labels.listing(names[negative])} is below -100%. If it is "
                 "a price, use log changes or a bound; if not, declare its changes absolute."
+            )
+        log = np.array([setting.held.get(name) == "log" for name in names])
+        if (wild := log & (setting.space.scale > 1.5)).any():
+            found.append(
+                f"The typical log change of {labels.listing(names[wild])} is over 150%. Check "
+                "that the covariance is in decimals, and of changes rather than levels."
             )
         return found
 
@@ -202,7 +208,7 @@ def _results(
             method=solution.method,
             certified=False,
             bound=None,
-            others=(),
+            others=[],
             _setting=setting,
             _question=question,
             _point=finding.points[rank],
@@ -223,4 +229,4 @@ def build_result(setting: Setting, question: Question, solution: Solution) -> St
             if question.loss is None
             else min(float(np.hypot(bound, fixed)), results[0].distance)
         )
-    return replace(results[0], certified=finding.certified, bound=bound, others=tuple(results[1:]))
+    return replace(results[0], certified=finding.certified, bound=bound, others=results[1:])

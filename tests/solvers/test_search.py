@@ -115,7 +115,7 @@ def test_a_narrow_trough_and_a_plateau():
     assert so.value_in_stress(trough, standard_normal("AB")).loss == pytest.approx(0.985, abs=1e-3)
     plateau = so.Function(lambda x: np.maximum(x[:, 0], -1), ["A", "B"])
     result = so.value_in_stress(plateau, standard_normal("AB"))
-    assert (result.loss, result.others) == (1, ())
+    assert (result.loss, result.others) == (1, [])
 
 
 def test_a_less_likely_way_to_lose_is_found_far_beyond_the_first():
