@@ -40,12 +40,11 @@ def screening():
 
 def scores(forecasts, method):
     """Exceptions, and crisis exceptions and pinball loss against Gaussian VaR's."""
-    excess = {name: -forecasts["return"] - forecasts[name] for name in (method, "gaussian")}
-    crises = [(each[forecasts["crisis"]] > 0).sum() for each in excess.values()]
-    pinball = [np.maximum(0.99 * each, -0.01 * each).sum() for each in excess.values()]
+    excess = [-forecasts["return"] - forecasts[name] for name in (method, "gaussian")]
+    crises = [(each[forecasts["crisis"]] > 0).sum() for each in excess]
+    pinball = [np.maximum(0.99 * each, -0.01 * each).sum() for each in excess]
     return (
-        f"{(excess[method] > 0).mean():.2%}, {crises[0] / crises[1]:.2f}, "
-        f"{pinball[0] / pinball[1]:.2f}"
+        f"{(excess[0] > 0).mean():.2%}, {crises[0] / crises[1]:.2f}, {pinball[0] / pinball[1]:.2f}"
     )
 
 

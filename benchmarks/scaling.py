@@ -90,7 +90,7 @@ def reading_files():
 
 
 def two_workers():
-    book, market = hedged_book(2, seed=0)
+    book, market = hedged_book(1, seed=2)
 
     def pricer(row):
         until = time.process_time() + 0.005

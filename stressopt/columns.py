@@ -1,6 +1,7 @@
 """Checks of a table of records, which gather every bad cell before they refuse it."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -13,6 +14,10 @@ from stressopt.labels import listing, locate, names
 
 UNREADABLE = "unreadable cells"
 """A key of `DataFrame.attrs`: (row, column, message) for each cell that a reader left blank."""
+SIDES = dict.fromkeys(["buy", "b", "bought", "long", "l"], 1.0) | dict.fromkeys(
+    ["sell", "s", "sold", "short"], -1.0
+)
+_FIGURE = re.compile(r"[-+($€£]*[\d.,' ]*\d[\d.,]*([eE][-+]?\d+)?[%)]*")
 
 
 class Columns:
@@ -30,13 +35,18 @@ class Columns:
             raise InputError(f"The {what} have no rows.")
         present = names(frame.columns, f"The header of the {what}")
         locate(required, present, f"the columns of the {what}")
-        self._frame, self._what = frame, what
+        self._frame, self._what, self.rows = frame, what, frame.index
         self._faults: list[tuple[int, str]] = []
         self._faulty: dict[str, Mask] = {}
         for row, column, text in frame.attrs.get(UNREADABLE, ()):
             self._faults.append((row, text))
             self._faulty.setdefault(column, np.zeros(len(frame), dtype=bool))[row] = True
-        self.notes = _unused(present, [*required, *optional], what)
+        unused = [column for column in present if column not in (*required, *optional)]
+        self._refuse_lookalikes(unused, [name for name in optional if name not in present])
+        self.notes = [f"These columns of the {what} are not used: {listing(unused)}."] * bool(
+            unused
+        )
+        self.unused_figures = [c for c in unused if _mostly(self.text(c), _FIGURE.fullmatch)]
 
     def __contains__(self, column: str) -> bool:
         return column in self._frame
@@ -81,7 +91,7 @@ class Columns:
         fresh = np.flatnonzero(rows & ~known).tolist()
         known |= rows
         if len(fresh):
-            cells = self.text(column, "(blank)")[fresh]
+            cells = [c.removesuffix(" 00:00:00") for c in self.text(column, "(blank)")[fresh]]
             self._faults += [
                 (row, f"row {label}, column {column}: {cell} {complaint}")
                 for row, label, cell in zip(fresh, self._frame.index[fresh], cells, strict=True)
@@ -89,6 +99,18 @@ class Columns:
 
     def refuse_faults(self) -> None:
         checks.refuse(f"The {self._what} cannot be used", (t for _, t in sorted(self._faults)))
+
+    def _refuse_lookalikes(self, unused: Sequence[str], absent: Sequence[str]) -> None:
+        for column in unused:
+            ignored = f"The {self._what} have a column {column}, which would be ignored."
+            if near := get_close_matches(column.lower(), absent, n=1, cutoff=0.85):
+                raise InputError(
+                    f"{ignored} Rename it to {near[0]} if that is what it holds, or else remove it."
+                )
+            if holds_sides(self.text(column)):
+                raise InputError(
+                    f"{ignored} It says long or short: make shorts negative, and remove it."
+                )
 
     def one_currency(self) -> None:
         found = sorted({code.upper() for code in set(self.text("currency")) if code})
@@ -108,14 +130,13 @@ def _day(cell: object) -> np.datetime64:
         return np.datetime64("NaT")
 
 
-def _unused(present: Sequence[str], known: Sequence[str], what: str) -> list[str]:
-    """A note on columns that are not used. One that looks misspelt is refused instead."""
-    unused = [column for column in present if column not in known]
-    absent = [column for column in known if column not in present]
-    for column in unused:
-        if near := get_close_matches(column.lower(), absent, n=1, cutoff=0.85):
-            raise InputError(
-                f"The {what} have a column {column}, which would be ignored. "
-                f"Rename it to {near[0]} if that is what it holds, or else remove it."
-            )
-    return [f"These columns of the {what} are not used: {listing(unused)}."] if unused else []
+def _mostly(cells: np.ndarray, test: Callable[[str], object]) -> bool:
+    filled = [cell for cell in cells[:200] if cell]
+    return sum(bool(test(cell)) for cell in filled) > 0.8 * len(filled) > 0
+
+
+def holds_sides(cells: np.ndarray) -> bool:
+    """Whether a column of text says buy or sell, with at least one sale."""
+    return _mostly(cells, lambda cell: cell.lower() in SIDES) and any(
+        SIDES.get(cell.lower()) == -1 for cell in set(cells)
+    )

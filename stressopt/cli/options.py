@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -12,6 +13,7 @@ from stressopt.io import numbers
 from stressopt.io.inputs import Inputs
 
 Repeated = list[str] | None
+_SHORT_FOR = {"k": "e3", "m": "e6", "bn": "e9"}
 
 
 def flag(panel: str | None, text: str, metavar: str | None = None, name: str | None = None) -> Any:
@@ -32,8 +34,9 @@ def pairs(given: Sequence[str] | None, option: str, *, bare: bool = False) -> di
 
 
 def number(text: str, option: str) -> float:
-    """Such as 5e6, 5,000,000 or 8%."""
-    value = numbers.parse(text.strip(), "point")
+    """Such as 5e6, 5,000,000, 5m or 8%."""
+    short = re.fullmatch(r"([\d.]+)(k|m|bn)", text.strip().lower())
+    value = numbers.parse(short[1] + _SHORT_FOR[short[2]] if short else text.strip(), "point")
     if value is None or value != value:
         raise InputError(f"{option} takes a number, not {text!r}.")
     return value

@@ -18,6 +18,10 @@ def signed(value: float) -> str:
     return f"+{amount(value)}" if value > 0 else amount(value)
 
 
+def outcome(loss: float) -> str:
+    return f"{'loses' if loss >= 0 else 'gains'} {amount(abs(loss))}"
+
+
 def amounts_like(largest: float) -> str:
     """A format for a column of money, with decimals that suit its largest entry."""
     if not 1e-4 <= abs(largest) < 1e15:

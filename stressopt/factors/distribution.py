@@ -175,6 +175,7 @@ class Fitted(Distribution):
         fitted.levels = known.levels.iloc[-1].to_dict() if len(known.levels) else None
         overlap = ["The changes overlap, so they hold less evidence than their number suggests."]
         fitted.notes = (*fitted.notes, *overlap * (rows > 1), *window.notes())
+        fitted.cautions = (*fitted.cautions, *window.cautions())
         if as_of is not None and len(known.levels):
             last = known.levels.index[-1]
             if (checks.last_day(as_of, "as_of") - last).days > 7 * step:

@@ -1,7 +1,7 @@
 """Dated levels of factors, and the changes that they imply."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from stressopt.errors import InputError
 from stressopt.shocks import change_between
 
 FEWEST_CHANGES = 10
+_DOMINANT = 0.15
 _WEEK = pd.Timedelta(days=7)
 
 
@@ -66,6 +67,7 @@ class History:
     levels: pd.DataFrame
     shocks: Mapping[str, str]
     incomplete: pd.Index
+    had_filled_weekends: bool = False
 
     @classmethod
     def of(cls, levels: pd.DataFrame, shocks: Mapping[str, str]) -> "History":
@@ -75,11 +77,15 @@ class History:
         needed = labels.numeric(levels.iloc[:, columns], "The levels", gaps=True)
         needed = by_date(needed, "the levels").dropna(how="all")
         complete = needed.notna().all(axis=1)
-        return cls(needed[complete], dict(shocks), needed.index[~complete])
+        kept = needed[complete]
+        if isinstance(kept.index, pd.DatetimeIndex):
+            # Weekends that only repeat Friday would dilute the variance of a business day.
+            kept = kept[~((kept.index.weekday >= 5) & (kept.diff() == 0).all(axis=1))]
+        return cls(kept, dict(shocks), needed.index[~complete], len(kept) < int(complete.sum()))
 
     def between(self, start: checks.DateLike | None, end: checks.DateLike | None) -> "History":
         incomplete = between(pd.DataFrame(index=self.incomplete), start, end).index
-        return History(between(self.levels, start, end), self.shocks, incomplete)
+        return replace(self, levels=between(self.levels, start, end), incomplete=incomplete)
 
     @property
     def dated(self) -> bool:
@@ -109,7 +115,7 @@ class History:
         return moves
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = ["Weekend rows that repeat the row before are left out."] * self.had_filled_weekends
         if len(self.incomplete):
             notes.append(
                 f"{len(self.incomplete):,} dates on which some factor has no level are left out."
@@ -117,14 +123,35 @@ class History:
         if self.spacing > 1:
             notes.append(f"The levels are not daily: rows are {self.spacing} business days apart.")
         if self.dated and len(self.levels) > 1:
-            steps = self.levels.index.to_series().diff()
-            gaps = steps[steps > _WEEK + pd.Timedelta(days=2 * (self.spacing - 1))]
+            gaps = self._gaps()
             if len(gaps):
                 notes.append(
                     f"The history has {len(gaps):,} gap(s) of over a week, each taken as one step. "
                     f"The longest is {gaps.max().days:,} days, ending {gaps.idxmax():%Y-%m-%d}."
                 )
         return notes
+
+    def cautions(self) -> list[str]:
+        """Faults such as an unadjusted split show as one change that is much of the variance."""
+        squares = self.changes() ** 2
+        shares = squares / squares.sum()
+        dominant = shares.max()[lambda share: share > max(_DOMINANT, 25 / len(shares))]
+        found = [
+            f"One change of {name}, to {str(shares[name].idxmax())[:10]}, is {share:.0%} of "
+            "its variance. "
+            "Check for a split, a change of unit or a typing error."
+            for name, share in dominant.nlargest(5).items()
+        ]
+        if self.dated and (share := shares.loc[self._gaps().index].sum().max()) > 2 * _DOMINANT:
+            found.append(
+                f"Changes across gaps in the history are {share:.0%} of a factor's variance. "
+                "Start the window after them."
+            )
+        return found
+
+    def _gaps(self) -> pd.Series:
+        steps = self.levels.index.to_series().diff()
+        return steps[steps > _WEEK + pd.Timedelta(days=2 * (self.spacing - 1))]
 
     def _require_positive(self) -> None:
         relative = self.levels[[name for name, kind in self.shocks.items() if kind != "absolute"]]

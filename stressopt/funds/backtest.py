@@ -70,6 +70,7 @@ def backtest_stress_var(
         [checks.day(month, "A crisis").to_period("M") for month in crises]
     )
     notes = [
+        *panel.cautions,
         *method_notes(Window(panel, method)),
         "Gaussian and Cornish-Fisher VaR take credit for the window's mean return; three "
         "sigma does not.",

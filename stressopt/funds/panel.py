@@ -23,6 +23,7 @@ class Panel:
     factors: pd.DataFrame
     period: str
     notes: tuple[str, ...]
+    cautions: tuple[str, ...]
 
     @classmethod
     def of(
@@ -47,15 +48,18 @@ class Panel:
         _check_returns(funds, fund_kinds)
         factor_kinds = periods.kinds_by_column(method.factor_values, factors.columns, "the factors")
         _check_changes(factors.loc[:, factor_kinds.isna()])
+        cautions = _early_levels(funds, fund_kinds, code) + _early_levels(
+            factors, factor_kinds, code
+        )
         funds = periods.by_period(
             funds,
             code,
             fund_kinds.fillna("returns") if method.frequency else fund_kinds,
             "the funds",
-            "fund_values (--values)",
+            "--values (in Python, fund_values=)",
         )
         factors = periods.by_period(
-            factors, code, factor_kinds, "the factors", "factor_values (--values)"
+            factors, code, factor_kinds, "the factors", "--values (in Python, factor_values=)"
         )
 
         end, notes = funds.index[-1], []
@@ -75,7 +79,7 @@ class Panel:
                 if (kinds == kind).any() and (what, kind) != ("funds", "returns")
             ]
         lagged = _with_lags(factors.reindex(every), method.lags, frequency[:-2])
-        return cls(funds.reindex(every), lagged, frequency[:-2], tuple(notes))
+        return cls(funds.reindex(every), lagged, frequency[:-2], tuple(notes), cautions)
 
     def until(self, count: int) -> "Panel":
         """What was known after the first `count` periods."""
@@ -144,9 +148,26 @@ def _check_changes(factors: pd.DataFrame) -> None:
     if len(names := periods.look_like_levels(factors, least=0.015)):
         raise InputError(
             f"Among the factors, {labels.listing(names, most=5)} looks like a level rather than a "
-            "change. Say what it is with factor_values (--values): levels (to take returns of), "
+            "change. Say what it is with --values (in Python, factor_values=): levels (to take "
+            "returns of), "
             "rates (to take differences of), or returns or differences (to use as it is)."
         )
+
+
+def _early_levels(frame: pd.DataFrame, kinds: pd.Series, code: str) -> tuple[str, ...]:
+    """A return belongs to its period whichever day dates it, but a level is of one day."""
+    levels = frame.loc[:, kinds.isin(["levels", "rates"])].dropna(how="all")
+    if levels.empty or code.startswith("W"):
+        return ()
+    last = levels.index.to_series().groupby(levels.index.to_period(code)).max()
+    if (last.index.end_time.normalize() - last).median() <= pd.Timedelta(days=7):
+        return ()
+    return (
+        f"The levels of {labels.listing(levels.columns, most=4)} are dated early in each "
+        "period, and are "
+        "taken as of its end. If they are of the dates shown, they are out of step and "
+        "risk is missed.",
+    )
 
 
 def _with_lags(factors: pd.DataFrame, lags: int, period: str) -> pd.DataFrame:

@@ -101,9 +101,9 @@ class Screen(Explained):
 
     @cached_property
     def notes(self) -> list[str]:
-        from stressopt.funds.wording import screen_notes
+        from stressopt.funds.wording import screen_cautions, screen_notes
 
-        return screen_notes(self._window)
+        return [*screen_cautions(self._window), *screen_notes(self._window)]
 
     def curve(self, fund: str, factor: str | None = None) -> RiskCurve:
         """A fund's risk curve against a factor: by default the one behind its StressVaR."""
@@ -232,6 +232,8 @@ def _status(window: Window, adjusted: np.ndarray) -> np.ndarray:
         f"no factor shares enough {period}s": eligible & (stress.tested == 0),
         "no significant factor": eligible & (stress.tested > 0) & (stress.leaders[:, 0] < 0),
         "weak attribution": adjusted > WEAK_ABOVE,
+        "own VaR is larger": window.figures_of(stress.leaders[:, 0]) < window.own,
+        "run of zeros": eligible & window.padded,
         "smooth returns": eligible & smooth,
         "no recent return": eligible & ~window.reporting,
     }

@@ -62,7 +62,8 @@ class Window:
         )
         self.enough = self.count >= method.fewest
         self.eligible = self.enough & (self.volatility > 1e-9)
-        self.reporting = self.eligible & self.present[-2:].any(axis=0)
+        self.padded, stopped = _zero_runs(self.returns)
+        self.reporting = self.eligible & self.present[-2:].any(axis=0) & ~stopped
         self.own = np.where(self.eligible, method.sigmas * self.volatility, np.nan)
 
     @property
@@ -167,6 +168,16 @@ class Window:
             shares = np.clip(tail - np.arange(len(record)), 0, 1) / tail
             loss[factor == each] = -np.sort(weights[factor == each] @ record.T, axis=1) @ shares
         return np.maximum(loss, 0)
+
+
+def _zero_runs(returns: Array) -> tuple[Mask, Mask]:
+    """Funds whose zeros run in from either end, as in padded sheets; and those at the far end."""
+    zero = returns == 0
+    first, last = (
+        np.logical_and.accumulate(each, axis=0).sum(axis=0) for each in (zero, zero[::-1])
+    )
+    padded = (np.maximum(first, last) >= 3) & (zero.sum(axis=0) - first - last <= 2)
+    return padded, padded & (last >= 3)
 
 
 def _lowest(basis: Array, factor: Indices, weights: Array) -> Array:

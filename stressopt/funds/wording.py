@@ -26,6 +26,7 @@ _STATUS_MEANINGS = {
         "returns are autocorrelated or implausibly steady, as with stale prices, so the figure "
         "is likely too low"
     ),
+    "own VaR is larger": "than any factor's figure, so it is the one shown",
     "no significant factor": "the figure is the fund's own VaR",
 }
 
@@ -49,6 +50,20 @@ def method_notes(window: Window) -> list[str]:
             "over its volatility on the window."
         )
     return [*notes, *window.panel.notes]
+
+
+def screen_cautions(window: Window) -> list[str]:
+    found, names = list(window.panel.cautions), window.panel.funds.columns
+    if (padded := window.eligible & window.padded).any():
+        found.append(
+            f"The returns of {listing(names[padded], most=5)} start or end with a run of zeros. If "
+            "those stand for no report, blank them: as returns they make the figure too low."
+        )
+    if window.eligible.any() and (usual := np.median(window.volatility[window.eligible])) > 0.09:
+        found.append(
+            f"Volatility is typically {usual:.0%} a period. Check that returns are not in percent."
+        )
+    return found
 
 
 def screen_notes(window: Window) -> list[str]:
@@ -109,7 +124,12 @@ def explain_screen(screen: Screen) -> Explanation:
             ),
         ]
     return Explanation(
-        "StressVaR screen", _headline(rated, window), (), facts, sections, screen.notes
+        "StressVaR screen",
+        _headline(rated, window),
+        screen_cautions(window),
+        facts,
+        sections,
+        screen_notes(window),
     )
 
 
@@ -170,7 +190,7 @@ def _ranking(screen: Screen) -> Table:
     )
     statuses = " ".join(screen.table["status"].unique())
     remark += "".join(
-        f" {k.capitalize()}: {v}." for k, v in _STATUS_MEANINGS.items() if k in statuses
+        f" {k[0].upper() + k[1:]}: {v}." for k, v in _STATUS_MEANINGS.items() if k in statuses
     )
     return Table.of("Ranking", screen.table.rename_axis("Fund"), layout, most=30, remark=remark)
 

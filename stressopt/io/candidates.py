@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stressopt.columns import UNREADABLE
+from stressopt.columns import UNREADABLE, Columns
 from stressopt.errors import InputError
 from stressopt.io import greeks
 from stressopt.io.books import BookFile, Pricing, option_file
@@ -17,7 +17,7 @@ from stressopt.io.plugin import plugin_path
 from stressopt.io.positions import POSITIONS, holds_positions, positions
 from stressopt.io.records import Schema, about, records
 from stressopt.io.table import Table
-from stressopt.pnl.options.positions import position_names
+from stressopt.pnl.options.positions import OPTIONAL, REQUIRED, position_names
 
 _TERMS = {
     "name": "instrument candidate",
@@ -69,6 +69,13 @@ def _from_table(table: Table, pricing: Pricing, inputs: Inputs) -> Candidates:
     frame = frame.drop(columns=list(_TERMS), errors="ignore")
     given = terms["name"].fillna("").to_numpy(dtype=object)
     if are_options:
+        unused = Columns(frame, "candidates", (), OPTIONAL + REQUIRED).unused_figures
+        table.grid.doubt_unused(unused, "Limits and costs are named min, max and cost.")
+        if "multiplier" not in frame and "strike" in frame:
+            table.grid.cautions.append(
+                f"{table.grid.name} has no multiplier column, so its quantities count single "
+                "units, not contracts."
+            )
         frame["quantity"] = frame["quantity"].fillna(1.0) if "quantity" in frame else 1.0
         names = np.where(given != "", given, np.array(position_names(frame), dtype=object))
         books = {

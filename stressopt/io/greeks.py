@@ -81,6 +81,8 @@ def greeks(table: Table, frame: pd.DataFrame) -> tuple[Columns, Sensitivities]:
     columns = Columns(frame, "Greeks", ("factor", "delta"), list(GREEKS.synonyms))
     for note in columns.notes:
         table.grid.note(note)
+    remedy = "Figures must be totals for the position, and vega or rho is a row of its own factor."
+    table.grid.doubt_unused(columns.unused_figures, remedy)
     columns.one_currency()
     first, second = columns.text("factor"), columns.text("factor2")
     second = np.where(second == first, "", second)

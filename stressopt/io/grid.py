@@ -7,6 +7,7 @@ import io
 import re
 import unicodedata
 import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -42,10 +43,18 @@ class Grid:
     lines: list[int] = field(default_factory=list)
     separator: str = ""
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
         if (named := f"{self.name}: {text}") not in self.notes:
             self.notes.append(named)
+
+    def doubt_unused(self, columns: Sequence[str], remedy: str) -> None:
+        """Columns of figures that are ignored may be risk that is left out."""
+        if columns:
+            self.cautions.append(
+                f"{self.name}: the figures in {listing(columns)} are not used. {remedy}"
+            )
 
     def error(self, text: str) -> InputError:
         return InputError(f"{self.name}: {text}")

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,8 +38,11 @@ class Inputs:
         self, path: Path, reader: Callable[[Grid, ReadOptions], Outcome], *, main: bool = False
     ) -> Outcome:
         general = set(self.settings) - {"values"} if main else set()
+        file, _, sheet = str(path).rpartition("#")
+        path, sheet = (path, "") if path.exists() or not file else (Path(file), sheet)
         while True:
             options = self._options(path, general)
+            options = replace(options, sheet=sheet) if sheet else options
             try:
                 grid = read_grid(path, options)
                 self._targets.update(
@@ -52,6 +55,7 @@ class Inputs:
                     raise
                 general.add(doubt.option)
         self._applied |= general
+        self.cautions += grid.cautions
         self.hashes[path] = grid.sha256
         self._targets.update(target.casefold() for target in (path.name, str(path)))
         self.notes += [note for note in grid.notes if note not in self.notes]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from stressopt.columns import UNREADABLE
+from stressopt.columns import SIDES, UNREADABLE, holds_sides
 from stressopt.io.layout import key
 from stressopt.io.records import Schema, records
 from stressopt.io.table import Table
@@ -21,7 +21,7 @@ POSITIONS = Schema(
         "expiry": "maturity expiration expirydate expirationdate maturitydate exp expdate",
         "vol": "iv impliedvol impliedvolatility volatility impvol sigma",
         "price": "premium optionprice mid midprice mark markprice",
-        "multiplier": "mult contractsize contractmultiplier lotsize pointvalue",
+        "multiplier": "mult contractsize sharespercontract contractmultiplier lotsize pointvalue",
         "style": "exercise exercisestyle exercisetype",
         "dividend_yield": "divyield",
         "desk": "book strategy portfolio",
@@ -44,7 +44,6 @@ _SPELLINGS = {
     "style": {"a": "american", "am": "american", "amer": "american"}
     | {"e": "european", "eu": "european", "euro": "european"},
 }
-_SIDES = dict.fromkeys(["buy", "b", "long", "l"], 1.0) | dict.fromkeys(["sell", "s", "short"], -1.0)
 _OCC = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
 _WEEKLY_ROOTS = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 
@@ -76,8 +75,14 @@ def positions(table: Table, schema: Schema = POSITIONS) -> pd.DataFrame:
     for column, spellings in _SPELLINGS.items():
         if column in frame:
             frame[column] = frame[column].map(lambda c, known=spellings: known.get(c.lower(), c))
+    unknown = (name for name in frame.columns if name not in schema.synonyms)
+    if "side" not in frame and (
+        side := next((n for n in unknown if holds_sides(frame[n].to_numpy())), None)
+    ):
+        frame = frame.rename(columns={side: "side"})
+        table.grid.note(f"column {side} is read as side.")
     if "side" in frame and "quantity" in frame:
-        sign = frame["side"].str.lower().map(_SIDES)
+        sign = frame["side"].str.lower().map(SIDES)
         fault(sign.isna(), "side", "must be buy or sell, or long or short")
         fault((sign > 0) & (frame["quantity"] < 0), "side", "contradicts a negative quantity")
         frame["quantity"] = frame["quantity"].abs() * sign.fillna(1)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from stressopt.arrays import Array
@@ -12,6 +13,8 @@ from stressopt.errors import InputError
 from stressopt.io.layout import key
 from stressopt.io.options import AmbiguousError, ask
 from stressopt.io.table import Synonyms, Table
+
+_MAY_BE_PERCENT = ("size", "vol_beta")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ def records(table: Table, schema: Schema) -> pd.DataFrame:
             columns[name] = table.days(column, history=False)
         elif name in schema.numbers:
             columns[name] = table.figures(column)
+            if column in table.signed_percent and name not in _MAY_BE_PERCENT:
+                signed = np.array(["%" in str(cell) for cell in table.cells[:, column]])
+                table.fault(signed, column, "is a percentage, where an amount is needed")
         elif name in schema.rates:
             columns[name] = _decimals(table, column, name)
         else:

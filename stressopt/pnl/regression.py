@@ -153,8 +153,6 @@ class _Polynomial:
     """Every monomial of the whitened factors up to `degree`, each a lower one times a factor."""
 
     def __init__(self, sample: Sample, degree: int) -> None:
-        from sklearn.linear_model import RidgeCV
-
         self._sample, self.degree = sample, degree
         size = len(sample.factors)
         terms = [
@@ -170,12 +168,11 @@ class _Polynomial:
             )
         ]
         design = self._monomials(sample.u)[:, 1:]
-        spread, unit = design.std(axis=0) + 1e-12, sample.pnl.std() or 1.0
-        ridge = RidgeCV(_PENALTIES, gcv_mode="svd").fit(design / spread, sample.pnl / unit)
-        self.error = unit * float(np.sqrt(max(-ridge.best_score_, 0)))
+        spread = design.std(axis=0) + 1e-12
+        intercept, slopes, self.error = _ridge(design / spread, sample.pnl)
         # Column 0 gives the value, and the others its derivative in each whitened factor.
         self._coefficients = np.zeros((len(terms), 1 + size))
-        self._coefficients[:, 0] = unit * np.r_[ridge.intercept_, ridge.coef_ / spread]
+        self._coefficients[:, 0] = np.r_[intercept, slopes / spread]
         for term, coefficient in zip(terms, self._coefficients[:, 0], strict=True):
             for at, factor in enumerate(term):
                 self._coefficients[place[term[:at] + term[at + 1 :]], 1 + factor] += coefficient
@@ -202,6 +199,21 @@ class _Polynomial:
         for lower, factor in self._steps:
             columns = np.hstack([columns, columns[:, lower] * u[:, factor]])
         return columns
+
+
+def _ridge(design: Array, pnl: Array) -> tuple[float, Array, float]:
+    """The intercept, slopes and leave-one-out error, at the penalty where that is least.
+
+    Older releases of scikit-learn's RidgeCV lose the small penalties that exact data need.
+    """
+    mean, centred = design.mean(axis=0), pnl - pnl.mean()
+    left, sizes, right = np.linalg.svd(design - mean, full_matrices=False)
+    kept, along = sizes**2 / (sizes**2 + _PENALTIES[:, None]), centred @ left
+    leverage = kept @ (left**2).T + 1 / len(pnl)
+    misses = (centred - (kept * along) @ left.T) / np.maximum(1 - leverage, 1e-12)
+    errors = np.sqrt((misses**2).mean(axis=1))
+    slopes = (sizes / (sizes**2 + _PENALTIES[errors.argmin()]) * along) @ right
+    return float(pnl.mean() - mean @ slopes), slopes, float(errors.min())
 
 
 def _best_polynomial(sample: Sample, degree: int | None) -> _Polynomial:

@@ -128,7 +128,10 @@ def repriced(problem: Problem, points: Array) -> Array:
     if form is not None:
         claimed, slopes = form.value_and_gradient(points)
         size = abs(form.constant) + (norms(slopes) + norms(form.linear)) * norms(points)
-        if (np.abs(pnl - claimed) > 1e-5 * size + 1e-9 * np.abs(pnl).max()).any():
+        excess = (np.abs(pnl - claimed) - 1e-5 * size).max()
+        if excess > 0 and excess > 1e-9 * problem.objective.gross() * (
+            1 + norms(points).max() ** 2
+        ):
             raise ModelError("The model's quadratic_form disagrees with its pnl. Run check_model.")
     return pnl
 

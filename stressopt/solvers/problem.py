@@ -21,7 +21,8 @@ class Objective:
     """The P&L as a function of standard space, and what else the model can do.
 
     `smooth` is True where the gradient is the model's own. `guide` gives a cheaper objective
-    that is good enough to steer by, within a radius.
+    that is good enough to steer by, within a radius. `gross` gives the size of the P&L before
+    positions offset each other, which is what rounding is relative to.
     """
 
     pnl: Batched
@@ -29,6 +30,7 @@ class Objective:
     quadratic: Quadratic | None = None
     smooth: bool = True
     guide: Callable[[float], "Objective"] | None = None
+    gross: Callable[[], float] = float
 
     def within(self, radius: float) -> "Objective":
         return self.guide(radius) if self.guide else self

@@ -82,7 +82,7 @@ def alternatives_to(
             f"The most likely scenario of all already loses {amount(likeliest.loss)}. "
             "Ask for a larger loss to see different ways to it."
         )
-    rescale = setting.model._rescales_scenarios if rescale is None else rescale
+    rescale = setting.model._rescales_scenarios if rescale is None else bool(rescale)
     steps, variances = tangent_axes(setting, problem, likeliest._point, rescale)
     # A piece of a density region may lie wholly beyond the loss.
     others = [each for each in likeliest.others if each.loss <= loss + 1e-6 * problem.loss_scale]

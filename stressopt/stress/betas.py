@@ -7,6 +7,7 @@ from stressopt import checks, labels
 from stressopt.columns import Columns
 from stressopt.errors import InputError
 from stressopt.factors.elliptical import Gaussian
+from stressopt.factors.history import by_date
 from stressopt.pnl.holdings import Holdings
 from stressopt.pnl.polynomial import Linear
 from stressopt.shocks import DEFAULT_HORIZON
@@ -75,9 +76,17 @@ def holdings_from_levels(
         pd.Series(values).groupby(tickers, sort=False).sum(), matrix, residuals, horizon=horizon
     )
     if foreign := sorted(set(currencies) - {"", base}):
+        known = by_date(levels[foreign], "the levels").ffill() if len(levels) else levels
+        rates = [f"1 {name} is {known[name].iloc[-1]:.4g}" for name in foreign if len(known)]
         notes.append(
             f"Values are taken to be in {base or 'the base currency'}, and the levels of "
-            f"{labels.listing(foreign)} to be the price of one unit in it."
+            f"{labels.listing(foreign)} to be the price of one unit in it"
+            + (
+                f": on the last date, {labels.listing(rates)}. Invert a rate that is quoted "
+                "the other way."
+                if rates
+                else "."
+            )
         )
     elif base:
         notes.append(f"{base} is taken as the base currency, so there is no currency risk.")

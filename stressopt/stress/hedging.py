@@ -97,7 +97,19 @@ def hedge(
     table["at_limit"] = np.isclose(quantities, terms.lower, 1e-5, 0) | np.isclose(
         quantities, terms.upper, 1e-5, 0
     )
-    return Hedge(table, before, after, tuple(notes))
+    options = np.array([_bends(each, before) for each in settings[1:]])
+    sold = table.index[options & (quantities < 0) & np.isinf(terms.lower)]
+    caution = (
+        f"The hedge sells {labels.listing(sold)} with no limit. It takes no account of losses "
+        "beyond the region, which that may raise."
+    )
+    return Hedge(table, before, after, tuple(notes), (caution,) if len(sold) else ())
+
+
+def _bends(setting: Setting, worst: StressResult) -> bool:
+    """Whether an instrument is far from linear along the way to the worst case, as options are."""
+    ahead, here, behind = setting.objective.pnl(np.outer([1, 0, -1], worst._point))
+    return bool(abs(ahead + behind - 2 * here) > 0.3 * abs(ahead - behind))
 
 
 def _terms(names: tuple[str, ...], limits: Bounds, costs: labels.Labelled | None) -> Terms:
@@ -210,6 +222,7 @@ class Hedge(Explained):
     before: StressResult
     after: StressResult
     _notes: tuple[str, ...]
+    _cautions: tuple[str, ...]
 
     @property
     def quantities(self) -> pd.Series:
@@ -221,7 +234,7 @@ class Hedge(Explained):
 
     @property
     def notes(self) -> list[str]:
-        return [*self.after.notes, *self._notes]
+        return [*self._cautions, *self.after.notes, *self._notes]
 
     def to_dict(self) -> dict[str, Any]:
         after = self.after.to_dict()
@@ -259,6 +272,7 @@ class Hedge(Explained):
         return replace(
             story,
             title="Hedge",
+            cautions=[*self._cautions, *story.cautions],
             headline=headline,
             sections=sections,
             notes=[*story.notes, *self._notes],

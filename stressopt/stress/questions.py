@@ -115,7 +115,9 @@ def ask_worst(setting: Setting, alpha: float, radius: Radius, boundary: bool = F
     size = setting.radius(alpha, radius)
     if radius is not None:
         alpha = _probability_within(setting, np.array([size]))[0]
-    return Question(alpha=float(alpha), radius=size, boundary=boundary, matches_var=radius == "var")
+    return Question(
+        alpha=float(alpha), radius=size, boundary=bool(boundary), matches_var=radius == "var"
+    )
 
 
 def solve_worst(

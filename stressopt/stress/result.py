@@ -10,6 +10,7 @@ import pandas as pd
 from stressopt import labels
 from stressopt.arrays import Array, divide, norms
 from stressopt.display.explanation import Explained, Explanation, plain
+from stressopt.display.formats import signed
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
 from stressopt.solvers.driver import Solution
 from stressopt.solvers.problem import Finding
@@ -98,6 +99,11 @@ class StressResult(Explained):
         """Everything that was assumed, cautions first."""
         setting = self._setting
         notes = [*self.cautions, *self._solver_notes, *setting.market.notes, *setting.model.notes]
+        if abs(setting.pnl_at_rest) > 1e-6 * abs(self.loss):
+            notes.append(
+                f"If nothing moves the P&L is {signed(setting.pnl_at_rest)}, which every "
+                "loss includes."
+            )
         size, rank = len(setting.space.factors), setting.space.dimension
         if rank < size:
             notes.append(

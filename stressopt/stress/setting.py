@@ -115,13 +115,17 @@ class Setting:
         form = self.model.quadratic_form() if self.space.is_affine else None
         if form is not None:
             subspace, root = self.limits.subspace, self.space.root.matrix
+            gross = np.abs(form.linear) @ self.space.scale
             form = form.substitute(self.space.centre + root @ subspace.offset, subspace.along(root))
+            if length(form.linear) < 1e-12 * gross:  # a perfect hedge, but for rounding
+                form = form._replace(linear=0 * form.linear)
         return Objective(
             partial(self._pnl, self.model),
             partial(self._pnl_and_gradient, self.model, True),
             form,
             self.model._has_gradient(),
             self._guide,
+            self._gross,
         )
 
     def stencil(self, central: bool = True) -> Stencil:
@@ -156,6 +160,19 @@ class Setting:
             parts.append(part)
             progress.advance("Scenarios priced by the workers", len(part))
         return np.concatenate(parts)
+
+    @cached_property
+    def pnl_at_rest(self) -> float:
+        """The P&L if nothing moves; zero where the model must not be asked."""
+        ordinary = (np.abs(self.space.centre) <= 3 * self.space.scale).all()
+        if (
+            self.budget
+            or not ordinary
+            or (self.limits.lower > 0).any()
+            or (self.limits.upper < 0).any()
+        ):
+            return 0.0
+        return float(self.model.pnl(np.zeros((1, len(self.space.factors))))[0])
 
     @cached_property
     def units(self) -> dict[str, Unit]:
@@ -199,6 +216,12 @@ class Setting:
         else:
             values, slopes = model._slopes(x, stencil)
         return values, self.limits.subspace.along(self.space.pull_back(self.to_standard(w), slopes))
+
+    def _gross(self) -> float:
+        shocks = self.space.scale * np.random.default_rng(0).choice(
+            [-1, 1], (2, len(self.space.factors))
+        )
+        return float(self.model.breakdown(shocks).abs().sum(axis=1).max())
 
     def _guide(self, radius: float) -> Objective:
         """The model's proxy if it offers one, and one-sided differences at half the cost."""

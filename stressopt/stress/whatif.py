@@ -9,7 +9,7 @@ import pandas as pd
 from stressopt import checks
 from stressopt.arrays import Array, norms
 from stressopt.display.explanation import Explained, Explanation, Section, plain
-from stressopt.display.formats import amount, count
+from stressopt.display.formats import count, outcome
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.history import History
@@ -177,18 +177,14 @@ class WhatIf(Explained):
             shown["Most plausible with this loss"] = self.most_likely
         facts = [fact for fact in story.facts if fact[0] != "Method"]
         if self.loss_alone is not None:
-            facts.insert(
-                1, ("Alone", f"a loss of {amount(self.loss_alone)} if no other factor moves")
-            )
+            facts.insert(1, ("Alone", f"it {outcome(self.loss_alone)} if no other factor moves"))
         sections: list[Section] = [
             figures.pnl_map(self.chosen, list(shown.values()), list(shown)),
             wording.results_table("Beside what a search finds", shown, "Scenario"),
             wording.moves_table(self.chosen),
             *wording.loss_sections(self.chosen),
         ]
-        headline = (
-            f"{story.headline} An equally plausible scenario loses {amount(self.worst.loss)}."
-        )
+        headline = f"{story.headline} An equally plausible scenario {outcome(self.worst.loss)}."
         return replace(story, title="What if", headline=headline, facts=facts, sections=sections)
 
     def _records(self) -> pd.DataFrame:

@@ -60,10 +60,7 @@ def _headline(result: StressResult) -> str:
             f"{moves}, at distance {result.distance:.4f}."
         )
     if question.radius is None:
-        outcome = "loses" if result.loss >= 0 else "gains"
-        return (
-            f"The book {outcome} {amount(abs(result.loss))}{over_horizon(setting)}, with {moves}."
-        )
+        return f"The book {formats.outcome(result.loss)}{over_horizon(setting)}, with {moves}."
     if result.loss < 0:
         return (
             f"No plausible scenario loses{over_horizon(setting)}: the worst is a gain of "

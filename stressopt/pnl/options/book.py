@@ -24,7 +24,6 @@ from stressopt.pnl.polynomial import DeltaGamma
 from stressopt.shocks import DEFAULT_HORIZON
 
 _GAMMA_STEP = 1e-4
-_UNUSUAL_VOL, _UNUSUAL_RATE = 2.5, 0.2
 
 
 class OptionBook(PnLModel):
@@ -141,13 +140,7 @@ class OptionBook(PnLModel):
                 f"{whose} no volatility factor, so implied volatility stays fixed and the loss "
                 "leaves out vega risk. Add a vol_factor column, or use --vol-factor."
             )
-        if (highest := held.terms.vol.max()) > _UNUSUAL_VOL:
-            found.append(f"A volatility is as high as {highest:.0%}. Check that it is a decimal.")
-        if (highest := max(abs(self.rate), np.abs(held.terms.dividend).max())) > _UNUSUAL_RATE:
-            found.append(
-                f"A rate or yield is as high as {highest:.0%}. Check that it is a decimal."
-            )
-        return found
+        return [*found, *held.cautions]
 
     def _ledgers(self, which: Mask) -> list[tuple[Indices, Ledger]]:
         held = self._positions

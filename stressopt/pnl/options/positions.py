@@ -13,6 +13,7 @@ from stressopt.errors import InputError
 from stressopt.labels import Labelled, listing, locate
 from stressopt.pnl.model import WHOLE_BOOK
 from stressopt.pnl.options import pricers
+from stressopt.pnl.options.doubts import doubts
 from stressopt.pnl.options.european import Terms
 
 REQUIRED = ("underlying", "type", "quantity")
@@ -49,6 +50,7 @@ class Positions:
     vol_beta: Array
     early: Mask
     notes: tuple[str, ...]
+    cautions: tuple[str, ...]
 
     @property
     def is_option(self) -> Mask:
@@ -128,6 +130,7 @@ def parse_positions(frame: pd.DataFrame, valuation: Valuation) -> Positions:
         vol_beta=np.where(np.isnan(vol_beta), default_beta, vol_beta),
         early=early,
         notes=tuple(notes),
+        cautions=tuple(doubts(table, terms, early, price)),
     )
 
 
