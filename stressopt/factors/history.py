@@ -80,7 +80,7 @@ class History:
         kept = needed[complete]
         if isinstance(kept.index, pd.DatetimeIndex):
             # Weekends that only repeat Friday would dilute the variance of a business day.
-            kept = kept[~((kept.index.weekday >= 5) & (kept.diff() == 0).all(axis=1))]
+            kept = kept[~((kept.index.day_of_week >= 5) & (kept.diff() == 0).all(axis=1))]
         return cls(kept, dict(shocks), needed.index[~complete], len(kept) < int(complete.sum()))
 
     def between(self, start: checks.DateLike | None, end: checks.DateLike | None) -> "History":

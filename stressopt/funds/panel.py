@@ -118,7 +118,7 @@ def _period_code(frequency: str, funds: pd.DataFrame, factors: pd.DataFrame) -> 
     if frequency == "weekly" and periods.frequency_of(factors) == "daily" != periods.frequency_of(
         funds
     ):
-        return _WEEKDAYS.get(int(np.bincount(funds.index.weekday).argmax()), code)
+        return _WEEKDAYS.get(int(np.bincount(funds.index.day_of_week).argmax()), code)
     return code
 
 

@@ -65,9 +65,9 @@ def _from_table(table: Table, pricing: Pricing, inputs: Inputs) -> Candidates:
     )
     if faults := frame.attrs.get(UNREADABLE):
         raise InputError("; ".join(text for *_, text in faults))
-    terms = frame.reindex(columns=list(_TERMS))
+    terms, named = frame.reindex(columns=list(_TERMS)), set(frame.columns)
     frame = frame.drop(columns=list(_TERMS), errors="ignore")
-    given = terms["name"].fillna("").to_numpy(dtype=object)
+    given = terms["name"].to_numpy(dtype=object) if "name" in named else np.full(len(frame), "")
     if are_options:
         unused = Columns(frame, "candidates", (), OPTIONAL + REQUIRED).unused_figures
         table.grid.doubt_unused(unused, "Limits and costs are named min, max and cost.")

@@ -8,7 +8,7 @@ import pandas as pd
 from stressopt.errors import InputError
 from stressopt.funds import periods
 from stressopt.io.inputs import Inputs, named_file
-from stressopt.io.levels import joined
+from stressopt.io.levels import joined, looks_like_percent
 from stressopt.io.options import ask
 from stressopt.io.series import Series
 from stressopt.labels import listing
@@ -37,40 +37,49 @@ def changes(
         raise grid.error("it has no series" + (f" up to {until:%Y-%m-%d}." if until else "."))
     told = {name: options.of_column("values", name) for name in frame.columns}
     kinds = {name: kind for name in frame.columns if (kind := told[name] or series.kinds.get(name))}
-    units = {name: options.of_column("units", name) for name in frame.columns}
-    bare = [
-        name for name in frame.columns if name not in series.signed and kinds.get(name) != "levels"
-    ]
-    unsaid = [name for name in bare if not units[name] and name not in series.headed_percent]
-    open_returns = frame[[name for name in unsaid if kinds.get(name, "returns") == "returns"]]
-
     open_names = [name for name in frame.columns if name not in kinds]
     if open_names and periods.days_apart(frame[open_names]) < 0.6 * finer_than:
-        cause = (
-            "it has several values for each of the funds' periods, to be combined by their kind."
-        )
+        cause = "it has several values for each of the funds' periods, to be combined by kind."
         raise ask(grid.name, cause, "values")
-    shown = _shows_percent(open_returns)
-    if not shown:
-        unknown = frame[[name for name in bare if name not in kinds and not units[name]]]
-        if len(names := periods.look_like_levels(unknown, 0.5 if of_funds else 0.015)):
-            cause = f"{listing(names, most=4)} looks like levels rather than returns."
-            answers = ("levels", "returns") if of_funds else ("levels", "rates", "returns")
-            target = names[0] if len(names) == 1 < frame.shape[1] else None
-            raise ask(grid.name, cause, "values", *answers, target=target)
-        _ask_if_implausible(series, open_returns, of_funds)
-    _ask_if_stored_as_decimal(
-        series, frame, [n for n in bare if n in series.headed_percent and not units[n]]
-    )
-    percent = [
-        name
-        for name in bare
-        if units[name] == "percent"
-        or (not units[name] and (name in series.headed_percent or (shown and name in open_returns)))
-    ]
+    percent, shown = _in_percent(series, frame, kinds, of_funds)
     frame[percent] = frame[percent] / 100
     _note_units(series, frame, percent, shown)
     return Changes(frame, kinds)
+
+
+def _in_percent(
+    series: Series, frame: pd.DataFrame, kinds: dict[str, str], of_funds: bool
+) -> tuple[list[str], bool]:
+    """The columns to divide by 100, and whether their values alone showed that."""
+    bare = (name for name in frame.columns if name not in series.signed)
+    told = {
+        name: series.options.of_column("units", name)
+        for name in bare
+        if kinds.get(name) != "levels"
+    }
+    stated = [name for name, unit in told.items() if unit == "percent"]
+    headed = [name for name, unit in told.items() if not unit and name in series.headed_percent]
+    unsaid = [name for name, unit in told.items() if not unit and name not in series.headed_percent]
+    _ask_if_stored_as_decimal(series, frame, headed)
+    if high := [n for n in unsaid if kinds.get(n) == "rates" and looks_like_percent(frame[n])]:
+        cause = f"{listing(high, most=4)} is too high for a rate in decimals."
+        raise ask(series.grid.name, cause, "units", "percent", "decimal")
+    returns = [name for name in unsaid if kinds.get(name, "returns") == "returns"]
+    if _shows_percent(frame[returns]):
+        return [*stated, *headed, *returns], True
+    _ask_if_levels(
+        series, frame[[name for name in (*headed, *unsaid) if name not in kinds]], of_funds
+    )
+    _ask_if_implausible(series, frame[returns], of_funds)
+    return [*stated, *headed], False
+
+
+def _ask_if_levels(series: Series, unknown: pd.DataFrame, of_funds: bool) -> None:
+    if len(names := periods.look_like_levels(unknown, 0.5 if of_funds else 0.015)):
+        cause = f"{listing(names, most=4)} looks like levels rather than returns."
+        answers = ("levels", "returns") if of_funds else ("levels", "rates", "returns")
+        target = names[0] if len(names) == 1 < len(series.names) else None
+        raise ask(series.grid.name, cause, "values", *answers, target=target)
 
 
 def _shows_percent(returns: pd.DataFrame) -> bool:

@@ -33,7 +33,7 @@ def estimate(
         terms, drawn = np.r_[terms, weights], drawn + len(z)
         progress.advance("Scenarios drawn", len(z))
         scale = terms.max() or 1.0  # squares of far tails would underflow
-        error = scale * float((terms / scale).std(ddof=1) / np.sqrt(len(terms)))
+        error = float(scale * (terms / scale).std(ddof=1) / np.sqrt(len(terms)))
         if 0 < error <= _GOOD_ENOUGH * terms.mean():
             break
         if drawn <= _PILOTS * _BATCH and samples >= 2 * _PILOTS * _BATCH and weights.any():
