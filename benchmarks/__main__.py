@@ -17,6 +17,7 @@ BENCHMARKS = {
     "files": scaling.reading_files,
     "workers": scaling.two_workers,
     "search": accuracy.search,
+    "rugged": accuracy.rugged_books,
     "budget": accuracy.budgeted_search,
     "surfaces": accuracy.surfaces,
     "distributions": accuracy.distributions,

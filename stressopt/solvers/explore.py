@@ -13,7 +13,7 @@ from stressopt.solvers.swarm import Swarm
 
 MOST_OPTIMA = 8
 _MOST_AXES = 200
-_MOST_HOPS = 4
+_MOST_HOPS, _RUGGED = 12, 10
 _LARGEST_EXPANDED = 300
 
 
@@ -26,14 +26,23 @@ def explore(problem: Problem, guide: Objective, known: Array | None = None) -> A
     if known is not None:
         starts.append(known)
     points, values = _race(guide, ball, np.vstack(starts))
+    fruitless = 0
     for _ in range(_MOST_HOPS if problem.dimension > 2 else 0):
         best, gain = values[0], 1e-3 * max(abs(values[0]), np.ptp(values))
-        more, their_values = _race(guide, ball, _hops(problem, points, rng))
+        # After a fruitless round, build on the best of the basins that lie far from the leader.
+        apart = spaced_best(points, values, 0.7 * ball.radius, 1 + fruitless)
+        hops = _hops(problem, points[apart[-1] :], rng)
+        fresh = [_screened(problem, guide, ball, rng)] if fruitless else []
+        more, their_values = _race(guide, ball, np.vstack([hops, *fresh]))
         points, values = np.vstack([points, more]), np.r_[values, their_values]
-        kept = spaced_best(points, values, 0.1 * ball.radius, 2 * MOST_OPTIMA)
+        kept = spaced_best(points, values, 0.1 * ball.radius, 8 * MOST_OPTIMA)
         points, values = points[kept], values[kept]
-        if values[0] > best - gain:
+        fruitless = fruitless + 1 if values[0] > best - gain else 0
+        # Where many basins are nearly as deep as the best, one round of hops proves little.
+        is_rugged = (values < values[0] + 0.1 * abs(values[0])).sum() >= _RUGGED
+        if fruitless >= (3 if is_rugged else 1):
             break
+    points = points[: 2 * MOST_OPTIMA]
     return points[np.argsort(problem.pnl(points), kind="stable")[:MOST_OPTIMA]]
 
 
@@ -119,7 +128,7 @@ def _hops(problem: Problem, points: Array, rng: np.random.Generator) -> Array:
     best, axes, radius = points[0], problem.axes, problem.radius
     if len(axes) > _MOST_AXES:
         axes = axes[rng.choice(len(axes), _MOST_AXES, replace=False)]
-    pushed = best + 0.8 * radius * np.vstack([axes, -axes])
+    pushed = best + radius * rng.uniform(0.15, 1.0, (2 * len(axes), 1)) * np.vstack([axes, -axes])
     i, j = np.triu_indices(min(len(points), 6), k=1)
     blends = np.vstack([pushed, points[i] + points[j]])
     return unit_rows(blends) * max(length(best), 0.5 * radius)

@@ -35,27 +35,48 @@ def nearest(problem: Problem) -> Finding:
         distance = length(found[0])
         inside = problem.worst_within(distance)
         optima = explore(inside, problem.objective.within(distance), found[:1])
-        is_simple = problem.objective.smooth and refine.applies(inside.ball(), problem.dimension)
-        optima = optima if is_simple else sharpened(inside, optima)
-        found = _in_order(np.vstack([found[0], first_crossings(problem, optima, _INWARDS)]))
-        if length(found[0]) > distance * (_SAME_BASINS if is_simple else 1 - 1e-6):
+        found, optima = _shrunk(problem, found[0], optima)
+        if length(found[0]) > distance * _SAME_BASINS:
             break
     notes: tuple[str, ...] = ()
     try:
         starts = np.vstack([found, _other_ways(problem, optima, length(found[0]))])
-        found = _slid(problem, _in_order(starts, spacing=0.1))
+        found = _in_order(np.vstack([found[0], _slid(problem, _in_order(starts, spacing=0.1))]))
     except ModelError as error:
         # The answer stands: the model was sound at every scenario as likely as this one.
         notes = (f"Less likely ways to this loss were not searched for. {error}",)
         found = found[:1]
-    close = norms(found) <= 1.02 * length(found[0])
-    found = _in_order(
-        np.vstack([*(_settled(problem, each) for each in found[close]), found[~close]])
-    )
     ball, tolerance = problem.ball(length(found[-1])), 1e-6 * problem.loss_scale
     return Finding(
         separated(found, lambda z: problem.pnl(ball.project(z)), tolerance, level=True), notes=notes
     )
+
+
+def _shrunk(problem: Problem, best: Array, optima: Array) -> tuple[Array, Array]:
+    """Shrink the ball until none of these basins loses more than asked within it.
+
+    Returns points on the loss surface, nearest first, and the basins' optima in the last ball.
+    """
+    found, is_settled = best[None], False
+    for _ in range(_MOST_ROUNDS):
+        distance = length(found[0])
+        inside = problem.worst_within(distance)
+        optima = sharpened(inside, inside.ball().project(optima), precision=1e-8)
+        beyond = optima[problem.shortfall(problem.pnl(optima)) < -1e-7]
+        if is_settled and not len(beyond):
+            break
+        crossings = first_crossings(problem, beyond, _INWARDS)
+        # The ray says little of where a flat or kinked basin reaches the loss: follow the deepest.
+        starts = _in_order(
+            np.vstack([crossings[:1], _in_order(np.vstack([found[0], crossings]))[:1]])
+        )
+        found = _in_order(np.vstack([*(_settled(problem, each) for each in starts), *crossings]))
+        is_settled = True
+        if length(found[0]) > distance * (1 - 1e-6):
+            break
+        if length(found[0]) < distance * _SAME_BASINS:
+            break  # the caller explores this smaller ball anew
+    return found, optima
 
 
 def _in_order(points: Array, spacing: float = SAME_POINT) -> Array:

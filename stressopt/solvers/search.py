@@ -25,11 +25,11 @@ def worst(problem: Problem, known: Array | None = None) -> Array:
     return separated(points, lambda z: guide.pnl(ball.project(z)), 1e-7 * np.abs(values).max())
 
 
-def sharpened(problem: Problem, points: Array) -> Array:
+def sharpened(problem: Problem, points: Array, precision: float = 1e-10) -> Array:
     """Points near optima of the guide, moved onto optima of the model itself; lowest first."""
     radius, ball = problem.radius, problem.ball()
     if refine.applies(ball, problem.dimension):
-        points = refine.refine(problem.objective, ball, points, precision=1e-10)[0]
+        points = refine.refine(problem.objective, ball, points, precision)[0]
     else:
         points = np.array([polish(problem, point, radius) for point in points])
     if not problem.objective.smooth:

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from stressopt import labels
-from stressopt.arrays import Array, divide, norms
+from stressopt.arrays import Array, divide, length, norms
 from stressopt.display.explanation import Explained, Explanation, plain
 from stressopt.display.formats import signed
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
 from stressopt.solvers.driver import Solution
 from stressopt.solvers.problem import Finding
 from stressopt.stress.setting import Setting
+
+_MANY_RIVALS = 5
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,13 @@ class StressResult(Explained):
         """Everything that was assumed, cautions first."""
         setting = self._setting
         notes = [*self.cautions, *self._solver_notes, *setting.market.notes, *setting.model.notes]
+        rivals = sum(each.loss > 0.95 * self.loss > 0 for each in self.others)
+        if self._question.radius is not None and not self.certified and rivals >= _MANY_RIVALS:
+            notes.append(
+                "Many separate scenarios lose nearly as much, and among so many the "
+                "search can miss "
+                "a slightly worse one. Try a few other seeds."
+            )
         if abs(setting.pnl_at_rest) > 1e-6 * abs(self.loss):
             notes.append(
                 f"If nothing moves the P&L is {signed(setting.pnl_at_rest)}, which every "
@@ -228,11 +237,9 @@ def build_result(setting: Setting, question: Question, solution: Solution) -> St
     finding = solution.finding
     results = _results(setting, question, solution, setting.to_factors(finding.points))
     bound = finding.bound
-    if bound is not None:
-        fixed = norms(setting.limits.subspace.offset)
-        bound = (
-            -bound
-            if question.loss is None
-            else min(float(np.hypot(bound, fixed)), results[0].distance)
-        )
+    if bound is not None and question.loss is None:
+        bound = max(-bound, results[0].loss)
+    elif bound is not None:
+        fixed = length(setting.limits.subspace.offset)
+        bound = min(float(np.hypot(bound, fixed)), results[0].distance)
     return replace(results[0], certified=finding.certified, bound=bound, others=results[1:])

@@ -5,7 +5,7 @@ import pytest
 
 import stressopt as so
 from tests.support import oracles
-from tests.support.books import frame, hedged_book, hidden, standard_normal
+from tests.support.books import butterfly_book, frame, hedged_book, hidden, standard_normal
 
 
 @pytest.mark.parametrize(
@@ -77,6 +77,13 @@ def test_bounded_books_of_many_factors(seed):
     assert (
         so.reverse_stress(book, market, 0.9 * result.loss, bounds=bounds).distance < result.distance
     )
+
+
+@pytest.mark.parametrize("seed", [5, 8, 16])
+def test_reverse_stress_follows_the_narrow_troughs_of_butterflies(seed):
+    book, market = butterfly_book(5, seed)
+    worst = so.value_in_stress(book, market)
+    assert so.reverse_stress(book, market, 0.9999 * worst.loss).distance <= worst.radius
 
 
 def test_the_model_is_only_called_within_the_region_and_the_bounds():

@@ -94,6 +94,34 @@ def hedged_book(underlyings, seed, each=12, style="european"):
     return so.OptionBook(positions, spot, AS_OF, rate=0.03), market
 
 
+def butterfly_book(underlyings, seed, each=1):
+    """Short-dated butterflies, mostly sold: a P&L of plateaus and narrow troughs."""
+    rng = np.random.default_rng(seed)
+    market, vols = option_market(underlyings, rng)
+    reach, rows = 0.6 * so.value_in_stress(so.Linear(market.mean), market).radius, []
+    for place in np.repeat(np.arange(underlyings), each):
+        expiry = AS_OF + pd.Timedelta(days=int(rng.choice([10, 16, 21, 35, 70])))
+        size, move = rng.uniform(50, 200), 0.2 * vols[place]
+        body, wing = move * rng.uniform(-reach, reach), move * rng.uniform(0.3, 1.2)
+        size *= rng.choice([1, 1, -1])
+        rows += [
+            (
+                f"S{place:04d}",
+                legs * size,
+                100 * np.exp(body + side * wing),
+                expiry,
+                vols[place],
+                f"V{place:04d}",
+            )
+            for side, legs in ((-1, -1), (0, 2), (1, -1))
+        ]
+    table = pd.DataFrame(
+        rows, columns=["underlying", "quantity", "strike", "expiry", "vol", "vol_factor"]
+    )
+    spot = dict.fromkeys(table["underlying"], 100)
+    return so.OptionBook(table.assign(type="call", multiplier=100), spot, AS_OF, rate=0.02), market
+
+
 def hidden(model, vectorized=True):
     """The same P&L with nothing but its values on show."""
     pnl = model.pnl if vectorized else lambda row: model.pnl(row[None])[0]
