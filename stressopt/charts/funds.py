@@ -74,7 +74,7 @@ def _names(table: pd.DataFrame) -> list[dict[str, object]]:
 def heat_map(figures: pd.DataFrame) -> Spec:
     trace = {
         "type": "heatmap",
-        "z": style.numbers(100 * figures, 3),
+        "z": style.numbers(100 * figures),
         "x": style.labels(figures.columns),
         "y": style.labels(figures.index),
         "colorscale": _PALE_TO_RED,

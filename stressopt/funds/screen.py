@@ -233,6 +233,7 @@ def _status(window: Window, adjusted: np.ndarray) -> np.ndarray:
         "no significant factor": eligible & (stress.tested > 0) & (stress.leaders[:, 0] < 0),
         "weak attribution": adjusted > WEAK_ABOVE,
         "own VaR is larger": window.figures_of(stress.leaders[:, 0]) < window.own,
+        "beyond a total loss": window.stress_var > 1,
         "run of zeros": eligible & window.padded,
         "smooth returns": eligible & smooth,
         "no recent return": eligible & ~window.reporting,

@@ -161,6 +161,7 @@ def test_every_fund_keeps_its_row_with_a_status():
             "smooth": base.ewm(alpha=0.15).mean(),
             "closed": base.iloc[:-6],
             "sound": base,
+            "geared": 14 * base,
         },
         base.index,
     )
@@ -172,6 +173,7 @@ def test_every_fund_keeps_its_row_with_a_status():
         "smooth": "smooth",
         "closed": "no recent",
         "sound": "ok",
+        "geared": "beyond a total loss",
     }
     assert all(word in table.loc[fund, "status"] for fund, word in expected.items())
     assert (
