@@ -16,9 +16,14 @@ Batched = Callable[[Array], Array]
 _DIFFERENCE_BLOCK = 2_000_000
 
 
+def dots(left: Array, right: Array) -> Array:
+    """The dot product of each pair of rows."""
+    return np.einsum("...i,...i->...", left, right)
+
+
 def norms(rows: Array) -> Array:
     """The Euclidean length of each row."""
-    return np.sqrt(np.einsum("...i,...i->...", rows, rows))
+    return np.sqrt(dots(rows, rows))
 
 
 def length(vector: Array) -> float:
@@ -46,6 +51,11 @@ def fix_signs(columns: Array) -> Array:
     """Eigenvectors with their largest entry positive, a rule that ignores the order of rows."""
     largest = np.abs(columns).round(12).argmax(axis=0)
     return columns * np.sign(columns[largest, np.arange(columns.shape[1])])
+
+
+def tie_breaker(size: int) -> Array:
+    """A fixed direction with no two entries alike, to choose between mirror images."""
+    return 1 / np.sqrt(np.arange(2, size + 2))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressopt.arrays import Array
+from stressopt.arrays import Array, dots
 
 
 class Quadratic(NamedTuple):
@@ -19,7 +19,7 @@ class Quadratic(NamedTuple):
 
     def value_and_gradient(self, x: Array) -> tuple[Array, Array]:
         bend = np.zeros_like(x, dtype=float) if self.hessian is None else x @ self.hessian
-        value = self.constant + x @ self.linear + 0.5 * np.einsum("...i,...i->...", bend, x)
+        value = self.constant + x @ self.linear + 0.5 * dots(bend, x)
         return value, self.linear + bend
 
     def substitute(self, offset: Array, matrix: Array) -> "Quadratic":

@@ -13,6 +13,7 @@ from stressopt.factors.distribution import Distribution
 from stressopt.labels import locate
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.shocks import change_between
+from stressopt.stress.setting import known_levels
 from stressopt.stress.views import View
 
 _RELATIONS = {"=": "equals", ">=": "at_least", "<=": "at_most"}
@@ -69,10 +70,7 @@ def implied_shocks(moves: Sequence[Move]) -> dict[str, str]:
 
 def as_views(moves: Sequence[Move], model: PnLModel, market: Distribution) -> list[View]:
     kinds = {**(market.shocks or {}), **declared_shocks(model)}
-    levels = {
-        **(market.levels or {}),
-        **dict((model.levels if model.levels is not None else {}).items()),
-    }
+    levels = known_levels(model, market)
     views = []
     for move in moves:
         weights = move.weights(market.factors)

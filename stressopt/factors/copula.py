@@ -11,7 +11,13 @@ from stressopt import labels
 from stressopt.arrays import Array
 from stressopt.factors.archimedean import RANGES, family_of, theta_range
 from stressopt.factors.distribution import Fitted, KeepsSpaces
-from stressopt.factors.marginals import FEWEST_CHANGES, as_marginals, by_column, fit_marginals
+from stressopt.factors.marginals import (
+    FEWEST_CHANGES,
+    as_marginals,
+    by_column,
+    centres_and_scales,
+    fit_marginals,
+)
 
 _REFERENCE_SIZE = 2**18
 _OPEN = (1e-15, 1 - 1e-15)
@@ -121,5 +127,4 @@ class Copula(KeepsSpaces, Fitted):
         return self._from_uniforms(evenly), np.ones(_REFERENCE_SIZE)
 
     def _spread(self) -> tuple[Array, Array]:
-        centre, scale = np.array([each.centre_and_scale for each in self._marginals.values()]).T
-        return centre, scale
+        return centres_and_scales(self._marginals)

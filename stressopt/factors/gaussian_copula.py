@@ -23,6 +23,7 @@ from stressopt.factors.marginals import (
     Marginal,
     as_marginals,
     by_column,
+    centres_and_scales,
     fit_marginals,
 )
 from stressopt.factors.space import Space
@@ -236,8 +237,7 @@ class GaussianCopula(Fitted):
         return full
 
     def _spread(self) -> tuple[Array, Array]:
-        centre, scale = np.array([each.centre_and_scale for each in self._marginals.values()]).T
-        return centre, scale
+        return centres_and_scales(self._marginals)
 
 
 def _score_correlation(marginals: Mapping[str, Marginal], changes: pd.DataFrame) -> Array:

@@ -39,6 +39,11 @@ class Marginal(ABC):
         return np.where(np.isfinite(logs), np.exp(np.minimum(logs, 200)), 0.0)
 
 
+def centres_and_scales(marginals: Mapping[str, Marginal]) -> tuple[Array, Array]:
+    centres, scales = np.array([each.centre_and_scale for each in marginals.values()]).T
+    return centres, scales
+
+
 class Frozen(Marginal):
     """A frozen SciPy distribution."""
 

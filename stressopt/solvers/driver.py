@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressopt import checks
-from stressopt.arrays import Array, norms
+from stressopt.arrays import Array, norms, tie_breaker
 from stressopt.errors import InputError, ModelError, SolverError
 from stressopt.solvers import (
     convex,
@@ -117,7 +117,7 @@ def verified(problem: Problem, finding: Finding, method: str) -> Solution:
     merit = pnl if problem.loss is None else problem.rarity(points)
     # Mirror images tie up to rounding, so the side that they lie on decides their order.
     tied = merit <= merit.min() + 1e-9 * np.abs(merit.min())
-    side = points @ (1 / np.sqrt(np.arange(2, problem.dimension + 2)))
+    side = points @ tie_breaker(problem.dimension)
     order = np.lexsort([side, np.where(tied, merit.min(), merit)])
     certified = finding.certified and np.array_equal(points[0], finding.points[0])
     return Solution(finding._replace(points=points[order], certified=certified), pnl[order], method)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stressopt.arrays import Array, length
+from stressopt.arrays import Array, length, tie_breaker
 from stressopt.quadratic import Quadratic
 from stressopt.solvers.problem import Finding, Problem
 
@@ -73,8 +73,7 @@ class Spectrum:
         # that the decomposition happened to choose.
         self.hard = bool(length(self.slopes[self.lowest]) <= _ROUNDING)
         if self.hard:
-            fixed = 1 / np.sqrt(np.arange(2, size + 2))
-            direction = fixed @ self.vectors[:, self.lowest] + _ROUNDING
+            direction = tie_breaker(size) @ self.vectors[:, self.lowest] + _ROUNDING
             self.slopes[self.lowest] = _NUDGE * direction / length(direction)
 
     def to_points(self, found: list[Array]) -> Array:

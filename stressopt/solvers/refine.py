@@ -8,7 +8,7 @@ shadow of a sphere with one more dimension: z = radius * u[:-1] / |u|.
 
 import numpy as np
 
-from stressopt.arrays import Array, Indices, norms
+from stressopt.arrays import Array, Indices, dots, norms
 from stressopt.solvers.basins import spaced_best
 from stressopt.solvers.problem import Objective
 from stressopt.solvers.region import Ball
@@ -71,15 +71,15 @@ class _State:
     def promise(self, rows: Indices) -> Array:
         """The gain that the next step expects; it vanishes when a line search has failed."""
         room = np.minimum(self._high[rows] - self._low[rows], 1e-4) / 1e-4
-        return -_dot(self._slopes[rows], self._ways[rows]) * room**2
+        return -dots(self._slopes[rows], self._ways[rows]) * room**2
 
     def step(self, rows: Indices) -> None:
         ways, length = self._ways[rows], self._length[rows]
         trial = self._lifted[rows] + length[:, None] * ways
         points, values, slopes, _ = self._evaluate(trial, self._radii[rows])
-        descent = _dot(self._slopes[rows], ways)
+        descent = dots(self._slopes[rows], ways)
         fell = values <= self.values[rows] + _ARMIJO * length * descent
-        flattened = _dot(slopes, ways) >= _WOLFE * descent
+        flattened = dots(slopes, ways) >= _WOLFE * descent
         at_limit = length * norms(ways) >= 0.99 * _LONGEST_STEP
         cornered = self._high[rows] - self._low[rows] < 1e-3 * length  # as before a jump
         taken = fell & (flattened | at_limit | cornered)
@@ -118,17 +118,13 @@ class _State:
         points = radius * unit[:, :-1]
         values, gradients = self._objective.pnl_and_gradient(points)
         slopes = np.column_stack([radius * gradients, np.zeros(len(points))])
-        return points, values, (slopes - _dot(slopes, unit)[:, None] * unit) / length, norms(slopes)
-
-
-def _dot(left: Array, right: Array) -> Array:
-    return np.einsum("ij,ij->i", left, right)
+        return points, values, (slopes - dots(slopes, unit)[:, None] * unit) / length, norms(slopes)
 
 
 def _updated(inverse: Array, step: Array, change: Array) -> Array:
     """The BFGS update, skipped where the step showed no positive curvature."""
-    bend = _dot(step, change)
+    bend = dots(step, change)
     weight = (bend > 1e-10 * norms(step) * norms(change)) / np.maximum(bend, 1e-300)
     echo = (inverse @ change[..., None])[..., 0]
-    half = weight[:, None] * (0.5 * (1 + weight * _dot(change, echo))[:, None] * step - echo)
+    half = weight[:, None] * (0.5 * (1 + weight * dots(change, echo))[:, None] * step - echo)
     return inverse + np.stack([half, step], axis=2) @ np.stack([step, half], axis=1)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stressopt.arrays import Array, Indices, divide, norms
+from stressopt.arrays import Array, Indices, divide, dots, norms
 from stressopt.solvers.basins import spaced_best
 from stressopt.solvers.problem import Objective
 from stressopt.solvers.region import Ball
@@ -32,7 +32,7 @@ class Swarm:
             there = self._ball.project(here - rates[:, None] * slopes)
             values, new_slopes = self._evaluate(there)
             step = there - here
-            bend = np.einsum("ij,ij->i", step, new_slopes - slopes)
+            bend = dots(step, new_slopes - slopes)
             longest = divide(_LONGEST_STEP * radius, norms(new_slopes))
             spectral = np.minimum(divide(norms(step) ** 2, np.maximum(bend, 0), np.inf), longest)
             better = values < self.values[moving]
@@ -55,7 +55,7 @@ class Swarm:
         if self._ball.walls:
             return values, gradients
         radius = self._ball.radius
-        outward = np.einsum("ij,ij->i", gradients, z) / radius**2
+        outward = dots(gradients, z) / radius**2
         pressing = (norms(z) > radius * (1 - 1e-9)) & ((outward < 0) | self._ball.hollow)
         return values, gradients - (pressing * outward)[:, None] * z
 

@@ -171,7 +171,7 @@ class _Search:
                 return quantities, after
             # Neighbours of the new optima foresee where the next hedge would move them to.
             gap = min((after.loss - promised) / minimax.scale, 1.0)
-            nearby = np.repeat(_optima(after), 6, axis=0)
+            nearby = np.repeat(after._optima, 6, axis=0)
             nearby += (
                 self._rng.standard_normal(nearby.shape)
                 * self._problem.radius
@@ -196,7 +196,7 @@ class _Search:
     def _price(self, result: StressResult, more: Array) -> Array:
         """Every part's P&L at a result's optima, and at those of `more` that are allowed."""
         more = self._problem.ball().project(more)
-        points = np.vstack([_optima(result), more[self._problem.violation(more) <= 1e-9]])
+        points = np.vstack([result._optima, more[self._problem.violation(more) <= 1e-9]])
         return np.column_stack([each.objective.pnl(points) for each in self._settings])
 
     def _require_bounded(self, quantities: Array) -> None:
@@ -208,10 +208,6 @@ class _Search:
                 "every plausible scenario, so more of it is always better. Give position "
                 "limits or costs."
             )
-
-
-def _optima(result: StressResult) -> Array:
-    return np.array([each._point for each in (result, *result.others)])
 
 
 @dataclass(frozen=True, repr=False, eq=False)

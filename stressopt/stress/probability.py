@@ -75,7 +75,7 @@ def probability_of(result: StressResult, samples: int, seed: int = 0) -> Probabi
     on_edge = question.radius is None or result.distance > 0.9999 * (result.radius or np.inf)
     if given.views or question.boundary or not on_edge:
         return _sampled(setting, problem, _optima(setting, problem), samples)
-    others = np.array([each._point for each in result.others]).reshape(-1, problem.dimension)
+    others = result._optima[1:]
     centres = np.vstack([result._point, first_crossings(problem, others, [1, 1.2, 1.5, 2])])
     return _sampled(setting, problem, centres, samples)
 
@@ -104,7 +104,7 @@ def _optima(setting: Setting, problem: Problem) -> Array:
         found = solve_reverse(setting, problem.loss, seed=problem.seed)
     except UnreachableLossError:
         return np.zeros((0, problem.dimension))
-    return np.array([each._point for each in (found, *found.others)])
+    return found._optima
 
 
 def _sampled(setting: Setting, problem: Problem, centres: Array, samples: int) -> Probability:

@@ -73,6 +73,11 @@ class StressResult(Explained):
     _point: Array
     _solver_notes: tuple[str, ...]
 
+    @property
+    def _optima(self) -> Array:
+        """This point and those of the other local optima, one a row."""
+        return np.array([each._point for each in (self, *self.others)])
+
     @cached_property
     def cautions(self) -> list[str]:
         """The notes that are reasons to doubt the figure."""

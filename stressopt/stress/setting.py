@@ -178,7 +178,7 @@ class Setting:
     def units(self) -> dict[str, Unit]:
         """How to speak of each of the distribution's factors."""
         kinds = {**(self.market.shocks or {}), **self.held}
-        levels = {**_as_dict(self.market.levels), **_as_dict(self.model.levels)}
+        levels = known_levels(self.model, self.market)
         return {
             name: Unit(kinds.get(name), levels.get(name, np.nan), scale)
             for name, scale in self.spread["scale"].items()
@@ -237,8 +237,10 @@ class Setting:
         return Density(self.rarity, self.limits.subspace.along(self.space.landmarks))
 
 
-def _as_dict(levels: labels.Labelled | None) -> dict[str, float]:
-    return {} if levels is None else dict(levels.items())
+def known_levels(model: PnLModel, market: Distribution) -> dict[str, float]:
+    """Each factor's level today. Where both give one, the model's counts."""
+    given = [levels for levels in (market.levels, model.levels) if levels is not None]
+    return {name: level for levels in given for name, level in levels.items()}
 
 
 def check_market(market: Distribution) -> None:
