@@ -1,5 +1,6 @@
 """Nonlinear stress optimisation: Value in Stress, reverse stress tests and StressVaR."""
 
+from stressopt.base.progress import show_progress
 from stressopt.errors import (
     InputError,
     ModelError,
@@ -7,16 +8,16 @@ from stressopt.errors import (
     StressOptError,
     UnreachableLossError,
 )
-from stressopt.factors.copula import Copula
+from stressopt.factors.copulas.copula import Copula
+from stressopt.factors.copulas.gaussian_copula import GaussianCopula
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.elliptical import Gaussian
-from stressopt.factors.gaussian_copula import GaussianCopula
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
 from stressopt.funds.allocation import allocate
-from stressopt.funds.allocation_backtest import backtest_allocation
-from stressopt.funds.backtest import backtest_stress_var
-from stressopt.funds.prediction_backtest import backtest_predictions
+from stressopt.funds.backtests.allocations import backtest_allocation
+from stressopt.funds.backtests.forecasts import backtest_stress_var
+from stressopt.funds.backtests.predictions import backtest_predictions
 from stressopt.funds.screen import stress_var
 from stressopt.io.public import (
     read_covariance,
@@ -27,28 +28,36 @@ from stressopt.io.public import (
 )
 from stressopt.pnl.function import Function
 from stressopt.pnl.holdings import Holdings
-from stressopt.pnl.loess import LoessSurface
 from stressopt.pnl.model import PnLModel
 from stressopt.pnl.options.book import OptionBook
 from stressopt.pnl.polynomial import DeltaGamma, Linear
 from stressopt.pnl.portfolio import Portfolio
-from stressopt.pnl.regression import RegressionSurface
-from stressopt.progress import show_progress
+from stressopt.pnl.surfaces.loess import LoessSurface
+from stressopt.pnl.surfaces.regression import RegressionSurface
 from stressopt.report.page import write_report
 from stressopt.solvers.problem import Problem
-from stressopt.stress.alternatives import diverse_scenarios
-from stressopt.stress.betas import holdings_from_levels
-from stressopt.stress.check_model import check_model
-from stressopt.stress.comparisons import compare_distributions, compare_models, diversification
-from stressopt.stress.hedging import hedge
-from stressopt.stress.linear_var import value_at_risk
-from stressopt.stress.probability import loss_probability
-from stressopt.stress.questions import loss_frontier, reverse_stress, value_in_stress
-from stressopt.stress.result import StressResult
-from stressopt.stress.scenarios import complete_scenario, draw_scenarios, principal_components
-from stressopt.stress.sensitivities import sensitivities
-from stressopt.stress.views import View
-from stressopt.stress.whatif import replay, what_if, worst_episodes
+from stressopt.stress import explain as _explain  # noqa: F401  (registers how results are shown)
+from stressopt.stress.analyses.alternatives.diverse import diverse_scenarios
+from stressopt.stress.analyses.betas import holdings_from_levels
+from stressopt.stress.analyses.check_model import check_model
+from stressopt.stress.analyses.comparisons import (
+    compare_distributions,
+    compare_models,
+    diversification,
+)
+from stressopt.stress.analyses.hedging.hedge import hedge
+from stressopt.stress.analyses.linear_var import value_at_risk
+from stressopt.stress.analyses.probability.estimate import loss_probability
+from stressopt.stress.analyses.scenarios import (
+    complete_scenario,
+    draw_scenarios,
+    principal_components,
+)
+from stressopt.stress.analyses.sensitivities import sensitivities
+from stressopt.stress.analyses.whatif import replay, what_if, worst_episodes
+from stressopt.stress.core.questions import loss_frontier, reverse_stress, value_in_stress
+from stressopt.stress.core.result import StressResult
+from stressopt.stress.core.views import View
 from stressopt.version import __version__
 
 __all__ = [

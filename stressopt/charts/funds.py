@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stressopt.arrays import Array
+from stressopt.base.arrays import Array
 from stressopt.charts import style
 from stressopt.display.explanation import Spec
 

@@ -13,11 +13,12 @@ from stressopt.io.case import COMPARED
 from stressopt.io.inputs import Inputs
 from stressopt.report import extras
 from stressopt.report.answer import Answer
-from stressopt.stress import comparisons, hedging
-from stressopt.stress.alternatives import alternatives_to
-from stressopt.stress.questions import reverse_stress, value_in_stress
-from stressopt.stress.sensitivities import sensitivities as sensitivities_of
-from stressopt.stress.whatif import replay, what_if, worst_episodes
+from stressopt.stress.analyses import comparisons
+from stressopt.stress.analyses.alternatives.diverse import alternatives_to
+from stressopt.stress.analyses.hedging.hedge import hedge as best_hedge
+from stressopt.stress.analyses.sensitivities import sensitivities as sensitivities_of
+from stressopt.stress.analyses.whatif import replay, what_if, worst_episodes
+from stressopt.stress.core.questions import reverse_stress, value_in_stress
 
 _MORE = "Also show"
 Samples = Annotated[
@@ -211,7 +212,7 @@ def hedge(
     """Find the quantities of candidate instruments that lower the worst loss most."""
     offered = read_candidates(inputs, candidates, case.pricing)
     (model, *instruments), market, _ = case.load(inputs, book, others=list(offered.books.values()))
-    found = hedging.hedge(
+    found = best_hedge(
         model,
         market,
         dict(zip(offered.books, instruments, strict=True)),

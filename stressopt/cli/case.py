@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from stressopt.base.labels import listing
 from stressopt.cli.moves import Move, as_views, implied_shocks
 from stressopt.cli.options import Jobs, Repeated, flag, number, pairs
 from stressopt.errors import InputError
@@ -14,9 +15,8 @@ from stressopt.factors.distribution import Distribution
 from stressopt.io.books import BookFile, Pricing, read_book
 from stressopt.io.case import DISTRIBUTIONS, MarketSource, load_case
 from stressopt.io.inputs import Inputs
-from stressopt.labels import listing
 from stressopt.pnl.model import PnLModel, declared_shocks
-from stressopt.stress.views import View
+from stressopt.stress.core.views import View
 
 Book = Annotated[
     str,

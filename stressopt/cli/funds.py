@@ -6,18 +6,18 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from stressopt import checks
+from stressopt.base import checks
 from stressopt.cli.options import Jobs, Repeated, flag, number, pairs
 from stressopt.errors import InputError
 from stressopt.funds import allocation, wording
-from stressopt.funds.allocation_backtest import backtest_allocation
-from stressopt.funds.backtest import backtest_stress_var
+from stressopt.funds.backtests.allocations import backtest_allocation
+from stressopt.funds.backtests.forecasts import backtest_stress_var
+from stressopt.funds.backtests.predictions import backtest_predictions
 from stressopt.funds.method import Method
 from stressopt.funds.periods import through_weekend
-from stressopt.funds.prediction_backtest import backtest_predictions
 from stressopt.funds.screen import stress_var
+from stressopt.io.formats.returns import load_funds_and_factors
 from stressopt.io.inputs import Inputs
-from stressopt.io.returns import load_funds_and_factors
 from stressopt.report.answer import Answer
 
 Funds = Annotated[

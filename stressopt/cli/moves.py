@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stressopt.base.labels import locate
+from stressopt.base.shocks import change_between
 from stressopt.cli.options import number
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
-from stressopt.labels import locate
 from stressopt.pnl.model import PnLModel, declared_shocks
-from stressopt.shocks import change_between
-from stressopt.stress.setting import known_levels
-from stressopt.stress.views import View
+from stressopt.stress.core.setting import known_levels
+from stressopt.stress.core.views import View
 
 _RELATIONS = {"=": "equals", ">=": "at_least", "<=": "at_most"}
 _TERM = re.compile(r"\s*([-+]?)\s*(?:([\d.]+)\s*\*)?\s*(.+?)\s*(?=\s[-+]\s|$)")

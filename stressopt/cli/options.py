@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from stressopt.errors import InputError
-from stressopt.io import numbers
 from stressopt.io.inputs import Inputs
+from stressopt.io.tables import numbers
 
 Repeated = list[str] | None
 _SHORT_FOR = {"k": "e3", "m": "e6", "bn": "e9"}

@@ -11,11 +11,12 @@ from typing import Any
 
 import typer
 
+from stressopt.base.progress import show_progress
 from stressopt.cli.options import Output, Reading
 from stressopt.display import text
+from stressopt.display.explained import explain, records_of
 from stressopt.errors import SolverError, StressOptError
 from stressopt.io.inputs import Inputs
-from stressopt.progress import show_progress
 from stressopt.report import files
 from stressopt.report.answer import Answer
 from stressopt.report.page import as_page
@@ -100,7 +101,7 @@ def _files(answer: Answer, output: Output, inputs: Inputs, command_line: str) ->
         files.check_destination(path, inputs.hashes)
     contents = {}
     if output.csv:
-        contents[output.csv] = files.as_csv(answer._records())
+        contents[output.csv] = files.as_csv(records_of(answer))
     if output.report:
         contents[output.report] = as_page(answer, inputs.hashes, {"Command": command_line})
     return contents
@@ -112,6 +113,6 @@ def _deliver(answer: Answer, output: Output, written: dict[Path, str]) -> None:
     if output.json:
         print(files.as_json(answer))
     else:
-        text.show(answer._explain())
+        text.show(explain(answer))
     for path in written:
         print(f"Wrote {path}", file=sys.stderr)

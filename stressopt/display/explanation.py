@@ -1,7 +1,6 @@
-"""The parts of an explanation, and what every result can do with its own."""
+"""The parts of an explanation."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -96,42 +95,6 @@ class Explanation:
     @property
     def tables(self) -> list[Table]:
         return [section for section in self.sections if isinstance(section, Table)]
-
-
-class Explained(ABC):
-    """A result that can show itself as text, in a notebook, as a figure and as plain data."""
-
-    def summary(self) -> Any:
-        """The answer and its explanation, as text."""
-        from stressopt.display import text
-
-        return text.render(self._explain())
-
-    def plot(self) -> "Figure":
-        """The main chart, as a Plotly figure."""
-        return figure(next(s for s in self._explain().sections if isinstance(s, Chart)).draw())
-
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data that JSON can hold, in the model's own units."""
-
-    @abstractmethod
-    def _explain(self) -> Explanation: ...
-
-    @abstractmethod
-    def _records(self) -> pd.DataFrame:
-        """The table that a CSV file holds."""
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._explain().headline}>"
-
-    def __str__(self) -> str:
-        return Explained.summary(self)
-
-    def _repr_html_(self) -> str:
-        from stressopt.display import html
-
-        return html.fragment(self._explain())
 
 
 def figure(spec: Spec) -> "Figure":

@@ -2,7 +2,7 @@
 
 import math
 
-from stressopt.shocks import as_simple, level_after
+from stressopt.base.shocks import as_simple, level_after
 
 _LARGEST_MOVE_IN_BASIS_POINTS = 0.03
 

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels
-from stressopt.arrays import Array, divide, fix_signs
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array, divide, fix_signs
 from stressopt.errors import InputError
 
 ESTIMATORS = ("sample", "ewma", "ledoit-wolf")

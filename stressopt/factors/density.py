@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stressopt import labels
-from stressopt.arrays import Array, Indices, norms
+from stressopt.base import labels
+from stressopt.base.arrays import Array, Indices, norms
 from stressopt.errors import InputError
 from stressopt.factors.covariance import Root
 from stressopt.factors.elliptical import MISSING_FACTOR
@@ -30,7 +30,7 @@ class Reference(NamedTuple):
     """A sample in order of falling density, with the probability `within` each one's density."""
 
     z: Array
-    rarity: Array
+    negative_log_density: Array
     within: Array
 
 
@@ -62,7 +62,7 @@ class DensitySpace(Space):
         chosen = np.union1d(np.linspace(0, len(z) - 1, _LANDMARKS).astype(int), outer)
         return z[np.random.default_rng(0).permutation(chosen)]
 
-    def rarity_limit(self, alpha: float) -> float:
+    def density_edge(self, alpha: float) -> float:
         reference = self._reference
         if (reference.within > alpha).sum() < _FEWEST_BEYOND:
             raise InputError(
@@ -70,7 +70,7 @@ class DensitySpace(Space):
                 f"alpha={alpha:g}. "
                 "Use a lower alpha."
             )
-        return float(np.interp(alpha, reference.within, reference.rarity))
+        return float(np.interp(alpha, reference.within, reference.negative_log_density))
 
     def radius(self, alpha: float) -> float:
         """Generous, since a region's thin tips reach farther than any sample."""
@@ -81,7 +81,9 @@ class DensitySpace(Space):
         return x.min(axis=0), x.max(axis=0)
 
     def confidence(self, z: Array) -> Array:
-        return np.interp(-self.log_density(z), self._reference.rarity, self._reference.within)
+        return np.interp(
+            -self.log_density(z), self._reference.negative_log_density, self._reference.within
+        )
 
     def _inside(self, alpha: float) -> Array:
         return self._reference.z[: np.searchsorted(self._reference.within, alpha) + 1]
@@ -115,10 +117,10 @@ def density_space(whole: "Distribution", factors: tuple[str, ...]) -> DensitySpa
             "Some factors are constant or move as one, so the distribution has no density."
         )
     centre = weights @ tamed / weights.sum()
-    rarity = -_checked_density(part, x) - np.linalg.slogdet(root.matrix)[1]
-    order = np.argsort(rarity, kind="stable")
+    negative_logs = -_checked_density(part, x) - np.linalg.slogdet(root.matrix)[1]
+    order = np.argsort(negative_logs, kind="stable")
     within = (np.cumsum(weights[order]) - 0.5 * weights[order]) / weights.sum()
-    reference = Reference((x[order] - centre) @ root.inverse.T, rarity[order], within)
+    reference = Reference((x[order] - centre) @ root.inverse.T, negative_logs[order], within)
     expected = partial(whole._conditional_mean, labels.locate(factors, every, "the distribution"))
     notes.append("The region is where the density is highest, so distance does not rank scenarios.")
     return DensitySpace(factors, centre, root, Law(), expected, tuple(notes), part, reference)

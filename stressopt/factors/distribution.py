@@ -7,12 +7,12 @@ from typing import Any, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels
-from stressopt.arrays import Array, Indices
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array, Indices
+from stressopt.base.shocks import DEFAULT_HORIZON, shocks_for
 from stressopt.errors import InputError
 from stressopt.factors.history import FEWEST_CHANGES, History, between, by_date, dates_of
 from stressopt.factors.space import Space
-from stressopt.shocks import DEFAULT_HORIZON, shocks_for
 
 _FEW_CHANGES = 60
 _REFERENCE_SIZE = 400_000
@@ -87,7 +87,7 @@ class Distribution(ABC):
 
         return conditional_mean(self, given, x)
 
-    def _spread(self) -> tuple[Array, Array]:
+    def _centre_and_scale(self) -> tuple[Array, Array]:
         """Each factor's centre and typical move."""
         draws = np.asarray(self.sample(20_000, 0))
         return draws.mean(axis=0), draws.std(axis=0)
@@ -238,3 +238,26 @@ def _horizon(of_model: int | None, asked: int | None) -> int:
         raise InputError(f"The model's horizon is {of_model} business days, not {asked}.")
     stated = of_model if asked is None else asked
     return checks.whole(DEFAULT_HORIZON if stated is None else stated, "horizon")
+
+
+# The hooks with an underscore are for built-in distributions to override. They stay out of the way
+# of users' subclasses, and the rest of the package reaches them through these functions.
+
+
+def space_of(market: Distribution, factors: Sequence[str]) -> Space:
+    """Standard space for these factors; or for more, where they cannot be set apart."""
+    return market._space(tuple(factors))
+
+
+def centre_and_scale(market: Distribution) -> tuple[Array, Array]:
+    """Each factor's centre and typical move."""
+    return market._centre_and_scale()
+
+
+def covariance_of(market: Distribution) -> Array:
+    return market._covariance()
+
+
+def history_of(market: Distribution, *, beyond_as_of: bool = False) -> History | None:
+    """The levels that `from_levels` was given."""
+    return market._all_history if beyond_as_of else market._history

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels
-from stressopt.arrays import Array, Indices
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array, Indices
 from stressopt.errors import InputError
 from stressopt.factors import covariance
 from stressopt.factors.covariance import Root
@@ -85,7 +85,7 @@ class Elliptical(Fitted):
         root = Root.of(labels.submatrix(cov, given))
         return Space(factors, mean[given], root, self._law, Regression(cov, mean, given, root))
 
-    def _spread(self) -> tuple[Array, Array]:
+    def _centre_and_scale(self) -> tuple[Array, Array]:
         return self.mean.to_numpy(), np.sqrt(np.diag(self.cov))
 
     def _covariance(self) -> Array:

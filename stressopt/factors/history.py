@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels
-from stressopt.arrays import Array
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array
+from stressopt.base.shocks import change_between
 from stressopt.errors import InputError
-from stressopt.shocks import change_between
 
 FEWEST_CHANGES = 10
 _DOMINANT = 0.15

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from stressopt import checks, labels
-from stressopt.arrays import Array, Indices, blocks, norms
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array, Indices, blocks, norms
 from stressopt.errors import InputError
+from stressopt.factors.copulas.marginals import FEWEST_CHANGES
 from stressopt.factors.covariance import Root
 from stressopt.factors.distribution import Fitted, KeepsSpaces
-from stressopt.factors.marginals import FEWEST_CHANGES
 
 MOST_FACTORS = 5
 _REFERENCE_SIZE = 2**15
@@ -129,5 +129,5 @@ class KernelDensity(KeepsSpaces, Fitted):
         cov = np.atleast_2d(np.cov(self._data.T))
         return full + (x - full[:, given]) @ np.linalg.solve(cov[np.ix_(given, given)], cov[given])
 
-    def _spread(self) -> tuple[Array, Array]:
+    def _centre_and_scale(self) -> tuple[Array, Array]:
         return self._data.mean(axis=0), self._data.std(axis=0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stressopt.arrays import Array, norms, unit_rows
+from stressopt.base.arrays import Array, norms, unit_rows
 
 
 @dataclass(frozen=True)

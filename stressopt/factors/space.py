@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stressopt.arrays import Array, norms, unit_rows
+from stressopt.base.arrays import Array, norms, unit_rows
 from stressopt.factors.covariance import Root
 from stressopt.factors.laws import Law
 
@@ -69,7 +69,7 @@ class Space:
         """The radius of a ball that holds the region of probability `alpha`."""
         return float(self.law.radius_beyond(1 - alpha, self.dimension)) if self.dimension else 0.0
 
-    def rarity_limit(self, alpha: float) -> float:
+    def density_edge(self, alpha: float) -> float:
         """Minus the log density on the edge of that region."""
         return -float(self.log_density(self.radius(alpha) * np.eye(self.dimension)[0]))
 

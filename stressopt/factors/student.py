@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels
-from stressopt.arrays import Array, norms
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array, norms
 from stressopt.errors import InputError
 from stressopt.factors import covariance
 from stressopt.factors.elliptical import Elliptical

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from stressopt import checks, labels
+from stressopt.base import checks, labels
 from stressopt.charts import book as bar_charts
+from stressopt.display.explained import Explained
 from stressopt.display.explanation import (
     Chart,
-    Explained,
     Explanation,
     Layout,
     Table,

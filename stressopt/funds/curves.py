@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from stressopt.arrays import Array, Indices, Mask, divide
+from stressopt.base.arrays import Array, Indices, Mask, divide
 from stressopt.funds.method import FEWEST_HISTORY, Method
 
 GRID_POINTS = 25

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from stressopt.arrays import Array, Indices, blocks, divide
+from stressopt.base.arrays import Array, Indices, blocks, divide
 from stressopt.funds.curves import quantiles
 from stressopt.funds.window import Window
 

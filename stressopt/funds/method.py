@@ -8,8 +8,8 @@ from typing import TypedDict
 import numpy as np
 from scipy.special import ndtri
 
-from stressopt import checks
-from stressopt.arrays import Array
+from stressopt.base import checks
+from stressopt.base.arrays import Array
 from stressopt.errors import InputError
 from stressopt.funds.periods import FREQUENCIES, Kinds
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels
+from stressopt.base import checks, labels
 from stressopt.errors import InputError
 from stressopt.factors.history import by_date
 from stressopt.funds import periods

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels
+from stressopt.base import checks, labels
 from stressopt.errors import InputError
 
 FREQUENCIES = {"weekly": "W-SUN", "monthly": "M", "quarterly": "Q"}

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from stressopt.arrays import Array, divide, norms
+from stressopt.base.arrays import Array, divide, norms
 from stressopt.errors import InputError, SolverError
 from stressopt.funds.curves import GRID_POINTS
 from stressopt.funds.window import Window
-from stressopt.solvers import conic
+from stressopt.solvers.exact import conic
 
 
 class PortfolioRisk:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from stressopt.arrays import Array, Indices
+from stressopt.base.arrays import Array, Indices
 from stressopt.charts import funds as charts
 from stressopt.display.explanation import Spec, figure
 from stressopt.errors import InputError

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels, progress
-from stressopt.arrays import divide
-from stressopt.display.explanation import Explained, Explanation, plain
+from stressopt.base import checks, labels, progress
+from stressopt.base.arrays import divide
+from stressopt.display.explained import Explained
+from stressopt.display.explanation import Explanation, plain
 from stressopt.errors import InputError
 from stressopt.funds import local
 from stressopt.funds.method import Method, MethodKeywords

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from stressopt import checks
-from stressopt.arrays import Array
+from stressopt.base import checks
+from stressopt.base.arrays import Array
 from stressopt.errors import InputError
 from stressopt.factors.elliptical import Gaussian
 from stressopt.funds.method import FEWEST_HISTORY
 from stressopt.funds.risk_curve import RiskCurve, risk_curves
 from stressopt.funds.window import Window
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
-from stressopt.stress.questions import value_in_stress
+from stressopt.stress.core.questions import value_in_stress
 
 SELECTIONS = ("stepwise", "matching-pursuit")
 _MOST_CANDIDATES = 20

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressopt.arrays import Array, Indices, Mask, blocks, divide
+from stressopt.base.arrays import Array, Indices, Mask, blocks, divide
 from stressopt.errors import InputError
 from stressopt.funds.curves import Design, Fits, LongHistory, sharing_periods
 from stressopt.funds.method import FEWEST_HISTORY, Method

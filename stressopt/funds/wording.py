@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from stressopt.base.labels import listing
 from stressopt.charts import funds as charts
 from stressopt.display.explanation import Chart, Explanation, Gallery, Layout, Section, Spec, Table
 from stressopt.display.formats import count, percent
@@ -12,7 +13,6 @@ from stressopt.funds.method import FEWEST_HISTORY
 from stressopt.funds.risk_curve import risk_curves
 from stressopt.funds.screen import Screen
 from stressopt.funds.window import WEAK_ABOVE, Window
-from stressopt.labels import listing
 
 SHARE = "{:z.1%}"
 _HIDES = 1.5

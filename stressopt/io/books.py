@@ -7,21 +7,21 @@ from typing import Any
 
 import pandas as pd
 
+from stressopt.base.labels import listing, locate
+from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
-from stressopt.io import greeks, scenario_tables
-from stressopt.io.grid import Grid
+from stressopt.io.formats import greeks, scenario_tables
+from stressopt.io.formats.positions import holds_positions, positions
 from stressopt.io.inputs import Inputs
-from stressopt.io.options import ReadOptions
 from stressopt.io.plugin import plugin_path
-from stressopt.io.positions import holds_positions, positions
-from stressopt.io.records import Schema, about, records
-from stressopt.io.table import Table
-from stressopt.labels import listing, locate
+from stressopt.io.tables.grid import Grid
+from stressopt.io.tables.options import ReadOptions
+from stressopt.io.tables.records import Schema, about, records
+from stressopt.io.tables.table import Table
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.pnl.options.book import OptionBook
 from stressopt.pnl.options.positions import VolFactor
-from stressopt.shocks import DEFAULT_HORIZON
-from stressopt.stress.betas import holdings_from_levels
+from stressopt.stress.analyses.betas import holdings_from_levels
 
 _STALE = pd.Timedelta(days=7)
 _BASIS_POINT = 1e-4

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stressopt.columns import UNREADABLE, Columns
+from stressopt.base.columns import UNREADABLE, Columns
 from stressopt.errors import InputError
-from stressopt.io import greeks
 from stressopt.io.books import BookFile, Pricing, option_file
-from stressopt.io.grid import Grid
+from stressopt.io.formats import greeks
+from stressopt.io.formats.positions import POSITIONS, holds_positions, positions
 from stressopt.io.inputs import Inputs
-from stressopt.io.options import ReadOptions
 from stressopt.io.plugin import plugin_path
-from stressopt.io.positions import POSITIONS, holds_positions, positions
-from stressopt.io.records import Schema, about, records
-from stressopt.io.table import Table
+from stressopt.io.tables.grid import Grid
+from stressopt.io.tables.options import ReadOptions
+from stressopt.io.tables.records import Schema, about, records
+from stressopt.io.tables.table import Table
 from stressopt.pnl.options.positions import OPTIONAL, REQUIRED, position_names
 
 _TERMS = {

@@ -7,23 +7,23 @@ from typing import Any
 
 import pandas as pd
 
-from stressopt import checks, labels
+from stressopt.base import checks, labels
 from stressopt.errors import InputError
-from stressopt.factors.archimedean import RANGES
-from stressopt.factors.copula import Copula
+from stressopt.factors.copulas.archimedean import RANGES
+from stressopt.factors.copulas.copula import Copula
+from stressopt.factors.copulas.gaussian_copula import GaussianCopula
 from stressopt.factors.distribution import Distribution, Fitted
 from stressopt.factors.elliptical import Gaussian
-from stressopt.factors.gaussian_copula import GaussianCopula
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
-from stressopt.io import greeks
 from stressopt.io.books import BookFile, Market
-from stressopt.io.covariance import covariance
+from stressopt.io.formats import greeks
+from stressopt.io.formats.covariance import covariance
+from stressopt.io.formats.levels import joined, levels
+from stressopt.io.formats.series import Series
 from stressopt.io.inputs import Inputs, named_file
-from stressopt.io.levels import joined, levels
 from stressopt.io.plugin import plugin_path
-from stressopt.io.records import about
-from stressopt.io.series import Series
+from stressopt.io.tables.records import about
 from stressopt.pnl.embedded import Embedded
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.pnl.portfolio import Portfolio

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from stressopt.base.labels import suggest
 from stressopt.errors import InputError
-from stressopt.io.grid import Grid, read_bytes, read_grid
-from stressopt.io.options import EVERY_COLUMN, AmbiguousError, ReadOptions
+from stressopt.io.formats.series import Series, read_series
 from stressopt.io.plugin import load_plugin, plugin_path
-from stressopt.io.series import Series, read_series
-from stressopt.labels import suggest
+from stressopt.io.tables.grid import Grid, read_bytes, read_grid
+from stressopt.io.tables.options import EVERY_COLUMN, AmbiguousError, ReadOptions
 
 Outcome = TypeVar("Outcome")
 _BY_COLUMN = ("units", "values")

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import TypeVar
 
+from stressopt.base.labels import locate
 from stressopt.errors import InputError, StressOptError
-from stressopt.labels import locate
 
 Wanted = TypeVar("Wanted")
 

@@ -8,19 +8,19 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from stressopt.checks import refuse
-from stressopt.columns import UNREADABLE
+from stressopt.base.checks import refuse
+from stressopt.base.columns import UNREADABLE
 from stressopt.errors import InputError
 from stressopt.funds import periods
-from stressopt.io import dates, numbers
-from stressopt.io.covariance import covariance
-from stressopt.io.grid import Grid, read_grid
-from stressopt.io.levels import joined, levels
-from stressopt.io.options import ReadKeywords, ReadOptions
-from stressopt.io.positions import positions
-from stressopt.io.returns import changes
-from stressopt.io.series import read_series
-from stressopt.io.table import Table
+from stressopt.io.formats.covariance import covariance
+from stressopt.io.formats.levels import joined, levels
+from stressopt.io.formats.positions import positions
+from stressopt.io.formats.returns import changes
+from stressopt.io.formats.series import read_series
+from stressopt.io.tables import dates, numbers
+from stressopt.io.tables.grid import Grid, read_grid
+from stressopt.io.tables.options import ReadKeywords, ReadOptions
+from stressopt.io.tables.table import Table
 
 File = str | PathLike[str]
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stressopt import checks
-from stressopt.arrays import Array, Indices, Stencil
+from stressopt.base import checks
+from stressopt.base.arrays import Array, Indices, Stencil
+from stressopt.base.quadratic import Quadratic
 from stressopt.errors import InputError, ModelError
 from stressopt.pnl import guard
-from stressopt.pnl.model import PnLModel, declared_shocks
-from stressopt.quadratic import Quadratic
+from stressopt.pnl.model import PnLModel, declared_shocks, has_gradient, slopes_of
 
 
 class Embedded(PnLModel):
@@ -74,7 +74,7 @@ class Embedded(PnLModel):
         return self.model.cautions(self._narrow(x))
 
     def _has_gradient(self) -> bool:
-        return self.model._has_gradient()
+        return has_gradient(self.model)
 
     def _slopes(self, x: Array, stencil: Stencil) -> tuple[Array, Array]:
         own, names = self._narrow(x), self._own_factors
@@ -87,7 +87,7 @@ class Embedded(PnLModel):
         if type(self.model).pnl_and_gradient is PnLModel.pnl_and_gradient:
             values, slopes = stencil.differentiate(self._own_pnl, own)
         else:
-            pair = guard.call(lambda rows: self.model._slopes(rows, stencil), names, own)
+            pair = guard.call(lambda rows: slopes_of(self.model, rows, stencil), names, own)
             values, slopes = guard.checked_slopes(pair, names, own)
         if len(self._from_log):
             slopes[:, self._from_log] *= 1 + own[:, self._from_log]

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from stressopt import checks, labels, progress
-from stressopt.arrays import Array
+from stressopt.base import checks, labels, progress
+from stressopt.base.arrays import Array
+from stressopt.base.shocks import shocks_for
 from stressopt.errors import InputError
 from stressopt.pnl import guard
 from stressopt.pnl.model import PnLModel
-from stressopt.shocks import shocks_for
 
 
 class Function(PnLModel):

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from stressopt.arrays import Array
+from stressopt.base.arrays import Array
+from stressopt.base.labels import listing
 from stressopt.errors import ModelError
-from stressopt.labels import listing
 
 Outcome = TypeVar("Outcome")
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from stressopt import labels
-from stressopt.arrays import Array
+from stressopt.base import labels
+from stressopt.base.arrays import Array
 from stressopt.errors import InputError
 from stressopt.pnl.model import WHOLE_BOOK, by_position
 from stressopt.pnl.polynomial import Linear

@@ -7,11 +7,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from stressopt.arrays import Array, Stencil
+from stressopt.base.arrays import Array, Stencil
+from stressopt.base.labels import Labelled, locate, names, numeric, vector
+from stressopt.base.quadratic import Quadratic
+from stressopt.base.shocks import shocks_for
 from stressopt.errors import InputError
-from stressopt.labels import Labelled, locate, names, numeric, vector
-from stressopt.quadratic import Quadratic
-from stressopt.shocks import shocks_for
 
 WHOLE_BOOK = "book"
 """The desk, or the position, of a model that has no finer parts."""
@@ -117,7 +117,6 @@ class PnLModel(ABC):
         return type(self).pnl_and_gradient is not PnLModel.pnl_and_gradient
 
     def _slopes(self, x: Array, stencil: Stencil) -> tuple[Array, Array]:
-        """`pnl_and_gradient`, where any differences take steps that suit each factor's unit."""
         return self.pnl_and_gradient(x)
 
 
@@ -138,3 +137,17 @@ def declared_shocks(model: PnLModel) -> dict[str, str]:
     if not hasattr(model, "factors"):
         raise InputError(f"{title} has no `factors`: name the columns that its `pnl` receives.")
     return shocks_for(names(model.factors, f"{title}.factors"), model.shocks)
+
+
+# The hooks with an underscore are for built-in models to override. They stay out of the way of
+# users' subclasses, and the rest of the package reaches them through these functions.
+
+
+def has_gradient(model: PnLModel) -> bool:
+    """Whether the gradient is the model's own, and not taken by differences."""
+    return model._has_gradient()
+
+
+def slopes_of(model: PnLModel, x: Array, stencil: Stencil) -> tuple[Array, Array]:
+    """`pnl_and_gradient`, where any differences take steps that suit each factor's unit."""
+    return model._slopes(x, stencil)

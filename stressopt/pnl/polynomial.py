@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from stressopt import checks, labels
-from stressopt.arrays import Array
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array
+from stressopt.base.quadratic import Quadratic
+from stressopt.base.shocks import shocks_for
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
-from stressopt.quadratic import Quadratic
-from stressopt.shocks import shocks_for
 
 
 class QuadraticModel(PnLModel):

@@ -8,12 +8,12 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from stressopt.arrays import Array, Stencil
+from stressopt.base.arrays import Array, Stencil
+from stressopt.base.labels import listing, names
+from stressopt.base.quadratic import Quadratic
 from stressopt.errors import InputError
-from stressopt.labels import listing, names
 from stressopt.pnl.embedded import Embedded, shared_shocks
-from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
-from stressopt.quadratic import Quadratic
+from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position, has_gradient, slopes_of
 
 
 class Portfolio(PnLModel):
@@ -84,10 +84,10 @@ class Portfolio(PnLModel):
         return [f"{listing(parts, most=4)}: {text}" for text, parts in whose.items()]
 
     def _has_gradient(self) -> bool:
-        return all(part._has_gradient() for part in self._parts.values())
+        return all(has_gradient(part) for part in self._parts.values())
 
     def _slopes(self, x: Array, stencil: Stencil) -> tuple[Array, Array]:
-        return _total([part._slopes(x, stencil) for part in self._parts.values()])
+        return _total([slopes_of(part, x, stencil) for part in self._parts.values()])
 
 
 def add(left: PnLModel, right: PnLModel) -> Portfolio:

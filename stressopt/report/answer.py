@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from stressopt.display.explanation import Explained, Explanation, Section, plain
+from stressopt.display.explained import Explained, explain, records_of
+from stressopt.display.explanation import Explanation, Section, plain
 
 
 @dataclass(repr=False)
@@ -21,7 +22,7 @@ class Answer(Explained):
 
     def include(self, key: str, result: Explained) -> None:
         """Add another result's sections and notes, and its data under `key`."""
-        story = result._explain()
+        story = explain(result)
         self.sections += story.sections
         self.notes += story.notes
         self.extras[key] = result.to_dict()
@@ -31,7 +32,7 @@ class Answer(Explained):
         return data | {"notes": _distinct(self.cautions, data["notes"], self.notes)}
 
     def _explain(self) -> Explanation:
-        story = self.main._explain()
+        story = explain(self.main)
         return replace(
             story,
             cautions=_distinct(self.cautions, story.cautions),
@@ -41,7 +42,7 @@ class Answer(Explained):
         )
 
     def _records(self) -> pd.DataFrame:
-        return self.main._records() if self.table is None else self.table
+        return records_of(self.main) if self.table is None else self.table
 
 
 def _distinct(*groups: Sequence[str]) -> list[str]:

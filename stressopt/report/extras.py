@@ -11,13 +11,13 @@ from stressopt.pnl.holdings import Holdings
 from stressopt.pnl.model import PnLModel
 from stressopt.pnl.options.book import OptionBook
 from stressopt.report.answer import Answer
-from stressopt.stress import wording
-from stressopt.stress.linear_var import value_at_risk
-from stressopt.stress.probability import probability_of
-from stressopt.stress.questions import solve_worst
-from stressopt.stress.result import StressResult
-from stressopt.stress.scenarios import principal_components
-from stressopt.stress.setting import Setting
+from stressopt.stress.analyses.linear_var import value_at_risk
+from stressopt.stress.analyses.probability.estimate import probability_of
+from stressopt.stress.analyses.scenarios import principal_components
+from stressopt.stress.core.questions import solve_worst
+from stressopt.stress.core.result import StressResult
+from stressopt.stress.core.setting import Setting
+from stressopt.stress.explain import wording
 
 _AMPLE_SAMPLES, _SPARING_SAMPLES = 40_000, 3_000
 _MANY_FACTORS = 20
@@ -25,9 +25,9 @@ _MANY_FACTORS = 20
 
 def add_probability(answer: Answer, result: StressResult, samples: int | None, seed: int) -> None:
     """By default with few draws where the model is likely to be slow, and none under a budget."""
-    setting = result._setting
+    setting = result.context.setting
     if samples is None:
-        quick = setting.model._has_gradient() and setting.space.dimension <= _MANY_FACTORS
+        quick = setting.objective.smooth and setting.space.dimension <= _MANY_FACTORS
         samples = 0 if setting.budget else _AMPLE_SAMPLES if quick else _SPARING_SAMPLES
     answer.extras |= {"probability": None, "probability_standard_error": None}
     if samples == 0 or result.loss < 0:
@@ -54,10 +54,12 @@ def delta_gamma_of(model: PnLModel) -> PnLModel:
 
 def add_delta_gamma(answer: Answer, model: PnLModel, result: StressResult) -> None:
     """How wrong an option book's Greeks alone would be."""
-    setting = result._setting
+    setting = result.context.setting
     if isinstance(model, OptionBook) and setting.space.is_affine and setting.space.is_ellipsoid:
         approximate = Setting(model.delta_gamma(), setting.market, setting.views)
-        loss = answer.extras["delta_gamma_loss"] = solve_worst(approximate, result._question).loss
+        loss = answer.extras["delta_gamma_loss"] = solve_worst(
+            approximate, result.context.question
+        ).loss
         answer.facts.append(
             ("By Greeks", f"the delta-gamma approximation would report {amount(loss)}")
         )
@@ -86,7 +88,9 @@ def add_episodes(
     answer: Answer, episodes: pd.DataFrame, beside: StressResult, as_main_table: bool
 ) -> None:
     facts, moves = episodes.iloc[:, :4], episodes.iloc[:, 4:]
-    spoken = [wording.main_moves(beside._setting, row, levels=False) for _, row in moves.iterrows()]
+    spoken = [
+        wording.main_moves(beside.context.setting, row, levels=False) for _, row in moves.iterrows()
+    ]
     layout: Layout = {
         "start": ("From", "{:%Y-%m-%d}"),
         "end": ("To", "{:%Y-%m-%d}"),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from stressopt.display.explanation import Explained
+from stressopt.display.explained import Explained
 from stressopt.errors import InputError
 
 _FORMULA = re.compile(r"\s*[=+\-@\t\r]")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 
-from stressopt.display.explanation import Explained
+from stressopt.display.explained import Explained, explain
 from stressopt.errors import InputError
 from stressopt.report.files import check_destination, write_whole
 from stressopt.version import __version__
@@ -43,4 +43,4 @@ def as_page(result: Explained, hashes: Mapping[Path, str], options: Mapping[str,
         *((path.name, f"SHA-256 {digest}") for path, digest in hashes.items()),
         ("Version", f"stressopt {__version__}"),
     ]
-    return html.page(result._explain(), provenance)
+    return html.page(explain(result), provenance)

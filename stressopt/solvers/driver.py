@@ -5,20 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressopt import checks
-from stressopt.arrays import Array, norms, tie_breaker
+from stressopt.base import checks
+from stressopt.base.arrays import Array, norms, tie_breaker
 from stressopt.errors import InputError, ModelError, SolverError
-from stressopt.solvers import (
-    convex,
-    eigenvalue,
-    linear,
-    multistart,
-    nearest,
-    relaxation,
-    search,
-    surrogate,
-)
+from stressopt.solvers.bounds import semidefinite
+from stressopt.solvers.exact import closed_form, convex, trust_region
 from stressopt.solvers.problem import FEASIBLE, Finding, Problem
+from stressopt.solvers.search import multistart, reverse, surrogate, worst
 
 Method = str | Callable[[Problem], Array]
 
@@ -30,17 +23,19 @@ class _Solver(NamedTuple):
 
 
 def _search(problem: Problem) -> Finding:
-    return Finding(search.worst(problem)) if problem.loss is None else nearest.nearest(problem)
+    return Finding(worst.worst(problem)) if problem.loss is None else reverse.nearest(problem)
 
 
 _ELLIPSOID = "an ellipsoidal region"
 SOLVERS = {
     "closed-form": _Solver(
-        linear.applies, linear.solve, f"a linear model and {_ELLIPSOID} with no inequalities"
+        closed_form.applies,
+        closed_form.solve,
+        f"a linear model and {_ELLIPSOID} with no inequalities",
     ),
     "eigenvalue": _Solver(
-        eigenvalue.applies,
-        eigenvalue.solve,
+        trust_region.applies,
+        trust_region.solve,
         f"a linear or delta-gamma model and {_ELLIPSOID} with no inequalities",
     ),
     "convex": _Solver(
@@ -81,7 +76,7 @@ def solve(problem: Problem, method: Method = "auto") -> Solution:
     solution = verified(problem, finding, name)
     if solution.finding.certified:
         return solution
-    bounded = relaxation.with_bound(problem, solution.finding, solution.finding.points[0])
+    bounded = semidefinite.with_bound(problem, solution.finding, solution.finding.points[0])
     return solution._replace(finding=bounded)
 
 
@@ -114,7 +109,7 @@ def verified(problem: Problem, finding: Finding, method: str) -> Solution:
             f"The {method} method returned no scenario that meets the constraints. "
             "Try another method, and check the model with check_model."
         )
-    merit = pnl if problem.loss is None else problem.rarity(points)
+    merit = pnl if problem.loss is None else problem.negative_log_density(points)
     # Mirror images tie up to rounding, so the side that they lie on decides their order.
     tied = merit <= merit.min() + 1e-9 * np.abs(merit.min())
     side = points @ tie_breaker(problem.dimension)
@@ -160,7 +155,7 @@ def _from_user(problem: Problem, solver: Callable[[Problem], Array]) -> Finding:
 
 def _check_gradient(problem: Problem) -> None:
     """A wrong gradient would steer the search to a wrong answer that looks right."""
-    if not problem.objective.smooth or problem.walls or problem.density:
+    if not problem.objective.smooth or problem.inequalities or problem.density:
         return
     rng, step = np.random.default_rng(0), 1e-4
     size = min(problem.radius, 1.0) * 0.5

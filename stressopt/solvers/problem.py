@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressopt.arrays import Array, Batched, Mask, norms
+from stressopt.base.arrays import Array, Batched, Mask, length, norms
+from stressopt.base.quadratic import Quadratic
 from stressopt.errors import UnreachableLossError
-from stressopt.quadratic import Quadratic
-from stressopt.solvers.region import Ball, Walls
+from stressopt.solvers.region import Ball, LinearConstraints
 
 FEASIBLE = 1e-7
 """The largest `Problem.violation` of a point that counts as allowed."""
@@ -36,7 +36,7 @@ class Objective:
         return self.guide(radius) if self.guide else self
 
 
-class Curved(NamedTuple):
+class NonlinearConstraints(NamedTuple):
     """Constraints that are not linear: `slack` is at least zero, and zero where `pinned`."""
 
     slack: Batched
@@ -44,12 +44,12 @@ class Curved(NamedTuple):
 
 
 class Density(NamedTuple):
-    """Plausibility that is not distance: `rarity` is minus the log density.
+    """Plausibility that is not distance.
 
-    `draws` are samples of the distribution, and the region is `rarity <= limit`.
+    `draws` are samples of the distribution, and the region is `negative_log_density <= limit`.
     """
 
-    rarity: Batched
+    negative_log_density: Batched
     draws: Array
     limit: float = np.inf
 
@@ -68,8 +68,8 @@ class Problem:
     radius: float = np.inf
     loss: float | None = None
     boundary: bool = False
-    walls: Walls | None = None
-    curved: Curved | None = None
+    inequalities: LinearConstraints | None = None
+    curved: NonlinearConstraints | None = None
     density: Density | None = None
     seed: int = 0
     budget: int | None = None
@@ -88,30 +88,35 @@ class Problem:
         """How far each point lies outside the region, bounds and views; zero inside."""
         excess = [np.zeros(len(z))]
         if self.density:
-            excess.append(self.density.rarity(z) - self.density.limit)
+            excess.append(self.density.negative_log_density(z) - self.density.limit)
         elif self.loss is None:
             beyond = norms(z) - self.radius
             excess.append(np.abs(beyond) if self.boundary else beyond)
-        if self.walls:
-            excess.append(self.walls.excess(z).max(axis=1))
+        if self.inequalities:
+            excess.append(self.inequalities.excess(z).max(axis=1))
         if self.curved:
             slack = self.curved.slack(z)
             excess.append(np.where(self.curved.pinned, np.abs(slack), -slack).max(axis=1))
         return np.max(excess, axis=0)
 
-    def rarity(self, z: Array) -> Array:
+    def negative_log_density(self, z: Array) -> Array:
         """Minus the log density, up to a constant: what reverse stress minimises."""
-        return self.density.rarity(z) if self.density else 0.5 * norms(z) ** 2
+        return self.density.negative_log_density(z) if self.density else 0.5 * norms(z) ** 2
 
     @property
     def is_round(self) -> bool:
-        """Whether the region is a ball cut by flat walls, onto which points can be projected."""
-        return not (self.curved or self.density or (self.boundary and self.walls))
+        """Whether the region is a ball cut by planes, onto which points can be projected."""
+        return not (self.curved or self.density or (self.boundary and self.inequalities))
 
     @cached_property
     def origin(self) -> Array:
-        """The shortest point that the walls allow."""
-        return self.walls.nearest if self.walls else np.zeros(self.dimension)
+        """The shortest point that the inequalities allow."""
+        return self.inequalities.nearest if self.inequalities else np.zeros(self.dimension)
+
+    @property
+    def farthest(self) -> float:
+        """How far reverse stress looks before it calls a loss unreachable."""
+        return 50 + float(np.sqrt(self.dimension)) + length(self.origin)
 
     @cached_property
     def loss_scale(self) -> float:
@@ -129,13 +134,13 @@ class Problem:
 
     def ball(self, radius: float | None = None) -> Ball:
         radius = self.radius if radius is None else radius
-        return Ball(radius, self.boundary and not self.walls, self.walls)
+        return Ball(radius, self.boundary and not self.inequalities, self.inequalities)
 
     def worst_within(self, radius: float) -> "Problem":
         return replace(self, radius=radius, loss=None)
 
     def unreachable(self, largest: float, reach: float | None = None) -> UnreachableLossError:
-        limited = " within the bounds and views" if self.walls or self.curved else ""
+        limited = " within the bounds and views" if self.inequalities or self.curved else ""
         searched = "" if reach is None else f" found, searching out to distance {reach:.0f},"
         return UnreachableLossError(
             f"No scenario{limited} loses {_amount(self.loss or 0.0)}: the largest loss{searched} "

@@ -1,11 +1,11 @@
-"""The allowed part of standard space: a ball, cut by walls, inside a flat subspace."""
+"""The allowed part of standard space: a ball, cut by inequalities, inside a flat subspace."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stressopt.arrays import Array, divide, norms, unit_rows
+from stressopt.base.arrays import Array, divide, norms, unit_rows
 
 _PROJECTION_SWEEPS = 60
 _ON_WALL = 1e-9
@@ -28,7 +28,7 @@ def _nearest(normals: Array, limits: Array) -> Array | None:
 
 
 @dataclass(frozen=True)
-class Walls:
+class LinearConstraints:
     """The inequalities `normals z <= limits`, with unit normals. `nearest` is the shortest z."""
 
     normals: Array
@@ -36,7 +36,7 @@ class Walls:
     nearest: Array
 
     @classmethod
-    def build(cls, normals: Array, limits: Array) -> "Walls | None":
+    def build(cls, normals: Array, limits: Array) -> "LinearConstraints | None":
         """None if the inequalities contradict each other."""
         normals, limits = unit_rows(normals), limits / norms(normals)
         nearest = _nearest(normals, limits)
@@ -46,7 +46,7 @@ class Walls:
         return z @ self.normals.T - self.limits
 
     def inner_point(self, radius: float) -> Array:
-        """A point of the ball that stands well clear of the walls, if any does."""
+        """A point of the ball that stands well clear of the inequalities, if any does."""
         for margin in radius * 0.5 ** np.arange(2, 20):
             point = _nearest(self.normals, self.limits - margin)
             if point is not None and norms(point) <= radius:
@@ -60,54 +60,59 @@ class Walls:
 
 @dataclass(frozen=True)
 class Ball:
-    """Points within `radius` and the walls; or, if `hollow`, at exactly that radius."""
+    """Points within `radius` and the inequalities; or, if `hollow`, at exactly that radius."""
 
     radius: float
     hollow: bool = False
-    walls: Walls | None = None
+    inequalities: LinearConstraints | None = None
 
     def project(self, z: Array) -> Array:
-        """Each row moved to an allowed point: the nearest, or nearly so where walls are met."""
+        """Each row moved to an allowed point: the nearest, or nearly so where a plane binds."""
         point = self.clip(z)
-        if self.walls is not None:
-            outside = self.walls.excess(point).max(axis=1) > _ON_WALL
+        if self.inequalities is not None:
+            outside = self.inequalities.excess(point).max(axis=1) > _ON_WALL
             if outside.any():
                 point[outside] = self._pull_inside(self._against_walls(z[outside]))
         return point
 
     def clip(self, z: Array) -> Array:
-        """The projection that ignores the walls."""
+        """The projection that ignores the inequalities."""
         length = norms(z)[:, None]
         if self.hollow:
             return self.radius * unit_rows(np.where(length > 0, z, 1.0))
         return z * np.minimum(1.0, self.radius / np.maximum(length, 1e-150))
 
     def _against_walls(self, z: Array) -> Array:
-        """Accelerated ascent on the walls' multipliers, for all rows at once."""
-        walls = self.walls
-        assert walls is not None
-        push = ahead = np.zeros((len(z), len(walls.limits)))
+        """Accelerated ascent on the inequalities' multipliers, for all rows at once."""
+        inequalities = self.inequalities
+        assert inequalities is not None
+        push = ahead = np.zeros((len(z), len(inequalities.limits)))
         # Outside the ball a push moves the projection less, so longer steps are safe there.
         for sweep in range(_PROJECTION_SWEEPS):
-            free = z - ahead @ walls.normals
-            step = np.maximum(1.0, norms(free) / self.radius)[:, None] ** 0.5 / walls.stiffness
-            previous, push = push, np.maximum(ahead + step * walls.excess(self.clip(free)), 0)
+            free = z - ahead @ inequalities.normals
+            step = (
+                np.maximum(1.0, norms(free) / self.radius)[:, None] ** 0.5 / inequalities.stiffness
+            )
+            previous, push = (
+                push,
+                np.maximum(ahead + step * inequalities.excess(self.clip(free)), 0),
+            )
             if np.abs(push - previous).max() < _ON_WALL:
                 break
             ahead = push + sweep / (sweep + 3) * (push - previous)
-        return self.clip(z - push @ walls.normals)
+        return self.clip(z - push @ inequalities.normals)
 
     def _pull_inside(self, z: Array) -> Array:
-        assert self.walls is not None
-        excess = self.walls.excess(z)
-        room = np.maximum(-self.walls.excess(self._anchor), 0)
+        assert self.inequalities is not None
+        excess = self.inequalities.excess(z)
+        room = np.maximum(-self.inequalities.excess(self._anchor), 0)
         share = np.where(excess > _ON_WALL, divide(room, room + excess), 1.0).min(axis=1)
         return self._anchor + share[:, None] * (z - self._anchor)
 
     @cached_property
     def _anchor(self) -> Array:
-        assert self.walls is not None
-        return self.walls.inner_point(self.radius)
+        assert self.inequalities is not None
+        return self.inequalities.inner_point(self.radius)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import stressopt as so
-from stressopt.io import grid, numbers
+from stressopt.io.tables import grid, numbers
 
 PLAIN = "date,Zürich,B\n2024-01-31,1234.5,-0.25\n2024-02-29,7,\n"
 EXPECTED = [[1234.5, -0.25], [7, np.nan]]

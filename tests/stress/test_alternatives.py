@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import stressopt as so
-from stressopt.stress.alternatives import steadiness
+from stressopt.stress.analyses.alternatives.diverse import steadiness
 from tests.conftest import ROOT
 from tests.support.books import delta_gamma_book, hedged_book, hidden, random_cov, standard_normal
 

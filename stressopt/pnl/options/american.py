@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy.special import ndtr
 
-from stressopt.arrays import Array
+from stressopt.base.arrays import Array
 from stressopt.pnl.options import european
 from stressopt.pnl.options.european import ROOT_TWO_PI, Greeks, Terms
 

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stressopt import checks
-from stressopt.arrays import Array, Indices, Mask
+from stressopt.base import checks
+from stressopt.base.arrays import Array, Indices, Mask
+from stressopt.base.labels import Labelled, listing
+from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
-from stressopt.labels import Labelled, listing
 from stressopt.pnl.model import PnLModel, by_position
 from stressopt.pnl.options import pricers
 from stressopt.pnl.options.ledger import (
@@ -21,7 +22,6 @@ from stressopt.pnl.options.ledger import (
 from stressopt.pnl.options.positions import DAYS_A_YEAR, Valuation, VolFactor, parse_positions
 from stressopt.pnl.options.tabulated import Tabulated, worth_tabulating
 from stressopt.pnl.polynomial import DeltaGamma
-from stressopt.shocks import DEFAULT_HORIZON
 
 _GAMMA_STEP = 1e-4
 

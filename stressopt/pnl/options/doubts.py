@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stressopt.arrays import Array, Mask
-from stressopt.columns import Columns
-from stressopt.labels import listing
+from stressopt.base.arrays import Array, Mask
+from stressopt.base.columns import Columns
+from stressopt.base.labels import listing
 from stressopt.pnl.options import pricers
 from stressopt.pnl.options.european import Terms
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from stressopt.arrays import Array, Indices, Mask
+from stressopt.base.arrays import Array, Indices, Mask
 
 ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from stressopt.arrays import Array, Indices, Mask, blocks
+from stressopt.base.arrays import Array, Indices, Mask, blocks
 from stressopt.pnl.options.european import Terms
 from stressopt.pnl.options.pricers import Pricer
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stressopt.arrays import Array, Mask
-from stressopt.columns import Columns
+from stressopt.base.arrays import Array, Mask
+from stressopt.base.columns import Columns
+from stressopt.base.labels import Labelled, listing, locate
 from stressopt.errors import InputError
-from stressopt.labels import Labelled, listing, locate
 from stressopt.pnl.model import WHOLE_BOOK
 from stressopt.pnl.options import pricers
 from stressopt.pnl.options.doubts import doubts

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressopt.arrays import Array, Mask
+from stressopt.base.arrays import Array, Mask
 from stressopt.pnl.options import american, european
 from stressopt.pnl.options.european import Greeks, Terms
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from stressopt.arrays import Array, Indices, blocks, divide
+from stressopt.base.arrays import Array, Indices, blocks, divide
 from stressopt.pnl.model import PnLModel
 from stressopt.pnl.options.ledger import NO_FACTOR, Ledger, on_all_cores, padded
 

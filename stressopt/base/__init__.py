@@ -1,0 +1,1 @@
+"""What every layer needs: arrays, labels, argument checks, workers and progress."""

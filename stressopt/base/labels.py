@@ -1,0 +1,121 @@
+"""Selection by name, in one place: labelled inputs become arrays here or are refused."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base.arrays import Array, Indices
+from stressopt.base.checks import refuse
+from stressopt.errors import InputError
+
+Labelled: TypeAlias = pd.Series | Mapping[str, float]
+_MOST_NAMES_MATCHED = 12
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Names for a message, cut short where there are many."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def names(labels: Iterable[object], what: str) -> tuple[str, ...]:
+    """Labels as distinct strings, of which there is at least one."""
+    if isinstance(labels, str | set | frozenset) or not isinstance(labels, Iterable):
+        raise InputError(f"{what} must be a list or tuple of names, not {labels!r}.")
+    found = tuple(map(str, labels.tolist() if isinstance(labels, pd.Index) else labels))
+    if not found:
+        raise InputError(f"{what} is empty: give at least one name.")
+    if len(set(found)) < len(found):
+        repeated = [name for name, count in Counter(found).items() if count > 1]
+        raise InputError(f"{what} names {listing(repeated)} more than once. Give each name once.")
+    return found
+
+
+def suggest(name: str, known: Sequence[str]) -> str:
+    """The name, followed by the known names that are nearly the same."""
+    folded = {str(candidate).casefold(): candidate for candidate in known}
+    near = get_close_matches(name.casefold(), folded, n=2)
+    return f"{name} (did you mean {' or '.join(folded[n] for n in near)}?)" if near else name
+
+
+def locate(wanted: Iterable[str], known: Sequence[str], where: str, remedy: str = "") -> Indices:
+    """The position of each wanted name among the known ones."""
+    position = {name: index for index, name in enumerate(known)}
+    wanted = list(wanted)
+    missing = [str(name) for name in dict.fromkeys(wanted) if name not in position]
+    if missing:
+        described = [suggest(name, known) for name in missing[:_MOST_NAMES_MATCHED]]
+        listed = listing(described + missing[_MOST_NAMES_MATCHED:], most=40)
+        raise InputError(
+            f"Missing from {where}: {listed}. It has {listing(known)}. {remedy}".strip()
+        )
+    return np.array([position[name] for name in wanted], dtype=np.intp)
+
+
+def vector(values: Labelled, what: str) -> pd.Series:
+    """A copy as finite floats under distinct names."""
+    if not isinstance(values, pd.Series | Mapping):
+        raise InputError(f"{what} must be a Series or a dict by name, not {type(values).__name__}.")
+    series = values if isinstance(values, pd.Series) else pd.Series(dict(values), dtype=object)
+    index = names(series.index, what)
+    return numeric(series.to_frame("value"), what)["value"].set_axis(index).rename(None)
+
+
+def numeric(frame: pd.DataFrame, what: str, *, gaps: bool = False) -> pd.DataFrame:
+    """A copy as floats under distinct column names; with `gaps`, values may be missing."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{what} must be a DataFrame, not {type(frame).__name__}.")
+    columns = names(frame.columns, what)
+    kinds = {dtype.kind for dtype in frame.dtypes.unique()}
+    if kinds & set("Mm"):
+        raise InputError(f"{what} has a column of dates. Make it the index.")
+    parsed = frame if kinds <= set("fiu") else frame.apply(pd.to_numeric, errors="coerce")
+    values = parsed.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    bad = ~np.isfinite(values)
+    if gaps:
+        bad &= frame.notna().to_numpy()
+    if bad.any():
+        refuse(
+            f"{what} must hold finite numbers",
+            (f"{frame.index[i]}, {columns[j]}: {frame.iat[i, j]}" for i, j in np.argwhere(bad)),
+        )
+    return pd.DataFrame(values, index=frame.index, columns=columns, copy=False)
+
+
+def symmetric(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    """A copy of a symmetric matrix, its rows in the order of its columns."""
+    frame = numeric(frame, what)
+    columns, rows = tuple(frame.columns), names(frame.index, what)
+    values = frame.to_numpy()
+    if rows != columns:
+        locate(rows, columns, f"the columns of {_within(what)}")
+        values = values[locate(columns, rows, f"the rows of {_within(what)}")]
+    mirrored = np.ascontiguousarray(values.T)
+    if not np.array_equal(values, mirrored):
+        size = np.sqrt(np.abs(np.diag(values)))
+        excess = np.abs(values - mirrored) - 1e-7 * np.maximum(np.abs(values), np.outer(size, size))
+        i, j = np.unravel_index(excess.argmax(), excess.shape)
+        if excess[i, j] > 0:
+            raise InputError(
+                f"{what} is not symmetric: ({columns[i]}, {columns[j]}) is {values[i, j]:g} but "
+                f"({columns[j]}, {columns[i]}) is {values[j, i]:g}. Fill in both halves."
+            )
+        values = 0.5 * (values + mirrored)
+    return pd.DataFrame(values, index=columns, columns=columns, copy=False)
+
+
+def _within(what: str) -> str:
+    """A sentence's subject, as it stands later in one."""
+    return what.replace("The ", "the ", 1)
+
+
+def submatrix(matrix: Array, order: Indices) -> Array:
+    """The rows and columns at `order`, with no copy where that is the whole matrix."""
+    if np.array_equal(order, np.arange(len(matrix))):
+        return matrix
+    return matrix.take(order, axis=0).take(order, axis=1)

@@ -1,0 +1,59 @@
+"""What every result can do: show itself as text, in a notebook, as a figure and as data."""
+
+from abc import ABC, abstractmethod
+from functools import singledispatch
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from stressopt.display.explanation import Chart, Explanation, figure
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Explained(ABC):
+    """A result that can show itself as text, in a notebook, as a figure and as plain data."""
+
+    def summary(self) -> Any:
+        """The answer and its explanation, as text."""
+        from stressopt.display import text
+
+        return text.render(explain(self))
+
+    def plot(self) -> "Figure":
+        """The main chart, as a Plotly figure."""
+        return figure(next(s for s in explain(self).sections if isinstance(s, Chart)).draw())
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold, in the model's own units."""
+
+    @abstractmethod
+    def _records(self) -> pd.DataFrame: ...
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {explain(self).headline}>"
+
+    def __str__(self) -> str:
+        return Explained.summary(self)
+
+    def _repr_html_(self) -> str:
+        from stressopt.display import html
+
+        return html.fragment(explain(self))
+
+
+@singledispatch
+def explain(result: Explained) -> Explanation:
+    """A result in words, tables and charts.
+
+    The `explain` package beside each kind of result registers how. So the modules that compute
+    hold no words, and need not import what describes them.
+    """
+    return result._explain()  # type: ignore[attr-defined]
+
+
+def records_of(result: Explained) -> pd.DataFrame:
+    """The table that a CSV file holds."""
+    return result._records()

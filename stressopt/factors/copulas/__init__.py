@@ -1,0 +1,1 @@
+"""Marginal distributions, and the copulas that join them."""

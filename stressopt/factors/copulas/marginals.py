@@ -1,0 +1,193 @@
+"""One factor's distribution, as an increasing map from normal scores to changes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from stressopt.base import labels
+from stressopt.base.arrays import Array
+from stressopt.errors import InputError
+
+FEWEST_CHANGES = 100
+LARGEST_SCORE = 37.0
+_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_FARTHEST_CHANGE = 200
+_TAIL_SHAPES = (0.0, 0.4)
+
+
+class Marginal(ABC):
+    @abstractmethod
+    def change(self, score: Array) -> Array: ...
+
+    @abstractmethod
+    def score(self, change: Array) -> Array: ...
+
+    @abstractmethod
+    def log_density(self, change: Array) -> Array: ...
+
+    @property
+    def centre_and_scale(self) -> tuple[float, float]:
+        low, centre, high = self.change(np.array([-1.0, 0.0, 1.0]))
+        return float(centre), float(high - low) / 2
+
+    def slope(self, score: Array) -> Array:
+        logs = -0.5 * score**2 - _LOG_ROOT_TWO_PI - self.log_density(self.change(score))
+        return np.where(np.isfinite(logs), np.exp(np.minimum(logs, 200)), 0.0)
+
+
+def centres_and_scales(marginals: Mapping[str, Marginal]) -> tuple[Array, Array]:
+    centres, scales = np.array([each.centre_and_scale for each in marginals.values()]).T
+    return centres, scales
+
+
+class Frozen(Marginal):
+    """A frozen SciPy distribution."""
+
+    def __init__(self, law: Any, name: str) -> None:
+        if not all(
+            hasattr(law, method) for method in ("ppf", "isf", "cdf", "sf", "logpdf", "dist")
+        ):
+            raise InputError(
+                f"The marginal of {name} must be a frozen continuous SciPy distribution, such as "
+                "t(4, scale=0.03)."
+            )
+        self._law = law
+        low, centre, high = law.ppf(special.ndtr([-1.0, 0.0, 1.0]))
+        if not low < centre < high:
+            raise InputError(f"The marginal of {name} has invalid parameters.")
+        # Far out, a fat tail's quantiles would overflow any pricer, so they stop growing.
+        self._limits = centre + _FARTHEST_CHANGE * (high - low) / 2 * np.array([-1, 1])
+
+    def change(self, score: Array) -> Array:
+        tail, below = special.ndtr(-np.minimum(np.abs(score), LARGEST_SCORE)), score < 0
+        change = np.empty(np.shape(score))
+        change[below], change[~below] = self._law.ppf(tail[below]), self._law.isf(tail[~below])
+        return np.clip(change, *self._limits)
+
+    def score(self, change: Array) -> Array:
+        with np.errstate(over="ignore"):  # far out, SciPy gets a right zero by overflowing
+            below, above = self._law.cdf(change), self._law.sf(change)
+        score = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+        return np.clip(score, -LARGEST_SCORE, LARGEST_SCORE)
+
+    def log_density(self, change: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return self._law.logpdf(change)
+
+
+class Empirical(Marginal):
+    """The sample's quantiles in the body and generalised Pareto tails, joined smoothly.
+
+    The tails are never thinner than exponential, so they always reach beyond the sample.
+    """
+
+    def __init__(self, sample: Array, name: str) -> None:
+        from scipy.interpolate import PchipInterpolator
+
+        edge = -special.ndtri(np.clip(40 / len(sample), 0.025, 0.2))
+        body = np.linspace(-edge, edge, 9)
+        quantiles = np.quantile(sample, special.ndtr(body))
+        self._centre, self._scale = quantiles[4], (quantiles[-1] - quantiles[0]) / (2 * edge)
+        if not self._scale > 1e-9 * np.abs(sample).max():
+            raise InputError(f"{name} hardly ever changes, so it has no marginal distribution.")
+        standard, quantiles = (
+            (sample - self._centre) / self._scale,
+            (quantiles - self._centre) / self._scale,
+        )
+        outer = np.r_[np.arange(edge + 0.3, 8, 0.3), np.arange(9, LARGEST_SCORE + 1)]
+        low, high = (
+            side * _tail(side * standard, side * at, edge, outer)
+            for side, at in ((-1, quantiles[0]), (1, quantiles[-1]))
+        )
+        scores = np.r_[-outer[::-1], body, outer]
+        # On this scale the map is nearly straight. The tilt keeps it increasing through ties.
+        knots = np.arcsinh(
+            np.clip(np.r_[low[::-1], quantiles, high], -_FARTHEST_CHANGE, _FARTHEST_CHANGE)
+        )
+        self._curve = PchipInterpolator(scores, knots + 1e-4 * scores)
+        self._table = np.linspace(scores[0], scores[-1], 20_001)
+        self._table_values = self._curve(self._table)
+
+    def change(self, score: Array) -> Array:
+        return self._centre + self._scale * np.sinh(
+            self._curve(np.clip(score, -LARGEST_SCORE, LARGEST_SCORE))
+        )
+
+    def score(self, change: Array) -> Array:
+        wanted = np.arcsinh((change - self._centre) / self._scale)
+        score = np.interp(wanted, self._table_values, self._table)
+        for _ in range(3):
+            step = (self._curve(score) - wanted) / np.maximum(self._curve(score, 1), 1e-9)
+            score = np.clip(score - np.clip(step, -0.01, 0.01), -LARGEST_SCORE, LARGEST_SCORE)
+        return score
+
+    def slope(self, score: Array) -> Array:
+        score = np.clip(score, -LARGEST_SCORE, LARGEST_SCORE)
+        return self._scale * np.cosh(self._curve(score)) * np.maximum(self._curve(score, 1), 1e-12)
+
+    def log_density(self, change: Array) -> Array:
+        score = self.score(change)
+        return -0.5 * score**2 - _LOG_ROOT_TWO_PI - np.log(self.slope(score))
+
+
+def _tail(sample: Array, threshold: float, edge: float, scores: Array) -> Array:
+    """Upper quantiles, from a generalised Pareto fit by probability-weighted moments."""
+    excess = np.sort(sample[sample > threshold] - threshold)
+    shape, mean = 0.0, 0.5
+    if len(excess) >= 5:
+        mean = excess.mean()
+        weighted = (excess * (1 - (np.arange(len(excess)) + 0.65) / len(excess))).mean()
+        shape = float(np.clip(2 - mean / (mean - 2 * weighted), *_TAIL_SHAPES))
+    rarer = special.log_ndtr(-edge) - special.log_ndtr(-scores)
+    return threshold + mean * (1 - shape) * rarer * special.exprel(shape * rarer)
+
+
+def as_marginals(given: Mapping[str, Any]) -> dict[str, Marginal]:
+    if not isinstance(given, Mapping):
+        raise InputError("marginals must be a dict of frozen SciPy distributions by factor.")
+    names = labels.names(given, "marginals")
+    return {
+        n: m if isinstance(m, Marginal) else Frozen(m, n)
+        for n, m in zip(names, given.values(), strict=True)
+    }
+
+
+def fit_marginals(changes: pd.DataFrame, how: str | Mapping[str, Any]) -> dict[str, Marginal]:
+    """`how` is one family for all factors; or a dict for some, with the rest empirical."""
+    from scipy import stats
+
+    if isinstance(how, Mapping):
+        labels.locate(how, changes.columns.tolist(), "the changes")
+    families = {"normal": stats.norm, "t": stats.t, "johnson": stats.johnsonsu}
+    fitted: dict[str, Any] = {}
+    for name in changes.columns:
+        sample, family = (
+            changes[name].to_numpy(),
+            how.get(name, "empirical") if isinstance(how, Mapping) else how,
+        )
+        if not isinstance(family, str):
+            fitted[name] = family
+        elif family == "empirical" or not np.ptp(sample):
+            fitted[name] = Empirical(sample, name)
+        elif family in families:
+            mean, std = sample.mean(), sample.std(ddof=1)
+            *shape, location, scale = (
+                (0, 1) if family == "normal" else families[family].fit((sample - mean) / std)
+            )
+            fitted[name] = families[family](*shape, loc=mean + std * location, scale=std * scale)
+        else:
+            raise InputError(
+                f"marginals must be empirical, {', '.join(families)}, or a dict; not {family!r}."
+            )
+    return as_marginals(fitted)
+
+
+def by_column(marginals: Mapping[str, Marginal], method: str, values: Array) -> Array:
+    """One method of each marginal, applied to its column of `values`."""
+    rows = np.atleast_2d(np.asarray(values, dtype=float))
+    columns = [getattr(each, method)(rows[:, at]) for at, each in enumerate(marginals.values())]
+    return np.column_stack(columns).reshape(np.shape(values))

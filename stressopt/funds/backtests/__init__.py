@@ -1,0 +1,1 @@
+"""Forecasts, predictions and allocations, followed through history."""

@@ -1,0 +1,165 @@
+"""How well each period's factor moves predict the funds' returns, out of sample."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks
+from stressopt.base.arrays import divide
+from stressopt.charts import funds as charts
+from stressopt.display.explained import Explained
+from stressopt.display.explanation import (
+    Chart,
+    Explanation,
+    Layout,
+    Section,
+    Table,
+    plain,
+)
+from stressopt.funds import local
+from stressopt.funds.backtests import rolling
+from stressopt.funds.backtests.forecasts import by_date_and_fund, scored
+from stressopt.funds.method import Method, MethodKeywords
+from stressopt.funds.panel import Panel
+from stressopt.funds.window import Window
+
+METHODS = {
+    "loess": "Stepwise LOESS",
+    "curve": "Best risk curve",
+    "linear": "Multi-factor linear",
+    "mean": "Past mean",
+}
+_BAND = 0.95
+
+
+def backtest_predictions(
+    funds: pd.DataFrame,
+    factors: pd.DataFrame,
+    start: checks.DateLike | None = None,
+    end: checks.DateLike | None = None,
+    *,
+    window: int = 36,
+    n_jobs: int | None = None,
+    **options: Unpack[MethodKeywords],
+) -> "PredictionBacktest":
+    """Predict each period's returns from its factor moves, with fits on earlier periods only.
+
+    Parameters are as in `backtest_stress_var`.
+    """
+    method = Method(window=window, **options)
+    panel = Panel.of(funds, factors, method, end)
+    found = rolling.walk(
+        partial(_predict, panel),
+        panel,
+        method,
+        rolling.forecast_periods(panel, method, start),
+        n_jobs,
+    )
+    notes = [
+        f"The linear model is a forward regression on up to {local.MOST_FACTORS} factors, "
+        "chosen by BIC. "
+        "The best risk curve is the significant one with the lowest p-value.",
+        *panel.notes,
+    ]
+    return PredictionBacktest(by_date_and_fund(panel, method, found), notes)
+
+
+def _predict(panel: Panel, window: Window, at: int) -> pd.DataFrame:
+    history, realised = window.history, panel.funds.iloc[at].to_numpy()
+    target = divide(
+        panel.factors.iloc[at].to_numpy() - history.mean, history.std * history.usable, np.nan
+    )
+    loess = local.predict(window, target)
+    low, high = loess.band(_BAND)
+    columns = {
+        "return": realised,
+        "loess": loess.fit.prediction,
+        "low": low,
+        "high": high,
+        "curve": _best_curves(window, target),
+        "linear": local.predict(window, target, local=False).fit.prediction,
+        "mean": window.mean,
+    }
+    return pd.DataFrame(columns, panel.funds.columns)[scored(window, realised)]
+
+
+def _best_curves(window: Window, target: np.ndarray) -> np.ndarray:
+    predicted = window.mean.copy()
+    for members, _, design, fits in window.batches():
+        factor, fund = fits.passing(window.method.significance)
+        known = np.isfinite(target[factor])
+        factor, fund = factor[known], fund[known]
+        order = np.lexsort([fits.p_values((factor, fund)), fund])
+        best = order[np.unique(fund[order], return_index=True)[1]]
+        basis = design.basis(target[None])[factor[best], 0]
+        predicted[members[fund[best]]] += (basis * fits.weights[factor[best], :, fund[best]]).sum(
+            axis=1
+        )
+    return predicted
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PredictionBacktest(Explained):
+    """`predictions` has, by date and fund, the `return` and each method's prediction of it."""
+
+    predictions: pd.DataFrame
+    notes: list[str]
+
+    def summary(self) -> pd.DataFrame:
+        """By method: `rmse`, `mae`, `r_squared` against the past mean, and `tail_rmse`.
+
+        The tail is each fund's worst twentieth of returns.
+        """
+        realised = self.predictions["return"]
+        errors = self.predictions[list(METHODS)].sub(realised, axis=0)
+        tail = realised <= realised.groupby(level="fund").transform("quantile", 0.05)
+        squared = (errors**2).mean()
+        columns = {
+            "rmse": np.sqrt(squared),
+            "mae": errors.abs().mean(),
+            "r_squared": 1 - squared / squared["mean"],
+            "tail_rmse": np.sqrt((errors[tail] ** 2).mean()),
+        }
+        return pd.DataFrame(columns).rename_axis("method")
+
+    @property
+    def coverage(self) -> float:
+        """How often the return fell within stepwise LOESS's 95% band."""
+        table = self.predictions
+        return float(table["return"].between(table["low"], table["high"]).mean())
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({"methods": self.summary(), "coverage": self.coverage, "notes": self.notes})
+
+    def _explain(self) -> Explanation:
+        scores = self.summary().rename(METHODS).rename_axis("Method")
+        headline = (
+            f"Over {len(self.predictions):,} predictions, the smallest error was that of: "
+            f"{scores['rmse'].idxmin()}."
+        )
+        layout: Layout = {
+            "rmse": ("RMSE", "{:.2%}"),
+            "mae": ("Mean error", "{:.2%}"),
+            "r_squared": ("R squared", "{:z.2f}"),
+            "tail_rmse": ("RMSE in the worst 5%", "{:.2%}"),
+        }
+        remark = (
+            f"R squared is against the past mean. LOESS's {_BAND:.0%} band held "
+            f"{self.coverage:.0%} of returns."
+        )
+        errors = self.predictions[list(METHODS)].sub(self.predictions["return"], axis=0) ** 2
+        running = errors.groupby(level="date").mean().cumsum().rename(columns=METHODS)
+        sections: list[Section] = [
+            Table.of("Predictions from each period's factor moves", scores, layout, remark=remark),
+            Chart(
+                "Squared error so far",
+                partial(charts.over_time, running, "Cumulative mean squared error"),
+            ),
+        ]
+        return Explanation("Prediction backtest", headline, (), (), sections, self.notes)
+
+    def _records(self) -> pd.DataFrame:
+        return self.predictions

@@ -1,0 +1,63 @@
+"""Walking forward through history, with each step seeing only what came before it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from stressopt.base import checks, progress, workers
+from stressopt.base.arrays import blocks
+from stressopt.errors import InputError
+from stressopt.funds.method import Method
+from stressopt.funds.panel import Panel
+from stressopt.funds.window import Window
+
+Outcome = TypeVar("Outcome")
+_STEPS_A_TASK = 8
+
+
+def forecast_periods(panel: Panel, method: Method, start: checks.DateLike | None) -> list[int]:
+    """The periods, by position, that have a return and a full window before them."""
+    reported = np.flatnonzero(panel.funds.notna().any(axis=1))
+    first = max(
+        reported[:1].sum() + method.window, 0 if start is None else panel.place(start, "start")
+    )
+    return reported[reported >= first].tolist()
+
+
+def walk(
+    step: Callable[[Window, int], Outcome],
+    panel: Panel,
+    method: Method,
+    periods: list[int],
+    n_jobs: int | None,
+) -> dict[int, Outcome]:
+    """`step` for each period before which there are funds and factors to work with."""
+    tasks = [periods[some] for some in blocks(len(periods), _STEPS_A_TASK)]
+    outcomes: dict[int, Outcome] = {}
+    for task, found in zip(
+        tasks,
+        workers.map_in_order(partial(_steps, step, panel, method), tasks, n_jobs),
+        strict=True,
+    ):
+        outcomes |= found
+        progress.advance("Periods", len(task), len(periods))
+    if not outcomes:
+        raise nothing_to_score(panel, method)
+    return outcomes
+
+
+def nothing_to_score(panel: Panel, method: Method) -> InputError:
+    return InputError(
+        f"There is nothing to backtest: a forecast needs {method.window} earlier {panel.period}s "
+        "of a fund, factors with a long history over them, and a later return. Check "
+        "the start date."
+    )
+
+
+def _steps(
+    step: Callable[[Window, int], Outcome], panel: Panel, method: Method, periods: list[int]
+) -> dict[int, Outcome]:
+    windows = ((at, Window(panel.until(at), method)) for at in periods)
+    return {at: step(each, at) for at, each in windows if each.has_factors and each.eligible.any()}

@@ -1,0 +1,76 @@
+"""A risk system's export of scenarios and their P&L, as a fitted surface."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks
+from stressopt.base.labels import listing
+from stressopt.io.tables import numbers
+from stressopt.io.tables.layout import DATE_HEADERS, key
+from stressopt.io.tables.table import Table
+from stressopt.pnl.model import PnLModel
+from stressopt.pnl.surfaces.loess import LoessSurface
+from stressopt.pnl.surfaces.regression import RegressionSurface
+
+_OUTCOMES = {"pnl": "pl pandl profit profitandloss profitloss totalpnl portfoliopnl", "loss": ""}
+_LABELS = DATE_HEADERS | {"", "id", "no", "scenario", "scenarioid", "scenarioname", "name", "sim"}
+
+
+def holds_scenarios(table: Table) -> bool:
+    return any(table.has(_OUTCOMES, name) for name in _OUTCOMES)
+
+
+def surface(table: Table, kind: str, shocks: Mapping[str, str]) -> PnLModel:
+    """Every column of numbers is a factor's change, but for the P&L and any labels."""
+    found = table.find(_OUTCOMES)
+    outcome, sign = (found["pnl"], 1) if "pnl" in found else (found["loss"], -1)
+    rest = [at for at in range(len(table.header)) if at not in found.values()]
+    factors = [
+        at
+        for at in rest
+        if key(table.header[at]) not in _LABELS
+        and any(map(numbers.looks_numeric, table.cells[:20, at]))
+    ]
+    if labels := [table.header[at] or "(blank)" for at in rest if at not in factors]:
+        table.grid.note(f"taken as labels and not as factors: {listing(labels)}.")
+    columns = {}
+    for at in [*factors, outcome]:
+        table.fault(
+            np.array([numbers.is_missing(cell) for cell in table.cells[:, at]]),
+            at,
+            "must be a number",
+        )
+        columns[at] = table.figures(at)
+        told = table.options.of_column("units", table.header[at])
+        in_percent = told == "percent" if told else table.heading_says_percent(at)
+        if at != outcome and in_percent and at not in table.signed_percent:
+            columns[at] = columns[at] / 100
+            table.grid.note(f"{table.header[at]} is read as percent.")
+    table.refuse_faults()
+
+    pnl = pd.Series(sign * columns.pop(outcome), table.lines)
+    moves = pd.DataFrame(columns, table.lines).set_axis(
+        [table.header[at] for at in factors], axis=1
+    )
+    own = {name: each for name, each in shocks.items() if name in moves}
+    if simple := [name for name in moves.columns if name not in own]:
+        table.grid.note(
+            f"changes of {listing(simple)} are taken as simple; --shock FACTOR=log or absolute "
+            "says otherwise."
+        )
+        checks.refuse(
+            "A simple change cannot be below -1. Give --units percent, or --shock FACTOR=absolute",
+            (
+                f"{name} is as low as {low:g}"
+                for name, low in moves[simple].min().items()
+                if low < -1
+            ),
+        )
+    is_local = checks.one_of(kind, ("polynomial", "loess"), "--surface") == "loess"
+    return (
+        LoessSurface.fit(moves, pnl, shocks=own)
+        if is_local
+        else RegressionSurface.fit(moves, pnl, shocks=own)
+    )

@@ -1,0 +1,108 @@
+"""Dates in the usual spellings, with day and month order decided for a whole column."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from stressopt.io.tables.grid import Cell, as_text
+
+_MONTH_NAMES = (
+    "january januar janvier|february februar février|march märz mrz mars|april avril|may mai|"
+    "june juni juin|july juli juillet|august août|september septembre|october oktober octobre|"
+    "november novembre|december dezember décembre"
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES.split("|"), start=1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"
+}
+_TIME = re.compile(r"[T ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?$", re.I)
+_EXCEL_EPOCH = date(1899, 12, 30)
+_SERIALS = (7_000, 80_000)
+
+
+class Written(NamedTuple):
+    """A date's parts. If `either_order`, `day` and `month` stand as written, and may be swapped.
+
+    `day` is 0 where only the month is given.
+    """
+
+    year: int
+    month: int
+    day: int
+    either_order: bool = False
+
+
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.lower().rstrip("."))
+
+
+def split(cell: Cell) -> Written | None:
+    text = _TIME.sub("", as_text(cell)[:60])
+    if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)", text):
+        year, month, day = (int(part) for part in found.groups() if part)
+        return Written(year, month, day) if day and 1800 < year < 2200 and 0 < month <= 12 else None
+    if found := re.fullmatch(r"(\d\d?)([-/. ])(\d\d?)\2(\d\d|\d{4})", text):
+        return Written(int(found[4]), int(found[3]), int(found[1]), True) if int(found[1]) else None
+    if found := re.fullmatch(r"(1[89]\d\d|2[01]\d\d)(?:[-/M](\d\d?)|(\d\d))", text):
+        month = int(found[2] or found[3])
+        return Written(int(found[1]), month, 0) if 0 < month <= 12 else None
+    if found := re.fullmatch(r"(\d\d?)/(\d{4})", text):
+        return Written(int(found[2]), int(found[1]), 0)
+    return _with_month_name(text)
+
+
+def _with_month_name(text: str) -> Written | None:
+    text = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |(?<=\d)(st|nd|rd|th)\b", "", text)
+    words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
+    month = month_number(words[0]) if len(words) == 1 else None
+    if month is None or len(numbers) not in (1, 2):
+        return None
+    if len(numbers[0]) == 4:
+        numbers.reverse()
+    if len(numbers[-1]) not in (2, 4):
+        return None
+    return Written(int(numbers[-1]), month, int(numbers[0]) if len(numbers) == 2 else 0)
+
+
+def from_serial(cell: Cell) -> Written | None:
+    """A spreadsheet's count of days."""
+    found = re.fullmatch(r"(\d{4,5})(?:[.,]\d*)?", as_text(cell))
+    if not found or not _SERIALS[0] < int(found[1]) < _SERIALS[1]:
+        return None
+    day = _EXCEL_EPOCH + timedelta(days=int(found[1]))
+    return Written(day.year, day.month, day.day)
+
+
+def evident_order(dates: Sequence[Written]) -> str | None:
+    """ "dmy" or "mdy" where the column shows it; "dmy" too where it makes no difference."""
+    open_dates = [each for each in dates if each.either_order and each.day != each.month]
+    days_first = sum(each.day > 12 for each in open_dates)
+    months_first = sum(each.month > 12 for each in open_dates)
+    if days_first or months_first or not open_dates:
+        return "dmy" if days_first >= months_first else "mdy"
+    # The first of every month for years, rather than the first twelve days of every January.
+    firsts, seconds = {each.day for each in open_dates}, {each.month for each in open_dates}
+    if len({each.year for each in open_dates}) > 1 and {len(firsts), len(seconds)} == {1, 11}:
+        return "dmy" if len(firsts) == 1 else "mdy"
+    return None
+
+
+def to_date(written: Written, order: str, last_year: int) -> date | None:
+    """A two-digit year is the latest that is not after `last_year`. A month alone is its end."""
+    year, month, day, either_order = written
+    if either_order and order == "mdy":
+        month, day = day, month
+    if year < 100:
+        year = last_year - (last_year - year) % 100
+    try:
+        found = date(
+            year, month, day if day or either_order else calendar.monthrange(year, month)[1]
+        )
+    except ValueError:
+        return None
+    return found if 1700 < year < 2250 else None

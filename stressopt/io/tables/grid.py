@@ -1,0 +1,215 @@
+"""A file as rows of cells, whatever its encoding, separator or workbook format."""
+
+import codecs
+import csv
+import hashlib
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+
+from stressopt.base.labels import listing, locate
+from stressopt.errors import InputError
+from stressopt.io.tables.options import ReadOptions, ask
+
+MOST_BYTES = 250_000_000
+MOST_CELLS = 30_000_000
+Cell = str | float
+"""A workbook's numbers stay numbers; everything else is text."""
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "cp949", "gbk", "big5"]
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
+
+
+@dataclass
+class Grid:
+    """`lines` holds each row's number as an editor shows it. `notes` says what was assumed."""
+
+    name: str
+    sha256: str
+    rows: list[list[Cell]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    separator: str = ""
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if (named := f"{self.name}: {text}") not in self.notes:
+            self.notes.append(named)
+
+    def doubt_unused(self, columns: Sequence[str], remedy: str) -> None:
+        """Columns of figures that are ignored may be risk that is left out."""
+        if columns:
+            self.cautions.append(
+                f"{self.name}: the figures in {listing(columns)} are not used. {remedy}"
+            )
+
+    def error(self, text: str) -> InputError:
+        return InputError(f"{self.name}: {text}")
+
+
+def read_bytes(path: Path) -> bytes:
+    too_large = InputError(f"{path} is over the limit of {MOST_BYTES // 10**6} MB for one file.")
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise too_large
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(data) > MOST_BYTES:
+        raise too_large
+    return data
+
+
+def read_grid(path: Path, options: ReadOptions) -> Grid:
+    data = read_bytes(path)
+    grid = Grid(path.name, hashlib.sha256(data).hexdigest())
+    if data.startswith(_WORKBOOK_SIGNATURES):
+        _fill_from_workbook(grid, data, options.sheet)
+    else:
+        _fill_from_text(grid, _decode(grid, data, options.encoding))
+    if not any(cell != "" for row in grid.rows for cell in row):
+        raise grid.error("the file is empty.")
+    return grid
+
+
+def _decode(grid: Grid, data: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    head = data[:2000]
+    if not marked and head.count(0) > len(head) / 3:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise grid.error(f"{encoding} is not the name of an encoding.") from None
+    except UnicodeDecodeError as error:
+        if marked or encoding or re.search(b"[\x01-\x08]", head):
+            raise grid.error(
+                f"this is not {marked or encoding or 'a table as'} text (byte {error.start:,}). "
+                "Save it as CSV in UTF-8, or as an Excel workbook."
+            ) from None
+    lenient = data.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", lenient)) >= 3 * lenient.count("\ufffd"):
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise grid.error(f"row {line} mixes another encoding into UTF-8. Save it again as UTF-8.")
+    guess = _code_page(data)
+    grid.note(f"not UTF-8, so read as {guess}. If names look wrong, give --encoding.")
+    return data.decode(guess, "replace")
+
+
+def _code_page(data: bytes) -> str:
+    # In western text the accented letters come singly; detectors do badly on so few of them.
+    if not re.search(b"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(b"[A-Za-z]*[\x80-\xff][\x40-\xff]*", data[:1_000_000])[:2000])
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def _cleaned(text: str) -> str:
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+
+
+def _fill_from_text(grid: Grid, text: str) -> None:
+    text = _cleaned(text)
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        grid.separator, text = declared[1], text[declared.end() :]
+    else:
+        grid.separator = _separator(text)
+    _limit_cells(grid, text.count(grid.separator) + text.count("\n"))
+    source = io.StringIO(text, newline=None)
+    reader = csv.reader(source, delimiter=grid.separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num - line > 20 or (reader.line_num > line and _swallowed(grid, row)):
+                raise csv.Error("a quotation mark is never closed")
+            grid.rows.append(list(map(str.strip, row)))
+            grid.lines.append(line)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise grid.error(f"row {line} cannot be read: {error}.") from None
+
+
+def _swallowed(grid: Grid, row: list[str]) -> bool:
+    """Whether a cell of several lines holds what look like whole rows of the table."""
+    least = max(1, len(grid.rows[-1]) - 1) if grid.rows else 2
+    return any(p.count(grid.separator) >= least for cell in row for p in cell.split("\n")[1:])
+
+
+def _separator(text: str) -> str:
+    """The separator on most lines. Commas come last, since they also stand within numbers."""
+    lines = re.sub(r'"[^"\n]*"', "", text[:2_000_000]).splitlines()[:200]
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    most = max(counts.values())
+    return next(mark for mark, count in counts.items() if count >= 0.6 * most) if most else ","
+
+
+def _limit_cells(grid: Grid, count: int) -> None:
+    if count > MOST_CELLS:
+        raise grid.error(
+            f"about {count:,} cells is over the limit of {MOST_CELLS:,} for one table."
+        )
+
+
+def _fill_from_workbook(grid: Grid, data: bytes, sheet: str | None) -> None:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(b"PK"):
+            _limit_archive(grid, zipfile.ZipFile(io.BytesIO(data)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if sheet is None:
+            filled = [name for name in names if book.get_sheet_by_name(name).height] or names
+            if len(filled) > 1:
+                cause = f"the workbook has several sheets: {listing(filled)}."
+                raise ask(grid.name, cause, "sheet", *filled[:2])
+            sheet = filled[0]
+        sheet = next((name for name in names if name.casefold() == sheet.casefold()), sheet)
+        locate([sheet], names, f"the sheets of {grid.name}")
+        cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise grid.error(f"the workbook cannot be opened ({error}).") from None
+    grid.rows = [[_from_workbook(cell) for cell in row] for row in cells]
+    grid.lines = list(range(1, len(cells) + 1))
+
+
+def _limit_archive(grid: Grid, archive: zipfile.ZipFile) -> None:
+    """A small workbook can unpack to a vast one, so look at its sizes before opening it."""
+    if sum(entry.file_size for entry in archive.infolist()) > 4 * MOST_BYTES:
+        raise grid.error(f"the workbook unpacks to over the limit of {4 * MOST_BYTES // 10**6} MB.")
+    for name in archive.namelist():
+        if "worksheets/" in name and name.endswith(".xml"):
+            with archive.open(name) as sheet:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4000))
+            if corner:
+                width = sum(26**at * (letter - 64) for at, letter in enumerate(corner[1][::-1]))
+                _limit_cells(grid, width * int(corner[2]))
+
+
+def _from_workbook(cell: object) -> Cell:
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return float(cell)
+    if isinstance(cell, date | datetime):
+        return f"{cell:%Y-%m-%d}"
+    return _cleaned(str(cell)).strip()
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"

@@ -1,0 +1,175 @@
+"""Finding the table within a grid: its header, and which rows are data."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from stressopt.base.labels import listing
+from stressopt.io.tables import dates, numbers
+from stressopt.io.tables.grid import Cell, Grid, as_text
+
+_DATE_KEYS = (
+    "date dates datum day month period time timeperiod timestamp datetime observationdate yyyymm "
+    "yyyymmdd asof asofdate monthend monthending weekending tradedate valuationdate navdate"
+)
+DATE_HEADERS = frozenset(_DATE_KEYS.split())
+_SEARCHED_ROWS = 200
+_UNIT = re.compile(r"(?i)units?:?|[(\[].*[)\]]|(in )?(%|percent.*|pct)|bps?|[$€£]|y+-m+-d+")
+_TOTAL_WORD = r"((grand|sub|net|portfolio)[- ]?)?(totals?|sum|summe|gesamt(summe)?)"
+_TOTAL = re.compile(rf"(?i){_TOTAL_WORD}:?")
+_NAMED_TOTAL = re.compile(rf"(?i){_TOTAL_WORD}\b.*|.*\b{_TOTAL_WORD}:?|average|mean")
+
+
+class Layout(NamedTuple):
+    """Indices into the grid's rows. `headings` are all rows of the header, `header` among them."""
+
+    header: int
+    headings: range
+    body: list[int]
+
+
+def key(name: Cell) -> str:
+    """A header without its case, spacing, punctuation or bracketed unit."""
+    text = unicodedata.normalize("NFKC", as_text(name)).casefold()
+    return re.sub(r"[(\[].*?[)\]]|[\W_]", "", text)
+
+
+def is_value(cell: Cell) -> bool:
+    if isinstance(cell, str) and not re.search(r"\d", cell):
+        return False
+    return numbers.looks_numeric(cell) or dates.split(cell) is not None
+
+
+def find_layout(grid: Grid) -> Layout:
+    rows = [_filled(row) for row in grid.rows[:_SEARCHED_ROWS]]
+    widest = max(map(len, rows))
+    starts = [at for at, row in enumerate(rows) if len(row) >= 0.5 * widest and _is_heading(row)]
+    starts = [at for at in starts if rows[at] not in rows[:at]]
+    if not starts:
+        raise grid.error("no header was found. The table needs a row of column names above it.")
+
+    def first_data(start: int) -> int:
+        below = range(start + 1, len(rows))
+        return next(
+            (at for at in below if any(map(is_value, rows[at])) and not _is_heading(rows[at])),
+            len(rows),
+        )
+
+    def support(start: int) -> tuple[bool, int]:
+        """Export details can look like a header, but no table of any length follows them."""
+        data = first_data(start)
+        end = next((at for at in starts if at > data), len(rows))
+        return end - data >= 5 or (end == len(rows) and data < end), -data
+
+    data = first_data(max(starts, key=support))
+    above = [at for at in starts if first_data(at) == data]
+    named = [at for at in above if not _is_units(rows[at])] or above
+
+    # Of several rows of headings, the names are the last that tells most columns apart.
+    def fit(at: int) -> tuple[int, int, bool, int]:
+        reach = max(place for place, cell in enumerate(grid.rows[at]) if cell != "")
+        return len(set(rows[at])), reach, key(rows[at][0]) in DATE_HEADERS, -at
+
+    header = max(named, key=fit)
+    skipped = [at for at in range(header + 1, data) if _continues_header(rows[at], rows[header])]
+    first = next((at for at in range(header + 1, data) if rows[at] and at not in skipped), data)
+    return Layout(header, range(above[0], first), _body(grid, header, first))
+
+
+def _filled(row: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in row if cell != ""]
+
+
+def _is_heading(row: Sequence[Cell]) -> bool:
+    if len(row) > 3 and not is_value(row[0]) and all(dates.split(cell) for cell in row[1:]):
+        return True  # a table with its dates across the top
+    if row and key(row[0]) in DATE_HEADERS:
+        return not any(dates.split(cell) for cell in row)  # columns may be named by numbers
+    return bool(row) and not any(map(is_value, row))
+
+
+def _is_units(row: Sequence[Cell]) -> bool:
+    return sum(bool(_UNIT.fullmatch(as_text(cell))) for cell in row) >= 0.5 * len(row)
+
+
+def _continues_header(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
+    """Whether a row without numbers, just below the names, is more header and not bad data."""
+    has_unit = any(_UNIT.fullmatch(as_text(cell)) for cell in row)
+    if not row or has_unit or key(row[0]) in DATE_HEADERS | {"ticker"}:
+        return True
+    return all(set(as_text(cell)) <= set("-=: ") for cell in row) or key(header[0]) in DATE_HEADERS
+
+
+def _body(grid: Grid, header: int, first: int) -> list[int]:
+    rows, names = grid.rows, _filled(grid.rows[header])
+    filled = [at for at in range(first, len(rows)) if rows[at].count("") < len(rows[at])]
+    end = len(filled)
+    while end and _is_footer(_filled(rows[filled[end - 1]]), _after_gap(filled, end - 1, rows)):
+        end -= 1
+    ignored = filled[end:]
+    body: list[int] = []
+    for place, at in enumerate(filled[:end]):
+        row = rows[at]
+        lead = next(cell for cell in row if cell != "")
+        if lead == names[0] and _filled(row) == names:
+            if (
+                body
+                and body[-1] == filled[place - 1]
+                and len(_filled(rows[body[-1]])) == 1 < len(names)
+            ):
+                ignored.append(body.pop())  # the title of a further block
+            if body and _are_years(rows, filled[place + 1 : end]) and not _are_years(rows, body):
+                grid.note(f"the annual figures below row {grid.lines[at]} are left out.")
+                break
+        elif isinstance(lead, str) and not lead[0].isdigit() and _is_summary(row, lead, rows, body):
+            ignored.append(at)
+        else:
+            body.append(at)
+    if ignored:
+        shown = (
+            f"{grid.lines[at]} ({as_text(_filled(rows[at])[0])[:24]})" for at in sorted(ignored)
+        )
+        grid.note(f"left out as totals, titles or footers: row {listing(shown, most=6)}.")
+    return body
+
+
+def _are_years(rows: Sequence[Sequence[Cell]], block: Sequence[int]) -> bool:
+    return bool(block) and all(re.fullmatch(r"(19|20)\d\d", as_text(rows[at][0])) for at in block)
+
+
+def _after_gap(filled: Sequence[int], place: int, rows: Sequence[Sequence[Cell]]) -> bool:
+    """Whether only a few rows of text lie between this row and a blank one above."""
+    for at in range(place, max(place - 10, 0), -1):
+        if filled[at] - filled[at - 1] > 1:
+            return True
+        if any(map(is_value, rows[filled[at - 1]][:1])) or len(_filled(rows[filled[at - 1]])) > 2:
+            break
+    return False
+
+
+def _is_footer(row: Sequence[Cell], after_gap: bool) -> bool:
+    lead = as_text(row[0])
+    if is_value(lead) or len(row) > 2:
+        return False
+    if len(row) == 1:
+        return after_gap or bool(re.search(r"[:`*#©]|\s.*\s", lead))
+    return lead.endswith(":") or (after_gap and not numbers.looks_numeric(row[1]))
+
+
+def _is_summary(
+    row: Sequence[Cell], lead: str, rows: Sequence[Sequence[Cell]], body: list[int]
+) -> bool:
+    """A total or a comment. "Total Return Fund" is neither, as it has all that other rows have."""
+    if lead.startswith("#") and len(_filled(row)) == 1:
+        return True
+    if not body or not _NAMED_TOTAL.fullmatch(lead):
+        return False
+
+    def labels(cells: Sequence[Cell]) -> int:
+        return sum(not numbers.looks_numeric(c) and not numbers.is_missing(c) for c in cells)
+
+    if labels(row) > 1:
+        return False
+    usual = rows[body[-1]]
+    return bool(_TOTAL.fullmatch(lead)) or labels(usual) > 1 or is_value(_filled(usual)[0])

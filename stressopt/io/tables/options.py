@@ -1,0 +1,72 @@
+"""What a user can say about a file, and the error that asks them to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+from stressopt.base import checks
+from stressopt.errors import InputError
+
+ByColumn = str | Mapping[str, str] | None
+EVERY_COLUMN = "*"
+CHOICES = {
+    "decimal": ("point", "comma"),
+    "date_order": ("dmy", "mdy"),
+    "units": ("decimal", "percent"),
+    "values": ("returns", "differences", "levels", "rates"),
+}
+
+
+class ReadKeywords(TypedDict, total=False):
+    """The keywords of every reading function. docs/files.md describes them."""
+
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    date_order: str | None
+    units: ByColumn
+    values: ByColumn
+    rename: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a matter to the file. `rename` maps the file's names to new ones."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    units: ByColumn = None
+    values: ByColumn = None
+    rename: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for option, allowed in CHOICES.items():
+            for value in _by_column(getattr(self, option)).values():
+                checks.one_of(value, allowed, option)
+
+    def of_column(self, option: str, column: str) -> str | None:
+        given = {name.casefold(): v for name, v in _by_column(getattr(self, option)).items()}
+        return given.get(column.casefold(), given.get(EVERY_COLUMN))
+
+
+def _by_column(given: ByColumn) -> Mapping[str, str]:
+    return {} if given is None else given if isinstance(given, Mapping) else {EVERY_COLUMN: given}
+
+
+class AmbiguousError(InputError):
+    """A file has more than one reading, and `option` settles which."""
+
+    def __init__(self, message: str, option: str = "") -> None:
+        super().__init__(message)
+        self.option = option
+
+
+def ask(
+    file: str, cause: str, option: str, *answers: str, target: str | None = None
+) -> AmbiguousError:
+    flag, target = "--" + option.replace("_", "-"), target or file
+    settings = [f"{target}={answer}" for answer in answers or CHOICES[option]]
+    flags = " or ".join(f"{flag} {repr(s) if ' ' in s else s}" for s in settings)
+    return AmbiguousError(f"{file}: {cause} Say which with {flags} (in Python, {option}=).", option)

@@ -1,0 +1,85 @@
+"""Tables with known columns, such as positions or Greeks, under their standard names."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base.arrays import Array
+from stressopt.base.columns import UNREADABLE
+from stressopt.errors import InputError
+from stressopt.io.tables.layout import key
+from stressopt.io.tables.options import AmbiguousError, ask
+from stressopt.io.tables.table import Synonyms, Table
+
+_MAY_BE_PERCENT = ("size", "vol_beta")
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Columns not listed here are text. `rates` are numbers that may be written in percent."""
+
+    synonyms: Synonyms
+    names: Collection[str] = ()
+    numbers: Collection[str] = ()
+    rates: Collection[str] = ()
+    dates: Collection[str] = ()
+
+
+def records(table: Table, schema: Schema) -> pd.DataFrame:
+    """The table by row number. Unknown columns stay, as text, for the caller to remark on."""
+    found = {column: name for name, column in table.find(schema.synonyms).items()}
+    columns: dict[str, object] = {}
+    for column, heading in enumerate(table.header):
+        name = found.get(column)
+        if name is None:
+            columns[heading or f"column {column + 1}"] = table.text(column)
+        elif name in schema.dates:
+            columns[name] = table.days(column, history=False)
+        elif name in schema.numbers:
+            columns[name] = table.figures(column)
+            if column in table.signed_percent and name not in _MAY_BE_PERCENT:
+                signed = np.array(["%" in str(cell) for cell in table.cells[:, column]])
+                table.fault(signed, column, "is a percentage, where an amount is needed")
+        elif name in schema.rates:
+            columns[name] = _decimals(table, column, name)
+        else:
+            columns[name] = table.text(column, required=name in schema.names)
+        if name and key(heading) != key(name):
+            table.grid.note(f"column {heading} is read as {name}.")
+    frame = pd.DataFrame(columns).set_axis(table.lines)
+    if table.faults:
+        # `Columns` lists these beside the faults that it finds, so that one run shows them all.
+        frame.attrs[UNREADABLE] = [(row, found[column], text) for row, column, text in table.faults]
+    return frame
+
+
+def _decimals(table: Table, column: int, name: str) -> Array:
+    values = table.figures(column)
+    told = table.options.of_column("units", table.header[column]) or table.options.of_column(
+        "units", name
+    )
+    in_percent = told == "percent" if told else table.heading_says_percent(column)
+    signed = column in table.signed_percent
+    if in_percent and not (signed or told) and name == "vol" and not (values >= 1).any():
+        # A workbook stores 25% as 0.25, whatever the heading above it says.
+        cause = f"{table.header[column]} is headed as percent, but every value is below 1."
+        raise ask(table.grid.name, cause, "units")
+    if in_percent or signed:
+        table.grid.note(f"{table.header[column]} is read as percent.")
+    return values / 100 if in_percent and not signed else values
+
+
+@contextmanager
+def about(file: str) -> Iterator[None]:
+    """Name the file in errors from code that knows only the table."""
+    try:
+        yield
+    except AmbiguousError:
+        raise
+    except InputError as error:
+        if str(error).startswith(file):
+            raise
+        raise InputError(f"{file}: {error}") from None

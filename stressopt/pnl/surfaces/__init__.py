@@ -1,0 +1,1 @@
+"""P&L fitted to a table of scenarios."""

@@ -1,0 +1,113 @@
+"""A P&L surface by local regression."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks
+from stressopt.base.arrays import Array, blocks
+from stressopt.errors import InputError
+from stressopt.pnl.surfaces.surface import Sample, Surface
+
+_HELD_OUT = 600
+_BLOCK = 400_000
+
+
+class LoessSurface(Surface):
+    """At each scenario, a regression on the nearest share `span` of the data. See `fit`."""
+
+    degree: int
+    span: float
+    _local: "_LocalFit"
+
+    @classmethod
+    def fit(
+        cls,
+        moves: pd.DataFrame,
+        pnl: pd.Series,
+        *,
+        degree: int = 2,
+        span: float | None = None,
+        shocks: Mapping[str, str] | None = None,
+        horizon: int | None = None,
+    ) -> "LoessSurface":
+        """Fit locally linear (`degree` 1) or quadratic (2), with tricube weights.
+
+        The span is by default the one with the least leave-one-out error. `shocks` and
+        `horizon` are as in `Linear`.
+        """
+        if degree not in (1, 2):
+            raise InputError(f"degree must be 1 or 2, not {degree!r}.")
+        sample = Sample(moves, pnl)
+        local, count = _LocalFit(sample, degree), len(sample.pnl)
+        fewest = 3 * local.terms + 4
+        if count <= fewest:
+            raise InputError(
+                f"A local fit of degree {degree} in {len(sample.factors)} factors needs over "
+                f"{fewest:,} scenarios."
+            )
+        if span is None:
+            sizes = np.unique(np.geomspace(fewest, count - 1, 8).astype(int))
+        else:
+            sizes = np.array(
+                [min(int((1 if span == 1 else checks.fraction(span, "span")) * count), count - 1)]
+            )
+            if sizes[0] < fewest:
+                raise InputError(
+                    f"A span of {span:g} holds too few scenarios: give at least "
+                    f"{fewest / count:.2g}."
+                )
+        errors: list[float] = []
+        for size in sizes:
+            errors.append(local.held_out_error(int(size)))
+            if errors[-1] > 2 * min(errors):
+                break
+        local.neighbours = int(sizes[int(np.argmin(errors))])
+        what = (
+            f"a local {'quadratic' if degree == 2 else 'linear'} regression, of span "
+            f"{local.neighbours / count:.2g},"
+        )
+        surface = cls(sample, min(errors), what, shocks, horizon)
+        surface.degree, surface.span, surface._local = degree, local.neighbours / count, local
+        return surface
+
+    def pnl(self, x: Array) -> Array:
+        return self._local.predict(self._sample.whitened(x), self._local.neighbours)
+
+
+class _LocalFit:
+    def __init__(self, sample: Sample, degree: int) -> None:
+        from scipy.spatial import KDTree
+
+        self._sample, self._tree, self.neighbours = sample, KDTree(sample.u), 0
+        size = len(sample.factors)
+        self._pairs = np.triu_indices(size if degree == 2 else 0)
+        self.terms = 1 + size + len(self._pairs[0])
+
+    def held_out_error(self, neighbours: int) -> float:
+        """Leave-one-out, on scenarios taken evenly from the centre to the edge."""
+        by_distance = np.argsort((self._sample.u**2).sum(axis=1), kind="stable")[::-1]
+        rows = by_distance[:: max(1, len(by_distance) // _HELD_OUT)]
+        misses = self.predict(self._sample.u[rows], neighbours, skip=1) - self._sample.pnl[rows]
+        return float(np.sqrt(np.mean(misses**2)))
+
+    def predict(self, u: Array, neighbours: int, skip: int = 0) -> Array:
+        values = np.empty(len(u))
+        for rows in blocks(len(u), _BLOCK // (neighbours * self.terms)):
+            distance, near = (
+                each[:, skip:] for each in self._tree.query(u[rows], neighbours + skip)
+            )
+            reach = np.maximum(distance[:, -1:], 1e-12)
+            weights = (1 - (distance / reach) ** 3) ** 3 + 1e-12
+            offsets = (self._sample.u[near] - u[rows, None]) / reach[..., None]
+            squares = offsets[..., self._pairs[0]] * offsets[..., self._pairs[1]]
+            design = np.concatenate([np.ones((*near.shape, 1)), offsets, squares], axis=2)
+            weighted = (
+                design * (weights / weights.sum(axis=1, keepdims=True))[..., None]
+            ).transpose(0, 2, 1)
+            steadied = weighted @ design + 1e-12 * np.diag(np.arange(self.terms) > 0)
+            values[rows] = np.linalg.solve(steadied, weighted @ self._sample.pnl[near][..., None])[
+                :, 0, 0
+            ]
+        return values

@@ -1,0 +1,246 @@
+"""A P&L surface by regression: a cross-validated polynomial, or any scikit-learn regressor."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks
+from stressopt.base.arrays import Array, blocks
+from stressopt.base.quadratic import Quadratic
+from stressopt.errors import InputError
+from stressopt.pnl.surfaces.surface import Sample, Surface
+
+_HIGHEST_DEGREE, _MOST_TERMS = 18, 1500
+_PENALTIES = 10.0 ** np.arange(-10, 4)
+_WORTH_A_DEGREE = 0.97
+_MOST_BLENDED, _BLEND_WITHIN = 4, 2.0
+_LARGEST_PROBED = 60
+
+
+class RegressionSurface(Surface):
+    """Build one with `fit`. `degree` is None where an `estimator` was given."""
+
+    degree: int | None = None
+    estimator: Any = None
+    _predict: Callable[[Array], Array]
+
+    @classmethod
+    def fit(
+        cls,
+        moves: pd.DataFrame,
+        pnl: pd.Series,
+        estimator: Any = None,
+        *,
+        degree: int | None = None,
+        shocks: Mapping[str, str] | None = None,
+        horizon: int | None = None,
+        seed: int = 0,
+    ) -> "RegressionSurface":
+        """Fit the P&L of each scenario to its factor changes.
+
+        Parameters
+        ----------
+        estimator
+            Any scikit-learn regressor, of which a copy is fitted. By default a ridge
+            polynomial, with its degree and penalty chosen by leave-one-out error.
+        degree
+            Fixes the polynomial's degree.
+        shocks, horizon
+            As in `Linear`.
+        """
+        sample = Sample(moves, pnl)
+        if estimator is None:
+            polynomial = _best_polynomial(sample, degree)
+            what = f"a polynomial of degree {polynomial.degree}"
+            surface = _PolynomialSurface(sample, polynomial.error, what, shocks, horizon)
+            surface.degree, surface._predict, surface._polynomial = (
+                polynomial.degree,
+                polynomial.value,
+                polynomial,
+            )
+            return surface
+        if degree is not None:
+            raise InputError(
+                "degree belongs to the default polynomial: give it or an estimator, not both."
+            )
+        fitted, error = _cross_validated(estimator, sample, seed)
+        other = cls(sample, error, f"a {type(fitted).__name__}", shocks, horizon)
+        other.estimator, other._predict = fitted, _Prediction(fitted, sample.factors)
+        return other
+
+    def pnl(self, x: Array) -> Array:
+        return self._predict(np.asarray(x, dtype=float))
+
+    def quadratic_form(self) -> Quadratic | None:
+        return self._form
+
+    @cached_property
+    def _form(self) -> Quadratic | None:
+        """The quadratic through a few points, if it is the surface everywhere."""
+        size, sample = len(self.factors), self._sample
+        if size > _LARGEST_PROBED and self.degree not in (1, 2):
+            return None
+        steps, (i, j) = np.diag(sample.x.std(axis=0)), np.triu_indices(size, k=1)
+        values = self.pnl(sample.mean + np.vstack([np.zeros(size), steps, -steps]))
+        here, up, down = values[0], values[1 : size + 1], values[size + 1 :]
+        bends = np.diag(up + down - 2 * here)
+        if self.degree != 1 and size > 1:
+            bends[i, j] = bends[j, i] = (
+                self.pnl(sample.mean + steps[i] + steps[j]) - up[i] - up[j] + here
+            )
+        tolerance = 1e-8 * np.ptp(sample.pnl)
+        local = Quadratic(
+            float(here), (up - down) / 2, bends if np.abs(bends).max() > tolerance else None
+        )
+        to_local = np.linalg.inv(steps)
+        form = local.substitute(-to_local @ sample.mean, to_local)
+        tests = np.vstack(
+            [sample.x, sample.mean + 3 * (sample.x[:: len(sample.x) // 10] - sample.mean)]
+        )
+        return (
+            form if np.abs(form.value(tests) - self.pnl(tests)).max() <= 100 * tolerance else None
+        )
+
+
+class _PolynomialSurface(RegressionSurface):
+    _polynomial: "_Polynomial"
+
+    def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
+        return self._polynomial.value_and_gradient(np.asarray(x, dtype=float))
+
+
+class _Prediction:
+    def __init__(self, estimator: Any, factors: tuple[str, ...]) -> None:
+        self._estimator, self._factors = estimator, list(factors)
+
+    def __call__(self, x: Array) -> Array:
+        predicted = self._estimator.predict(pd.DataFrame(x, columns=self._factors))
+        return np.asarray(predicted, dtype=float).reshape(len(x))
+
+
+def _cross_validated(estimator: Any, sample: Sample, seed: int) -> tuple[Any, float]:
+    from sklearn.base import clone
+    from sklearn.model_selection import KFold, cross_val_predict
+
+    if isinstance(estimator, type) or not all(
+        hasattr(estimator, m) for m in ("fit", "predict", "get_params")
+    ):
+        raise InputError(
+            f"estimator must be a scikit-learn regressor, such as Ridge(); not {estimator!r:.60}."
+        )
+    estimator = clone(estimator)
+    unseeded = [
+        name
+        for name, value in estimator.get_params().items()
+        if name.endswith("random_state") and value is None
+    ]
+    estimator.set_params(**dict.fromkeys(unseeded, seed))
+    table = pd.DataFrame(sample.x, columns=sample.factors)
+    held_out = cross_val_predict(
+        estimator, table, sample.pnl, cv=KFold(5, shuffle=True, random_state=seed)
+    )
+    return estimator.fit(table, sample.pnl), float(
+        np.sqrt(np.mean((held_out.ravel() - sample.pnl) ** 2))
+    )
+
+
+class _Polynomial:
+    """Every monomial of the whitened factors up to `degree`, each a lower one times a factor."""
+
+    def __init__(self, sample: Sample, degree: int) -> None:
+        self._sample, self.degree = sample, degree
+        size = len(sample.factors)
+        terms = [
+            term
+            for order in range(degree + 1)
+            for term in combinations_with_replacement(range(size), order)
+        ]
+        place = {term: at for at, term in enumerate(terms)}
+        self._steps = [
+            (np.array([place[term[:-1]] for term in group]), np.array([term[-1] for term in group]))
+            for group in (
+                [term for term in terms if len(term) == order] for order in range(1, degree + 1)
+            )
+        ]
+        design = self._monomials(sample.u)[:, 1:]
+        spread = design.std(axis=0) + 1e-12
+        intercept, slopes, self.error = _ridge(design / spread, sample.pnl)
+        # Column 0 gives the value, and the others its derivative in each whitened factor.
+        self._coefficients = np.zeros((len(terms), 1 + size))
+        self._coefficients[:, 0] = np.r_[intercept, slopes / spread]
+        for term, coefficient in zip(terms, self._coefficients[:, 0], strict=True):
+            for at, factor in enumerate(term):
+                self._coefficients[place[term[:at] + term[at + 1 :]], 1 + factor] += coefficient
+
+    def blend(self, others: list["_Polynomial"]) -> None:
+        """Become the mean of this polynomial and others of lower degree."""
+        for other in others:
+            self._coefficients[: len(other._coefficients)] += other._coefficients
+        self._coefficients /= 1 + len(others)
+        # The error of a mean is at most the mean of the errors.
+        self.error = float(np.mean([each.error for each in (self, *others)]))
+
+    def value(self, x: Array) -> Array:
+        return self.value_and_gradient(x)[0]
+
+    def value_and_gradient(self, x: Array) -> tuple[Array, Array]:
+        u, both = self._sample.whitened(x), np.empty((len(x), self._coefficients.shape[1]))
+        for rows in blocks(len(x), 500_000 // len(self._coefficients)):
+            both[rows] = self._monomials(u[rows]) @ self._coefficients
+        return both[:, 0], both[:, 1:] @ self._sample.whitening.T
+
+    def _monomials(self, u: Array) -> Array:
+        columns = np.ones((len(u), 1))
+        for lower, factor in self._steps:
+            columns = np.hstack([columns, columns[:, lower] * u[:, factor]])
+        return columns
+
+
+def _ridge(design: Array, pnl: Array) -> tuple[float, Array, float]:
+    """The intercept, slopes and leave-one-out error, at the penalty where that is least.
+
+    Older releases of scikit-learn's RidgeCV lose the small penalties that exact data need.
+    """
+    mean, centred = design.mean(axis=0), pnl - pnl.mean()
+    left, sizes, right = np.linalg.svd(design - mean, full_matrices=False)
+    kept, along = sizes**2 / (sizes**2 + _PENALTIES[:, None]), centred @ left
+    leverage = kept @ (left**2).T + 1 / len(pnl)
+    misses = (centred - (kept * along) @ left.T) / np.maximum(1 - leverage, 1e-12)
+    errors = np.sqrt((misses**2).mean(axis=1))
+    slopes = (sizes / (sizes**2 + _PENALTIES[errors.argmin()]) * along) @ right
+    return float(pnl.mean() - mean @ slopes), slopes, float(errors.min())
+
+
+def _best_polynomial(sample: Sample, degree: int | None) -> _Polynomial:
+    def terms(order: int) -> int:
+        return math.comb(len(sample.factors) + order, order)
+
+    if degree is not None:
+        if terms(checks.whole(degree, "degree")) >= len(sample.pnl):
+            raise InputError(
+                f"Degree {degree} has {terms(degree):,} terms, too many for "
+                f"{len(sample.pnl):,} scenarios."
+            )
+        return _Polynomial(sample, degree)
+    tried = [best := _Polynomial(sample, 1)]
+    for order in range(2, _HIGHEST_DEGREE + 1):
+        exact = best.error <= 1e-7 * sample.pnl.std()
+        too_many = terms(order) > min(_MOST_TERMS, 0.7 * len(sample.pnl))
+        if exact or too_many or order > best.degree + 4:
+            break
+        tried.append(_Polynomial(sample, order))
+        if tried[-1].error < _WORTH_A_DEGREE * best.error:
+            best = tried[-1]
+    if best.degree <= 3:
+        return best
+    # High degrees each ripple in their own way where the data thin out, and a blend steadies that.
+    good = sorted(tried, key=lambda each: each.error)[:_MOST_BLENDED]
+    close = (each for each in good if each.error <= _BLEND_WITHIN * best.error)
+    *lower, highest = sorted(close, key=lambda each: each.degree)
+    highest.blend(lower)
+    return highest

@@ -1,0 +1,1 @@
+"""Bounds on what any scenario can lose."""

@@ -1,0 +1,1 @@
+"""Solvers for linear and quadratic P&L, whose answers are certified."""

@@ -1,0 +1,27 @@
+"""The closed form for a linear P&L."""
+
+from stressopt.base.arrays import Array, length, norms
+from stressopt.solvers.problem import Finding, Problem
+
+
+def applies(problem: Problem) -> bool:
+    form = problem.objective.quadratic
+    return (
+        form is not None and form.hessian is None and problem.is_round and not problem.inequalities
+    )
+
+
+def solve(problem: Problem) -> Finding:
+    form = problem.objective.quadratic
+    assert form is not None
+    volatility = length(form.linear)
+    if problem.loss is None:
+        return Finding(problem.ball().clip(_downhill(form.linear, problem.radius)), certified=True)
+    if volatility == 0:
+        raise problem.unreachable(-form.constant)
+    distance = (form.constant + problem.loss) / volatility
+    return Finding(_downhill(form.linear, distance), certified=True)
+
+
+def _downhill(slope: Array, distance: float) -> Array:
+    return -distance * slope[None] / (norms(slope) or 1.0)

@@ -1,0 +1,135 @@
+"""The exact solution for a quadratic P&L: the trust-region subproblem.
+
+In the eigenvectors of the hessian, every candidate optimum is y = -slopes / (gaps + shift),
+where `gaps` are the eigenvalues less the lowest. The global optimum has a shift above zero, and
+the one other local optimum that can exist has a shift just below. Roots are sought in the
+logarithm of the shift, which keeps a nearly delta-hedged book as accurate as any other.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stressopt.base.arrays import Array, length, tie_breaker
+from stressopt.base.quadratic import Quadratic
+from stressopt.solvers.problem import Finding, Problem
+
+_ROUNDING = 1e-13
+_NUDGE = 1e-40
+_LEAST_SHIFT, _GREATEST_SHIFT = 1e-70, 1e40
+
+_TIED = (
+    "The book bends equally in several directions and has no slope along them, so a whole "
+    "family of scenarios ties with the one shown."
+)
+
+
+def applies(problem: Problem) -> bool:
+    return problem.objective.quadratic is not None and problem.is_round and not problem.inequalities
+
+
+def solve(problem: Problem) -> Finding:
+    assert problem.objective.quadratic is not None
+    spectrum = Spectrum(problem.objective.quadratic)
+    if problem.loss is None:
+        found = spectrum.worst(problem.radius, problem.boundary)
+        found += spectrum.other(lambda y: length(y) - problem.radius, found[0], problem.boundary)
+    else:
+        lowest, loss = spectrum.lowest_point(), problem.loss
+        if spectrum.pnl(lowest) < -loss:
+            found = spectrum.nearest(loss)
+            found += spectrum.other(lambda y: -spectrum.pnl(y) - loss, found[0], boundary=False)
+        elif problem.reaches(np.array(spectrum.pnl(lowest))):
+            found = [lowest]
+        else:
+            raise problem.unreachable(-spectrum.pnl(lowest))
+    notes = (_TIED,) if len(found) > 1 and spectrum.lowest.sum() > 1 else ()
+    return Finding(spectrum.to_points(found), certified=True, notes=notes)
+
+
+def frontier(form: Quadratic, radii: Array, boundary: bool) -> Array:
+    """The worst point at each radius, from one decomposition."""
+    spectrum = Spectrum(form)
+    return spectrum.to_points([spectrum.worst(radius, boundary)[0] for radius in radii])
+
+
+class Spectrum:
+    """A quadratic form in its eigenvectors, scaled to size 1."""
+
+    def __init__(self, form: Quadratic) -> None:
+        size = len(form.linear)
+        hessian = np.zeros((size, size)) if form.hessian is None else form.hessian
+        bends, self.vectors = np.linalg.eigh(hessian)
+        self.constant = form.constant
+        self.scale = float(max(np.abs(bends).max(), length(form.linear))) or 1.0
+        bends[np.abs(bends) <= _ROUNDING * np.abs(bends).max()] = 0
+        self.bends, self.slopes = bends / self.scale, form.linear @ self.vectors / self.scale
+        self.lowest = bends - bends[0] <= _ROUNDING * np.abs(bends).max()
+        self.gaps = np.where(self.lowest, 0.0, self.bends - self.bends[0])
+
+        # The hard case is the limit of a vanishing slope along the lowest eigenvectors, so a
+        # slope far below rounding stands in for it. Its direction must not depend on the basis
+        # that the decomposition happened to choose.
+        self.hard = bool(length(self.slopes[self.lowest]) <= _ROUNDING)
+        if self.hard:
+            direction = tie_breaker(size) @ self.vectors[:, self.lowest] + _ROUNDING
+            self.slopes[self.lowest] = _NUDGE * direction / length(direction)
+
+    def to_points(self, found: list[Array]) -> Array:
+        return np.array(found) @ self.vectors.T
+
+    def pnl(self, y: Array) -> float:
+        return self.constant + self.scale * float(y @ (self.slopes + 0.5 * self.bends * y))
+
+    def lowest_point(self) -> Array:
+        """The lowest point anywhere; an immensely distant one if the P&L has no floor."""
+        flat = self.bends[0] == 0 and self.hard
+        point = self._at(max(self.bends[0], _LEAST_SHIFT))
+        return np.where(self.lowest, 0.0, point) if flat else point
+
+    def worst(self, radius: float, boundary: bool) -> list[Array]:
+        if not boundary and self.bends[0] >= 0 and length(inner := self.lowest_point()) <= radius:
+            return [inner]
+        least, most = length(self.slopes[self.lowest]) / radius, length(self.slopes) / radius
+        shift = _root(lambda s: 1 / radius - 1 / length(self._at(s)), 0.5 * least, 2 * most)
+        return [self._at(shift)]
+
+    def nearest(self, loss: float) -> list[Array]:
+        if self.bends[0] == 0 and self.hard:
+            self.slopes[self.lowest] = 0
+        least = max(self.bends[0], _LEAST_SHIFT)
+        return [self._at(_root(lambda s: -self.pnl(self._at(s)) - loss, least, _GREATEST_SHIFT))]
+
+    def other(self, excess: Callable[[Array], float], best: Array, boundary: bool) -> list[Array]:
+        """The other local optimum, if any. `excess` is zero there, and positive farther out."""
+        if self.hard:
+            mirror = np.where(self.lowest, -best, best)
+            return [mirror] if length(best[self.lowest]) > 1e-6 * length(best) else []
+        next_gap = self.gaps[1] if len(self.gaps) > 1 else _GREATEST_SHIFT
+        top = (next_gap if boundary else min(next_gap, -self.bends[0])) * (1 - 1e-12)
+        if top <= _LEAST_SHIFT:
+            return []
+
+        def shrinking(depth: float) -> float:
+            return -float(np.sum(self._at(-depth) ** 2 / (self.gaps - depth)))
+
+        # The branch runs inwards from infinity, and holds local minima until it turns back.
+        turn = top if shrinking(top) >= 0 else _root(shrinking, _LEAST_SHIFT, top)
+        if excess(self._at(-turn)) >= 0:
+            return []
+        return [self._at(-_root(lambda depth: excess(self._at(-depth)), _LEAST_SHIFT, turn))]
+
+    def _at(self, shift: float) -> Array:
+        return -self.slopes / (self.gaps + shift)
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import brentq
+
+    def in_logs(t: float) -> float:
+        # arcsinh keeps the sign and tames values that span a hundred orders of magnitude.
+        return math.asinh(function(min(max(math.exp(t), low), high)))
+
+    ends = np.log(low) - 1e-9, np.log(high) + 1e-9
+    return min(max(math.exp(brentq(in_logs, *ends, xtol=1e-15, maxiter=500)), low), high)

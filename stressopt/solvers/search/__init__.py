@@ -1,0 +1,1 @@
+"""Global searches, for any P&L."""

@@ -1,0 +1,170 @@
+"""SLSQP from many starts, for regions that cannot be projected onto.
+
+These are density regions, views that are curved in standard space, and a sphere cut by planes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stressopt.base import progress
+from stressopt.base.arrays import Array, length, norms, unit_rows
+from stressopt.errors import InputError, UnreachableLossError
+from stressopt.solvers.local import slsqp
+from stressopt.solvers.local.projected_gradient import shake
+from stressopt.solvers.local.rays import first_crossings, last_inside
+from stressopt.solvers.problem import FEASIBLE, Finding, Objective, Problem
+from stressopt.solvers.search import worst
+from stressopt.solvers.search.basins import spaced_best
+from stressopt.solvers.search.reverse import nearest
+from stressopt.solvers.search.starts import MOST_OPTIMA, random_points
+
+_STARTS = 24
+_CANDIDATES = 1000
+
+
+def applies(problem: Problem) -> bool:
+    return True
+
+
+def solve(problem: Problem) -> Finding:
+    rng = np.random.default_rng(problem.seed)
+    starts = _worst_starts(problem, rng) if problem.loss is None else _nearest_starts(problem, rng)
+    reach = problem.radius if problem.loss is None else 2 * float(norms(starts).max()) + 3
+    if not len(points := _allowed(problem, _polished(problem, starts, reach))):
+        if problem.loss is None:
+            raise _no_room()
+        # No start could be brought to the loss with the views kept.
+        region = replace(problem.worst_within(reach), density=None)
+        raise problem.unreachable(-float(problem.pnl(solve(region).points).min()), reach)
+
+    def merit(z: Array) -> Array:
+        allowed = problem.violation(z) <= FEASIBLE
+        result = np.full(len(z), np.inf)
+        if allowed.any():
+            pnl = problem.pnl(z[allowed])
+            rarity = problem.negative_log_density(z[allowed])
+            reverse = problem.loss is not None
+            result[allowed] = np.where(problem.reaches(pnl), rarity, np.inf) if reverse else pnl
+        return result
+
+    size = max(float(norms(points).max()), 1e-6)
+    points = points[spaced_best(points, merit(points), 0.02 * size, MOST_OPTIMA)]
+    if not problem.objective.smooth:
+        points = shake(merit, problem.ball(reach).project, points, size, rng)
+    values = merit(points)
+    kept = spaced_best(points, values, 0.05 * size, MOST_OPTIMA)
+    return Finding(points[kept])
+
+
+def _no_room() -> InputError:
+    return InputError(
+        "No scenario in the region satisfies the bounds and views. "
+        "Loosen them, or widen the region with a higher alpha."
+    )
+
+
+def _polished(problem: Problem, starts: Array, reach: float) -> Array:
+    points = []
+    for start in starts:
+        points.append(slsqp.minimise(problem, start, reach))
+        progress.advance("Local searches", total=len(starts))
+    return np.array(points)
+
+
+def _allowed(problem: Problem, points: Array) -> Array:
+    allowed = problem.violation(points) <= FEASIBLE
+    return points[
+        allowed if problem.loss is None else allowed & problem.reaches(problem.pnl(points))
+    ]
+
+
+def _round(problem: Problem) -> Problem:
+    """The same question with only the constraints that the fast search can handle."""
+    return replace(problem, curved=None, density=None, boundary=False)
+
+
+def _worst_starts(problem: Problem, rng: np.random.Generator) -> Array:
+    radius, size = problem.radius, problem.dimension
+    axes = np.vstack([problem.axes, -problem.axes])
+    points = np.vstack([radius * axes, random_points(size, radius, _CANDIDATES, rng)])
+    if problem.density:
+        points, radius = _density_candidates(problem, unit_rows(points))
+    hints = worst.worst(_round(problem).worst_within(radius))
+    points = problem.ball().project(points)
+    violation = problem.violation(points)
+    # Where few candidates are allowed, as with an equality, those nearest to it will do.
+    near = violation <= max(FEASIBLE, float(np.quantile(violation, 0.1)))
+    points = points[near]
+    best = spaced_best(points, problem.pnl(points), 0.2 * radius, _STARTS)
+    return np.vstack([points[best], hints])
+
+
+def _density_candidates(problem: Problem, directions: Array) -> tuple[Array, float]:
+    """Draws inside the region, which find its every piece, and points on its edge."""
+    assert problem.density is not None
+    rarity, draws, limit = problem.density
+    draws = problem.ball().project(draws)
+    depth = rarity(draws)
+    if depth.min() > limit:
+        draws = draws[:1]
+        draws[0] = most_likely(problem)
+        depth = rarity(draws)
+        if depth[0] > limit:
+            raise _no_room()
+    peak = draws[depth.argmin()]
+
+    def excess(length: Array) -> Array:
+        return np.minimum(rarity(peak + length[:, None] * directions) - limit, 50.0)
+
+    count = len(directions)
+    lengths = last_inside(excess, np.zeros(count), np.full(count, 2 * problem.radius))
+    edge = peak + lengths[:, None] * directions
+    inside = draws[depth <= limit]
+    outermost = inside[np.argsort(-norms(inside))[: 2 * _CANDIDATES]]
+    points = np.vstack([edge, outermost, inside[:_CANDIDATES]])
+    return points, max(float(np.median(norms(edge))), 1.01 * length(problem.origin), 1e-3)
+
+
+def _nearest_starts(problem: Problem, rng: np.random.Generator) -> Array:
+    try:
+        hints = nearest(_round(problem)).points if _falls_short(problem) else problem.origin[None]
+    except UnreachableLossError as error:
+        raise problem.unreachable(error.largest_loss, problem.farthest) from None
+    distance = max(length(hints[0]), 1.0)
+    points = random_points(problem.dimension, 2 * distance, _CANDIDATES // 4, rng)
+    if _falls_short(problem):
+        points = first_crossings(problem, points[: _CANDIDATES // 4], np.linspace(0.5, 1.25, 4))
+    if problem.density:
+        draws = problem.density.draws
+        outermost = draws[np.argsort(-norms(draws))[: 2 * _CANDIDATES]]
+        points = np.vstack([points, outermost, draws[:_CANDIDATES]])
+    points = problem.ball(problem.farthest).project(np.vstack([hints, points]))
+    points = points[problem.reaches(problem.pnl(points))]
+    best = spaced_best(points, problem.negative_log_density(points), 0.2 * distance, _STARTS)
+    return np.vstack([hints, points[best]])
+
+
+def _falls_short(problem: Problem) -> bool:
+    return not problem.reaches(problem.pnl(problem.origin[None]))[0]
+
+
+def most_likely(problem: Problem) -> Array:
+    """The most likely point that the bounds and views allow, whatever it loses."""
+    if problem.is_round:
+        return problem.origin
+    nothing = Objective(lambda z: np.zeros(len(z)), lambda z: (np.zeros(len(z)), np.zeros(z.shape)))
+    free = replace(problem, objective=nothing, loss=0.0, radius=np.inf, boundary=False)
+    starts = problem.origin + np.vstack([np.zeros(problem.dimension), problem.axes, -problem.axes])
+    if problem.density:
+        free = replace(free, density=problem.density._replace(limit=np.inf))
+        draws = problem.ball(problem.farthest).project(problem.density.draws[:_CANDIDATES])
+        starts = np.vstack(
+            [starts[0], draws[spaced_best(draws, free.negative_log_density(draws), 0.5, 6)]]
+        )
+    points = _allowed(free, _polished(free, starts[:_STARTS], problem.farthest))
+    if not len(points):
+        raise InputError(
+            "The bounds and views contradict each other: no scenario satisfies them all."
+        )
+    return points[free.negative_log_density(points).argmin()]

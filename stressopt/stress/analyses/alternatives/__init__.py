@@ -1,0 +1,1 @@
+"""Several different scenarios for one loss."""

@@ -1,0 +1,231 @@
+"""Several different scenarios for one loss."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks
+from stressopt.base.arrays import Array, divide, length
+from stressopt.display.explained import Explained, explain
+from stressopt.display.explanation import Explanation, Section, Table, plain
+from stressopt.display.formats import amount, amounts_like
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution
+from stressopt.pnl.model import PnLModel
+from stressopt.stress.analyses.alternatives.simplex import distant_points
+from stressopt.stress.analyses.alternatives.tangent import onto_surface, sized, tangent_axes
+from stressopt.stress.core.questions import checked_loss, solve_reverse
+from stressopt.stress.core.result import StressResult, chosen_results
+from stressopt.stress.core.setting import Setting
+from stressopt.stress.core.views import Bounds, Views, gather
+from stressopt.stress.explain import figures, wording
+
+_MOST_SCENARIOS = 200
+
+
+def diverse_scenarios(
+    model: PnLModel,
+    market: Distribution,
+    loss: float,
+    count: int = 3,
+    min_likelihood: float = 0.1,
+    *,
+    variance_explained: float | None = None,
+    rescale: bool | None = None,
+    bounds: Bounds = None,
+    views: Views = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> "Alternatives":
+    """The most likely scenario that loses `loss`, and `count` others that differ from it.
+
+    A nonlinear book's other local optima come first, however unlikely they are.
+
+    Parameters
+    ----------
+    min_likelihood
+        The likelihood of the least likely alternative, relative to the most likely scenario,
+        before any is moved back onto a curved loss surface.
+    variance_explained
+        Choose `count` so that the alternatives span this share of the variance given the loss.
+    rescale
+        Weight each factor by the book's exposure to it. By default, only for `Holdings`.
+    """
+    setting = Setting(model, market, gather(views, bounds), n_jobs)
+    likeliest = solve_reverse(setting, checked_loss(loss), seed=seed)
+    return alternatives_to(likeliest, count, min_likelihood, variance_explained, rescale)
+
+
+def alternatives_to(
+    likeliest: StressResult,
+    count: int,
+    min_likelihood: float = 0.1,
+    variance_explained: float | None = None,
+    rescale: bool | None = None,
+) -> "Alternatives":
+    setting, loss = likeliest.context.setting, likeliest.context.question.loss
+    assert loss is not None
+    if checks.whole(count, "count") > _MOST_SCENARIOS:
+        raise InputError(f"count is at most {_MOST_SCENARIOS}, not {count}.")
+    problem = replace(setting.problem(), loss=loss)
+    if problem.curved:
+        raise InputError(
+            "Alternatives need views that are flat under this distribution: views on "
+            "single factors."
+        )
+    if likeliest.loss > loss + 1e-6 * problem.loss_scale and not length(
+        likeliest.context.point - problem.origin
+    ):
+        raise InputError(
+            f"The most likely scenario of all already loses {amount(likeliest.loss)}. "
+            "Ask for a larger loss to see different ways to it."
+        )
+    rescale = setting.model._rescales_scenarios if rescale is None else bool(rescale)
+    steps, variances = tangent_axes(setting, problem, likeliest.context.point, rescale)
+    # A piece of a density region may lie wholly beyond the loss.
+    others = [each for each in likeliest.others if each.loss <= loss + 1e-6 * problem.loss_scale]
+    if variance_explained is not None and len(variances):
+        share = (
+            1.0
+            if variance_explained == 1
+            else checks.fraction(variance_explained, "variance_explained")
+        )
+        spanned = np.searchsorted(np.cumsum(variances) / variances.sum(), share - 1e-12) + 1
+        count = len(others) + int(spanned) + 1
+
+    results = [likeliest, *others[:count]]
+    wanted, likelihood = count + 1 - len(results), checks.fraction(min_likelihood, "min_likelihood")
+    if wanted and len(variances):
+        vertices = distant_points(wanted, len(variances))
+        offsets = sized(
+            setting, likeliest.context.point, vertices @ steps[: vertices.shape[1]], likelihood
+        )
+        results += chosen_results(
+            setting, setting.to_factors(onto_surface(problem, likeliest.context.point, offsets))
+        )
+
+    z = setting.space.standardise(setting.narrow(pd.DataFrame([each.scenario for each in results])))
+    densities = setting.space.log_density(z)
+    notes = ["Factors are weighted by the book's exposure to them."] * rescale
+    if len(results) <= count:
+        notes.append(f"Only {len(results)} different scenario(s) with this loss could be found.")
+    return Alternatives(tuple(results), np.exp(densities - densities[0]), tuple(notes))
+
+
+def steadiness(values: pd.DataFrame) -> pd.Series:
+    """For each column, the size of its first value over the population deviation of them all."""
+    first, deviation = values.iloc[0].abs().to_numpy(), values.std(ddof=0).to_numpy()
+    steady = deviation <= 1e-9 * first
+    return pd.Series(
+        np.where(steady, np.where(first > 0, np.inf, 0.0), divide(first, deviation)), values.columns
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Alternatives(Explained):
+    """Scenarios with the same loss. Row 0 is the most likely; `results` explains each in full."""
+
+    results: tuple[StressResult, ...]
+    _likelihood: Array
+    _notes: tuple[str, ...]
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        return self._by_scenario("scenario")
+
+    @property
+    def likelihood(self) -> pd.Series:
+        """Each scenario's density, relative to the first."""
+        return pd.Series(self._likelihood, self.scenarios.index, name="likelihood")
+
+    @cached_property
+    def contributions(self) -> pd.DataFrame:
+        """The loss by scenario and position."""
+        return self._by_scenario("contributions")
+
+    @property
+    def stability(self) -> pd.Series:
+        """By position: high where it loses much the same in every scenario."""
+        return steadiness(self.contributions)
+
+    @property
+    def hedge_robustness(self) -> pd.Series:
+        """By factor, held or not: high where it moves much the same in every scenario."""
+        return steadiness(self.scenarios)
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.results[0].notes, *self._notes]
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [
+            {
+                "loss": each.loss,
+                "distance": each.distance,
+                "likelihood": likelihood,
+                "scenario": each.scenario,
+            }
+            for each, likelihood in zip(self.results, self._likelihood, strict=True)
+        ]
+        more = {
+            "scenarios": rows,
+            "stability": self.stability,
+            "hedge_robustness": self.hedge_robustness,
+            "notes": self.notes,
+        }
+        return self.results[0].to_dict() | plain(more)
+
+    def _by_scenario(self, attribute: str) -> pd.DataFrame:
+        rows = [getattr(each, attribute) for each in self.results]
+        return pd.DataFrame(rows, pd.RangeIndex(len(rows), name="scenario"))
+
+    def _explain(self) -> Explanation:
+        first, setting = self.results[0], self.results[0].context.setting
+        story, names = explain(first), [f"Scenario {number}" for number in self.scenarios.index]
+        overview = pd.DataFrame(
+            {
+                "Likelihood": self.likelihood,
+                "Distance": [each.distance for each in self.results],
+                "Main moves": [wording.main_moves(setting, each.scenario) for each in self.results],
+            }
+        ).rename_axis("Scenario")
+        shown = self.scenarios.index[:8]
+        moves = wording.moves_side_by_side(
+            setting, {str(n): self.results[n].scenario for n in shown}
+        )
+        moves["Robustness"] = self.hedge_robustness
+        losses = self.contributions.iloc[shown].T.rename(columns=str).rename_axis("Position")
+        money = dict.fromkeys(losses.columns, amounts_like(losses.abs().max().max()))
+        losses = losses.assign(Stability=self.stability).sort_values(
+            "0", key=abs, ascending=False, kind="stable"
+        )
+        ratio = "Its figure in scenario 0 over its deviation across the scenarios: "
+        sections: list[Section] = [
+            figures.pnl_map(first, self.results, names),
+            Table(
+                f"{len(names)} ways to lose {amount(first.loss)}",
+                overview,
+                {"Likelihood": "{:.3g}", "Distance": "{:.4f}"},
+                most=30,
+            ),
+            Table(
+                "Factor moves by scenario",
+                moves,
+                dict.fromkeys(moves.columns, "{}") | {"Robustness": "{:.2f}"},
+                remark=f"Robustness. {ratio}a hedge in a high one works in all of them.",
+            ),
+            Table(
+                "Loss by position and scenario",
+                losses,
+                money | {"Stability": "{:.2f}"},
+                remark=f"Stability. {ratio}a high one loses in all of them alike.",
+            ),
+            *figures.frontier(first),
+        ]
+        return replace(story, sections=sections, notes=[*story.notes, *self._notes])
+
+    def _records(self) -> pd.DataFrame:
+        return pd.concat([self.likelihood, self.scenarios], axis=1)

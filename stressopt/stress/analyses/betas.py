@@ -1,0 +1,109 @@
+"""Holdings whose loadings are betas, estimated against each holding's own index."""
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks, labels
+from stressopt.base.columns import Columns
+from stressopt.base.shocks import DEFAULT_HORIZON
+from stressopt.errors import InputError
+from stressopt.factors.elliptical import Gaussian
+from stressopt.factors.history import by_date
+from stressopt.pnl.holdings import Holdings
+from stressopt.pnl.polynomial import Linear
+
+
+def holdings_from_levels(
+    holdings: pd.DataFrame,
+    levels: pd.DataFrame,
+    *,
+    base_currency: str | None = None,
+    horizon: int = DEFAULT_HORIZON,
+    as_of: checks.DateLike | None = None,
+    start: checks.DateLike | None = None,
+    end: checks.DateLike | None = None,
+    estimator: str = "sample",
+) -> Holdings:
+    """A model of holdings from their price history.
+
+    Parameters
+    ----------
+    holdings
+        `ticker` and `value`, in the base currency. With an `index`, a holding is its beta to
+        that index plus a residual; without, it is a factor itself. With a `currency` other than
+        the base, it is also exposed to that currency.
+    levels
+        Prices by date, in local currency, for tickers and indices; and for each foreign
+        currency, its price in the base currency.
+    horizon, as_of, start, end, estimator
+        As in `Gaussian.from_levels`.
+    """
+    table = Columns(holdings, "holdings", ("ticker", "value"), ("index", "currency"))
+    tickers, indices, currencies = (table.text(name) for name in ("ticker", "index", "currency"))
+    values = table.number("value")
+    table.fault(tickers == "", "ticker", "must be a name")
+    table.fault(np.isnan(values), "value", "must be a number")
+    for column, texts in (("index", indices), ("currency", currencies)):
+        first = pd.Series(texts).groupby(tickers).transform("first").to_numpy()
+        table.fault(texts != first, column, "differs from an earlier row of the same ticker")
+    table.refuse_faults()
+    base, notes = _base(set(currencies) - {""}, base_currency, levels), list(table.notes)
+
+    loadings: dict[str, dict[str, float]] = {}
+    residuals = dict.fromkeys(tickers, 0.0)
+    for ticker, index, currency in dict.fromkeys(zip(tickers, indices, currencies, strict=True)):
+        loadings[ticker] = {ticker: 1.0}
+        if index not in ("", ticker):
+            pair = Linear({ticker: 0.0, index: 0.0}, horizon=horizon)
+            try:
+                fitted = Gaussian.from_levels(
+                    levels, pair, as_of=as_of, start=start, end=end, estimator=estimator
+                )
+            except InputError as error:
+                raise InputError(
+                    f"The beta of {ticker} to {index} cannot be estimated. {error}"
+                ) from None
+            (own, shared), (_, market) = fitted.cov.to_numpy()
+            if market == 0:
+                raise InputError(f"{index} never moves, so {ticker} has no beta to it.")
+            loadings[ticker] = {index: shared / market}
+            residuals[ticker] = np.sqrt(max(own - shared**2 / market, 0.0))
+        if currency not in ("", base):
+            loadings[ticker][currency] = loadings[ticker].get(currency, 0.0) + 1
+
+    matrix = pd.DataFrame.from_dict(loadings, orient="index").fillna(0.0).sort_index(axis=1)
+    model = Holdings(
+        pd.Series(values).groupby(tickers, sort=False).sum(), matrix, residuals, horizon=horizon
+    )
+    if foreign := sorted(set(currencies) - {"", base}):
+        known = by_date(levels[foreign], "the levels").ffill() if len(levels) else levels
+        rates = [f"1 {name} is {known[name].iloc[-1]:.4g}" for name in foreign if len(known)]
+        notes.append(
+            f"Values are taken to be in {base or 'the base currency'}, and the levels of "
+            f"{labels.listing(foreign)} to be the price of one unit in it"
+            + (
+                f": on the last date, {labels.listing(rates)}. Invert a rate that is quoted "
+                "the other way."
+                if rates
+                else "."
+            )
+        )
+    elif base:
+        notes.append(f"{base} is taken as the base currency, so there is no currency risk.")
+    model.notes = (*model.notes, *notes)
+    return model
+
+
+def _base(currencies: set[str], given: str | None, levels: pd.DataFrame) -> str | None:
+    """The base currency, where it is not given, is the one that has no exchange rate."""
+    known = [str(name) for name in getattr(levels, "columns", ())]
+    unpriced = sorted(currencies - {given, *known})
+    if given is None and len(unpriced) == 1:
+        return unpriced[0]
+    labels.locate(
+        unpriced,
+        known,
+        "the levels",
+        "Add the exchange rate, or name the base currency (--base-currency).",
+    )
+    return given

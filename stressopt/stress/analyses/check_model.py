@@ -1,0 +1,164 @@
+"""The contract of a P&L model, as checks that can be run."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array, Stencil
+from stressopt.base.quadratic import Quadratic
+from stressopt.errors import ModelError
+from stressopt.factors.distribution import Distribution
+from stressopt.pnl import guard
+from stressopt.pnl.model import PnLModel, has_gradient
+from stressopt.solvers.search.starts import random_points
+from stressopt.stress.core.setting import Setting
+from stressopt.stress.core.views import Bounds, gather
+
+_MOST_AXES = 20
+
+
+def check_model(
+    model: PnLModel,
+    market: Distribution,
+    alpha: float = 0.99,
+    *,
+    bounds: Bounds = None,
+    seed: int = 0,
+) -> list[str]:
+    """Run a model on scenarios across the plausible region, and return the checks that it passed.
+
+    Raises `InputError` naming every check that it fails: shape, finiteness, determinism, batch,
+    unmodified input, gradient, quadratic form and breakdown.
+    """
+    trial = _Trial(model, Setting(model, market, gather(bounds=bounds)), alpha, seed)
+    basic = {"shape": trial.shape, "finiteness": trial.finiteness}
+    further = {
+        "determinism": trial.determinism,
+        "batch": trial.batch,
+        "unmodified input": trial.unmodified_input,
+        "gradient": trial.gradient,
+        "quadratic form": trial.quadratic_form,
+        "breakdown": trial.breakdown,
+    }
+    heading = f"{type(model).__name__} breaks the contract of a P&L model"
+    for name, check in basic.items():  # the others mean nothing unless these hold
+        checks.refuse(heading, _failures({name: check}))
+    checks.refuse(heading, _failures(further))
+    return [*basic, *further]
+
+
+def _failures(named: dict[str, Callable[[], str | None]]) -> list[str]:
+    found = []
+    for name, check in named.items():
+        try:
+            problem = check()
+        except ModelError as error:
+            problem = str(error)
+        found += [f"{name}: {problem}"] if problem else []
+    return found
+
+
+class _Trial:
+    """Each check returns what is wrong, or None."""
+
+    def __init__(self, model: PnLModel, setting: Setting, alpha: float, seed: int) -> None:
+        self._model, self._factors, problem = model, tuple(setting.held), setting.problem(seed)
+        radius = setting.free_radius(setting.radius(alpha, None))
+        axes = radius * problem.axes[:: 1 + len(problem.axes) // _MOST_AXES]
+        points = np.vstack(
+            [random_points(problem.dimension, radius, 16, np.random.default_rng(seed)), axes, -axes]
+        )
+        if problem.density:  # the ball is wider than the region
+            points *= 0.5
+        own = labels.locate(self._factors, setting.space.factors, "the factors")
+        self._x = setting.to_factors(problem.ball(radius).project(points))[:, own]
+        self._scale = np.where(setting.space.scale > 0, setting.space.scale, 1.0)[own]
+        self._edges = setting.limits.lower[own], setting.limits.upper[own]
+
+    def shape(self) -> str | None:
+        for count in (len(self._x), len(self._factors), 1):
+            x = np.resize(self._x, (count, len(self._factors)))
+            found = np.asarray(guard.call(self._model.pnl, self._factors, x))
+            if found.shape != (count,) or found.dtype.kind not in "fiu":
+                return (
+                    f"pnl must return a ({count},) array of numbers for {count} scenarios, not "
+                    f"{found.shape} of {found.dtype}."
+                )
+        return None
+
+    def finiteness(self) -> None:
+        self._pnl(np.vstack([self._x, np.clip(np.zeros(len(self._factors)), *self._edges)]))
+
+    def determinism(self) -> str | None:
+        if self._differs(self._values, self._pnl(self._x), 1e-12):
+            return (
+                "the same scenarios gave different P&L. Fix the seed of any simulation, and "
+                "keep no state."
+            )
+        return None
+
+    def batch(self) -> str | None:
+        alone = np.concatenate([self._pnl(row[None]) for row in self._x])
+        if self._differs(self._values, alone, 1e-8):
+            return "scenarios priced one at a time differ from the same priced together."
+        return None
+
+    def unmodified_input(self) -> str | None:
+        for method in (self._model.pnl, self._model.pnl_and_gradient):
+
+            def changes_it(x: Array, method: Callable[[Array], object] = method) -> bool:
+                before = x.copy()
+                method(x)
+                return not np.array_equal(x, before)
+
+            if guard.call(changes_it, self._factors, self._x[:2]):
+                return f"{method.__name__} changes the array that it is given. Work on a copy."
+        return None
+
+    def gradient(self) -> str | None:
+        if not has_gradient(self._model):
+            return None
+        pair = guard.call(self._model.pnl_and_gradient, self._factors, self._x)
+        values, given = guard.checked_slopes(pair, self._factors, self._x)
+        if self._differs(self._values, values, 1e-8):
+            return "pnl_and_gradient returns other values than pnl."
+        differenced = Stencil(1e-5 * self._scale, *self._edges).differentiate(self._pnl, self._x)[1]
+        given, differenced = given * self._scale, differenced * self._scale
+        allowed = 2e-3 * np.abs(differenced).max(axis=0) + 1e-7 * np.abs(self._values).max()
+        # A scenario or two may sit on a kink, where no gradient is right.
+        wrong = ((np.abs(given - differenced) > allowed) & (self._edges[0] < self._edges[1])).sum(
+            axis=0
+        ) > 2
+        if wrong.any():
+            return (
+                "it disagrees with differences of pnl in "
+                f"{labels.listing(np.array(self._factors)[wrong])}."
+            )
+        return None
+
+    def quadratic_form(self) -> str | None:
+        form = self._model.quadratic_form()
+        if form is not None and self._differs(self._values, Quadratic(*form).value(self._x), 1e-6):
+            return "it gives other values than pnl."
+        return None
+
+    def breakdown(self) -> str | None:
+        table = guard.call(self._model.breakdown, self._factors, self._x)
+        if list(getattr(table, "columns", table).names) != ["desk", "position"]:
+            return "its columns must be a MultiIndex named desk and position."
+        if self._differs(self._values, table.sum(axis=1).to_numpy(), 1e-8):
+            return "the positions do not add up to pnl."
+        return None
+
+    @cached_property
+    def _values(self) -> Array:
+        return self._pnl(self._x)
+
+    def _pnl(self, x: Array) -> Array:
+        return guard.checked_values(guard.call(self._model.pnl, self._factors, x), self._factors, x)
+
+    @staticmethod
+    def _differs(first: Array, second: Array, tolerance: float) -> bool:
+        return bool(not np.abs(first - second).max() <= tolerance * np.abs(first).max())

@@ -1,0 +1,1 @@
+"""The hedge that lowers the worst loss most."""

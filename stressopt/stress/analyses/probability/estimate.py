@@ -1,0 +1,122 @@
+"""The probability of losing at least a given amount."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stressopt.base import checks
+from stressopt.base.arrays import Array, length, norms
+from stressopt.display.formats import chance
+from stressopt.errors import UnreachableLossError
+from stressopt.factors.distribution import Distribution
+from stressopt.pnl.model import PnLModel
+from stressopt.solvers.local.rays import first_crossings
+from stressopt.solvers.problem import Problem
+from stressopt.stress.analyses.probability import importance, tails
+from stressopt.stress.core.questions import checked_loss, solve_reverse
+from stressopt.stress.core.result import StressResult
+from stressopt.stress.core.setting import Setting
+
+_FEW_EFFECTIVE_DRAWS = 30
+
+
+@dataclass(frozen=True)
+class Probability:
+    """`method` is "exact", with a `standard_error` of zero, or "importance sampling"."""
+
+    probability: float
+    standard_error: float
+    method: str
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        if self.method == "exact" or not self.probability:
+            return f"{chance(self.probability)}, {self.method}"
+        error = f"{self.standard_error / self.probability:.0%}"
+        return (
+            f"{chance(self.probability)}, by {self.method} with a standard error of {error} of that"
+        )
+
+
+def loss_probability(
+    model: PnLModel,
+    market: Distribution,
+    loss: float,
+    *,
+    samples: int = 100_000,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> Probability:
+    """The probability that the book loses `loss` or more over the horizon.
+
+    It is exact for a linear book under `Gaussian` or `StudentT`, and for a delta-gamma book
+    under `Gaussian`. Otherwise scenarios are drawn until the standard error is 1% of the
+    estimate, or `samples` of them have been priced.
+    """
+    setting = Setting(model, market, n_jobs=n_jobs)
+    problem = replace(setting.problem(seed), loss=checked_loss(loss))
+    return _exact(setting, problem) or _sampled(
+        setting, problem, _optima(setting, problem), samples
+    )
+
+
+def probability_of(result: StressResult, samples: int, seed: int = 0) -> Probability:
+    """Of a result's loss, whatever its views. Its own optima spare a search where they can."""
+    given = result.context.setting
+    setting = (
+        Setting(given.model.model, given.market, n_jobs=given.n_jobs) if given.views else given
+    )
+    problem = replace(setting.problem(seed), loss=result.loss)
+    if exact := _exact(setting, problem):
+        return exact
+    question = result.context.question
+    on_edge = question.radius is None or result.distance > 0.9999 * (result.radius or np.inf)
+    if given.views or question.boundary or not on_edge:
+        return _sampled(setting, problem, _optima(setting, problem), samples)
+    others = result.context.optima[1:]
+    centres = np.vstack([result.context.point, first_crossings(problem, others, [1, 1.2, 1.5, 2])])
+    return _sampled(setting, problem, centres, samples)
+
+
+def _exact(setting: Setting, problem: Problem) -> Probability | None:
+    form, law = problem.objective.quadratic, setting.space.law
+    assert problem.loss is not None
+    if not problem.dimension:
+        return Probability(
+            float(problem.reaches(problem.pnl(problem.origin[None]))[0]), 0.0, "exact"
+        )
+    if form is None or not setting.space.is_ellipsoid:
+        return None
+    if form.hessian is None or not form.hessian.any():
+        gap, volatility = form.constant + problem.loss, length(form.linear)
+        return Probability(
+            law.one_sided(gap / volatility) if volatility else float(gap <= 0), 0.0, "exact"
+        )
+    found = tails.quadratic_tail(form, problem.loss) if law.is_normal else None
+    return None if found is None else Probability(found, 0.0, "exact")
+
+
+def _optima(setting: Setting, problem: Problem) -> Array:
+    assert problem.loss is not None
+    try:
+        found = solve_reverse(setting, problem.loss, seed=problem.seed)
+    except UnreachableLossError:
+        return np.zeros((0, problem.dimension))
+    return found.context.optima
+
+
+def _sampled(setting: Setting, problem: Problem, centres: Array, samples: int) -> Probability:
+    samples = checks.whole(samples, "samples", least=100)
+    if not len(centres):
+        return Probability(0.0, 0.0, "search", ("No scenario was found that loses this much.",))
+    ball = problem.ball(problem.farthest + float(norms(centres).max()))
+    estimate, error, effective = importance.estimate(
+        setting.space,
+        centres,
+        lambda z: problem.reaches(problem.pnl(ball.clip(z))),
+        samples,
+        problem.seed,
+    )
+    rough = "The probability rests on few draws, so it and its standard error are rough."
+    notes = (rough,) if effective < _FEW_EFFECTIVE_DRAWS else ()
+    return Probability(min(estimate, 1.0), error, "importance sampling", notes)

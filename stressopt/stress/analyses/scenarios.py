@@ -1,0 +1,70 @@
+"""Scenarios without a search: completed from views, in principal components, or drawn."""
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array, divide, fix_signs, unit_rows
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution, centre_and_scale, covariance_of
+from stressopt.pnl.model import PnLModel
+from stressopt.pnl.polynomial import Linear
+from stressopt.solvers.search.multistart import most_likely
+from stressopt.stress.core.setting import Setting, check_market
+from stressopt.stress.core.views import Views, gather
+
+_BEYOND_THE_EDGE = 1.15
+
+
+def complete_scenario(market: Distribution, views: Views) -> pd.Series:
+    """The most likely change of every factor, given the views: a dict, or a list of `View`."""
+    check_market(market)
+    if not (given := gather(views)):
+        raise InputError("Give at least one view to complete.")
+    named = {name: 0.0 for view in given for name in view.weights}
+    known = {name: kind for name, kind in (market.shocks or {}).items() if name in named}
+    setting = Setting(Linear(named, shocks=known), market, given)
+    return setting.scenarios(completed(setting)).iloc[0][list(market.factors)].rename("change")
+
+
+def completed(setting: Setting) -> Array:
+    """The most likely changes that the setting's views allow, as one row."""
+    problem = setting.problem()
+    return setting.to_factors((most_likely(problem) if problem.dimension else problem.origin)[None])
+
+
+def principal_components(market: Distribution, scenario: labels.Labelled) -> pd.DataFrame:
+    """A scenario along the principal components of its factors' covariance, largest first.
+
+    The columns are the `move` along each, that move `normalised` to standard deviations, and
+    the component's `variance_share`. A component's largest loading is taken as positive.
+    """
+    check_market(market)
+    given = labels.vector(scenario, "The scenario").sort_index()
+    at = labels.locate(given.index, market.factors, "the distribution")
+    variances, vectors = np.linalg.eigh(labels.submatrix(covariance_of(market), at))
+    kept = np.flatnonzero(variances > 1e-14 * variances[-1])[::-1]
+    moves = (given.to_numpy() - centre_and_scale(market)[0][at]) @ fix_signs(vectors[:, kept])
+    columns = {
+        "move": moves,
+        "normalised": moves / np.sqrt(variances[kept]),
+        "variance_share": divide(variances[kept], variances.sum()),
+    }
+    return pd.DataFrame(
+        columns, pd.Index([f"PC{n + 1}" for n in range(len(kept))], name="component")
+    )
+
+
+def draw_scenarios(
+    model: PnLModel, market: Distribution, count: int, alpha: float = 0.99, *, seed: int = 0
+) -> pd.DataFrame:
+    """Changes of the model's factors to fit a surface on, out to a little beyond the region.
+
+    Plain samples of the distribution rarely reach the region's edge, where the worst loss is.
+    """
+    setting, rng = Setting(model, market), np.random.default_rng(seed)
+    space, alpha = setting.space, checks.confidence(alpha)
+    directions = unit_rows(rng.standard_normal((checks.whole(count, "count"), space.dimension)))
+    radius = space.radius(alpha) * (_BEYOND_THE_EDGE if space.is_ellipsoid else 0.8)
+    z = directions * radius * np.sqrt(rng.uniform(size=(count, 1)))
+    return pd.DataFrame(space.to_factors(z), columns=list(space.factors))[list(setting.held)]

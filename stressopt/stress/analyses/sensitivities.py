@@ -1,0 +1,205 @@
+"""How the Value in Stress and its scenario move with the confidence level and the covariance."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import labels
+from stressopt.base.arrays import Array, length
+from stressopt.charts import book
+from stressopt.display.explained import Explained
+from stressopt.display.explanation import Chart, Explanation, Section, Table, plain
+from stressopt.display.formats import amount, signed
+from stressopt.errors import InputError
+from stressopt.solvers.problem import Problem
+from stressopt.stress.core.result import StressResult
+
+_PROBE = 2e-4
+_MOST_PAIRS = 200
+
+
+def sensitivities(worst: StressResult) -> "Sensitivities":
+    """Derivatives of a result of `value_in_stress`, under `Gaussian` or `StudentT`.
+
+    They follow the reported optimum. If another is nearly as bad, a change may switch to it.
+    """
+    if not isinstance(worst, StressResult) or worst.context.question.radius is None:
+        raise InputError("sensitivities takes a result of value_in_stress.")
+    setting, space = worst.context.setting, worst.context.setting.space
+    if not (space.is_affine and space.is_ellipsoid):
+        raise InputError(
+            "Sensitivities to volatilities and correlations need a Gaussian or StudentT "
+            f"distribution, not {type(setting.market).__name__}. Compare results instead."
+        )
+    if space.dimension < len(space.factors):
+        raise InputError("The covariance is singular, so its entries cannot change one at a time.")
+    radius, z = worst.context.question.radius, setting.to_standard(worst.context.point)
+    multiplier, response = 0.0, np.zeros((len(z), len(z) + 1))
+    if length(z) > radius * (1 - 1e-6) and len(worst.context.point):
+        multiplier, response = _linearised(worst, z)
+
+    root, sigma, names = space.root, space.scale, pd.Index(space.factors, name="factor")
+    x, pull = root.matrix @ z, root.inverse.T @ z  # pull is the inverse covariance times x
+    # Scenario change for a change dΣ: `by_push` times dΣ·pull, plus `by_slack` times the room made.
+    by_push, by_slack = root.matrix @ response[:, :-1] @ root.inverse, root.matrix @ response[:, -1]
+    pushes = (np.diag(x) + root.matrix @ root.matrix.T * pull) / sigma
+    per_alpha = _radius_per_alpha(worst)
+    pairs = multiplier * np.outer(pull * sigma, pull * sigma)
+    np.fill_diagonal(pairs, 0.0)
+    return Sensitivities(
+        radius=multiplier * radius,
+        alpha=multiplier * radius * per_alpha if multiplier else 0.0,
+        volatility=pd.Series(multiplier * pull * x / sigma, names),
+        correlation=pd.DataFrame(pairs, names, names),
+        scenario_by_radius=pd.Series(by_slack * radius, names),
+        scenario_by_alpha=pd.Series(by_slack * radius * per_alpha if multiplier else 0.0, names),
+        scenario_by_volatility=pd.DataFrame(
+            by_push @ pushes + np.outer(by_slack, pull * x / sigma), names, names
+        ),
+        _terms=(by_push, by_slack, pull, sigma),
+    )
+
+
+def _radius_per_alpha(worst: StressResult) -> float:
+    space, question = worst.context.setting.space, worst.context.question
+    step = 1e-4 * min(worst.alpha, 1 - worst.alpha)
+    if step < 1e-15:
+        return np.inf
+    radius = space.law.quantile if question.matches_var else space.radius
+    return (radius(worst.alpha + step) - radius(worst.alpha - step)) / (2 * step)
+
+
+def _linearised(worst: StressResult, z: Array) -> tuple[float, Array]:
+    """The ball's multiplier, and the linear response of the optimum to a push and to slack."""
+    subspace = worst.context.setting.limits.subspace
+    free, gradient, hessian = _smooth_directions(
+        worst.context.setting.problem(), worst.context.point, length(z)
+    )
+    free = free if subspace.basis is None else subspace.basis @ free
+    outward = z @ free
+    if length(outward) < 1e-9:
+        return 0.0, np.zeros((len(z), len(z) + 1))
+    multiplier = -float(gradient @ outward / (outward @ outward))
+    scale = abs(multiplier) or 1.0
+    bend = (hessian + multiplier * np.eye(len(outward))) / scale
+    inverse = np.linalg.pinv(
+        np.block([[bend, outward[:, None]], [outward, 0.0]]), 1e-9, hermitian=True
+    )
+    return multiplier, free @ np.column_stack(
+        [inverse[:-1, :-1] @ free.T * multiplier / scale, inverse[:-1, -1]]
+    )
+
+
+def _smooth_directions(problem: Problem, point: Array, size: float) -> tuple[Array, Array, Array]:
+    """The directions along which the optimum can slide, with the gradient and hessian in them.
+
+    It cannot slide across a bound that it touches, nor across a kink of the P&L that it sits on.
+    """
+    free = np.eye(len(point))
+    if problem.inequalities:
+        free = _at_right_angles(
+            problem.inequalities.normals[problem.inequalities.excess(point) > -1e-6], 1e-9
+        )
+    steps = _PROBE * size * np.array([1, -1, 2, -2])[:, None, None] * free.T
+    slopes = problem.pnl_and_gradient(np.vstack([point, *(point + steps)]))[1] @ free
+    up, down, far_up, far_down = slopes[1:].reshape(4, free.shape[1], free.shape[1])
+    near, far = up - down, far_up - far_down
+    # A smooth change of slope doubles with the step, while a jump stays the same.
+    smooth = _at_right_angles(2 * near - far, 1e-5 * np.abs(slopes).max(initial=0.0))
+    hessian = smooth.T @ (far - near) @ smooth / (2 * _PROBE * size)
+    return free @ smooth, slopes[0] @ smooth, 0.5 * (hessian + hessian.T)
+
+
+def _at_right_angles(rows: Array, negligible: float) -> Array:
+    if not (np.abs(rows) > negligible).any():
+        return np.eye(rows.shape[1])
+    _, sizes, ways = np.linalg.svd(rows)
+    return ways[(sizes > negligible).sum() :].T
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivities(Explained):
+    """Derivatives of the loss, and of the scenario, each with everything else held fixed.
+
+    Attributes
+    ----------
+    radius, alpha
+        Of the loss, by the region's radius and by its probability.
+    volatility, correlation
+        Of the loss, by each factor's standard deviation over the horizon, and by each pair.
+    scenario_by_radius, scenario_by_alpha, scenario_by_volatility
+        Of each factor's change (rows); by each factor's volatility (columns) in the last.
+    """
+
+    radius: float
+    alpha: float
+    volatility: pd.Series
+    correlation: pd.DataFrame
+    scenario_by_radius: pd.Series
+    scenario_by_alpha: pd.Series
+    scenario_by_volatility: pd.DataFrame
+    _terms: tuple[Array, Array, Array, Array]
+
+    def scenario_by_correlation(self, first: str, second: str) -> pd.Series:
+        """The derivative of each factor's change by the correlation of these two."""
+        names = self.volatility.index
+        i, j = labels.locate(
+            labels.names([first, second], "The pair"), names.tolist(), "the factors"
+        )
+        by_push, by_slack, pull, sigma = self._terms
+        moved = by_push[:, i] * pull[j] + by_push[:, j] * pull[i] + by_slack * pull[i] * pull[j]
+        return pd.Series(sigma[i] * sigma[j] * moved, names)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("radius", "alpha", "volatility", "scenario_by_radius", "scenario_by_alpha")
+        return plain({name: getattr(self, name) for name in names} | {"correlation": self._pairs()})
+
+    def _pairs(self) -> pd.DataFrame:
+        i, j = np.triu_indices(len(self.correlation), k=1)
+        values, names = self.correlation.to_numpy()[i, j], self.correlation.index
+        top = np.argsort(-np.abs(values), kind="stable")[:_MOST_PAIRS]
+        return pd.DataFrame({"factor2": names[j[top]], "derivative": values[top]}, names[i[top]])
+
+    def _explain(self) -> Explanation:
+        pairs = self._pairs()
+        changes = {
+            "Radius up by 0.1": 0.1 * self.radius,
+            **(
+                {"Confidence up by 0.01 points": 1e-4 * self.alpha}
+                if np.isfinite(self.alpha)
+                else {}
+            ),
+        }
+        by_covariance = pd.Series(
+            {
+                f"Volatility of {name} up by a tenth": 0.1 * each
+                for name, each in (self.volatility * self._terms[3]).items()
+            }
+            | {
+                f"Correlation of {a} and {b} up by 0.1": 0.1 * each
+                for a, b, each in pairs.itertuples(name=None)
+            }
+        ).sort_values(key=abs, ascending=False, kind="stable")
+        frame = (
+            pd.concat([pd.Series(changes), by_covariance]).rename_axis("Change").to_frame("Loss")
+        )
+        headline = f"The worst loss grows by {amount(self.radius)} for each unit of radius."
+        sections: list[Section] = [
+            Table(
+                "Sensitivities of the worst loss (first order)",
+                frame,
+                {"Loss": signed},
+                bars="Loss",
+            ),
+            Chart(
+                "The largest sensitivities",
+                partial(book.bars, frame.iloc[:14], "Change of the worst loss"),
+            ),
+        ]
+        return Explanation("Sensitivities", headline, sections=sections)
+
+    def _records(self) -> pd.DataFrame:
+        return self.volatility.to_frame("derivative")

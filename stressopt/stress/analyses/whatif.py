@@ -1,0 +1,192 @@
+"""Auditing a chosen scenario, or one that history chose."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks
+from stressopt.base.arrays import Array, norms
+from stressopt.display.explained import Explained, explain, records_of
+from stressopt.display.explanation import Explanation, Section, plain
+from stressopt.display.formats import count, outcome
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution, history_of
+from stressopt.factors.history import History
+from stressopt.pnl.embedded import Embedded
+from stressopt.pnl.model import PnLModel
+from stressopt.stress.analyses.scenarios import completed
+from stressopt.stress.core.questions import solve_reverse, solve_worst
+from stressopt.stress.core.result import Question, StressResult, chosen_results
+from stressopt.stress.core.setting import Setting
+from stressopt.stress.core.views import Views, gather
+from stressopt.stress.explain import figures, wording
+
+_STALE = pd.Timedelta(days=7)
+
+
+def what_if(
+    model: PnLModel, market: Distribution, views: Views, *, seed: int = 0, n_jobs: int | None = None
+) -> "WhatIf":
+    """Complete a chosen scenario, and set it beside the scenarios that a search would choose."""
+    if not (given := gather(views)):
+        raise InputError("Give at least one view, such as {'SPX': -0.1}.")
+    viewed = Setting(model, market, given, n_jobs)
+    x = completed(viewed)
+    named = np.isin(viewed.space.factors, [name for view in given for name in view.weights])
+    kinds = {
+        name: viewed.held.get(name) or (market.shocks or {}).get(name, "simple")
+        for name in viewed.space.factors
+    }
+    free = Setting(Embedded(model, viewed.held | kinds), market, n_jobs=n_jobs)
+    note = "Factors that the scenario does not set take their most likely move given it."
+    return _audit(free, x, 0.0 - float(viewed.pnl(x * named)[0]), seed, note)
+
+
+def replay(
+    model: PnLModel,
+    market: Distribution,
+    start: checks.DateLike,
+    end: checks.DateLike,
+    *,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> "WhatIf":
+    """`what_if` for the moves from the close of `start` to that of `end`, on today's book.
+
+    `market` must come from `from_levels`, which keeps the history.
+    """
+    setting = Setting(model, market, n_jobs=n_jobs)
+    history = _dated_history(history_of(market, beyond_as_of=True))
+    days = checks.day(start, "start"), checks.last_day(end, "end")
+    index = history.levels.index
+    first, last = index.get_indexer(list(days), method="pad", tolerance=_STALE * history.spacing)
+    if min(first, last) < 0 or last <= first:
+        raise InputError(
+            f"The history has no move from {days[0]:%Y-%m-%d} to {days[1]:%Y-%m-%d}. It runs from "
+            f"{index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}, and an episode must end after it starts."
+        )
+    ends = History(history.levels.iloc[[first, last]], history.shocks, index[:0])
+    span = (last - first) * history.spacing
+    note = (
+        f"The episode runs from {index[first]:%Y-%m-%d} to {index[last]:%Y-%m-%d}, "
+        f"{count(span, 'trading day')}."
+    )
+    if span != market.horizon:
+        note += (
+            f" It is applied whole, and its plausibility is that of a {market.horizon}-day move."
+        )
+    return _audit(setting, setting.narrow(ends.changes()), None, seed, note)
+
+
+def worst_episodes(
+    model: PnLModel, market: Distribution, count: int = 10, *, n_jobs: int | None = None
+) -> pd.DataFrame:
+    """The past moves over the horizon that would cost today's book most, none overlapping.
+
+    The columns are `start`, `end`, `loss`, `distance`, and each factor's change.
+    """
+    setting = Setting(model, market, n_jobs=n_jobs)
+    history = _dated_history(history_of(market))
+    rows = max(1, round((market.horizon or 1) / history.spacing))
+    moves = history.changes(rows)
+    x = setting.narrow(moves)
+    losses = 0.0 - setting.pnl(x)
+    kept: list[int] = []
+    for at in np.argsort(-losses, kind="stable"):
+        if len(kept) == checks.whole(count, "count"):
+            break
+        if all(abs(at - other) >= rows for other in kept):
+            kept.append(at)
+    columns = {
+        "start": history.levels.index[kept],
+        "end": moves.index[kept],
+        "loss": losses[kept],
+        "distance": norms(setting.space.standardise(x[kept])),
+    }
+    table = pd.concat([pd.DataFrame(columns), moves.iloc[kept].reset_index(drop=True)], axis=1)
+    return table.set_axis(pd.RangeIndex(1, len(kept) + 1, name="rank"))
+
+
+def _dated_history(history: History | None) -> History:
+    if history is None or not history.dated:
+        raise InputError(
+            "Episodes need dated levels: build the distribution with from_levels (--market)."
+        )
+    return history
+
+
+def _audit(setting: Setting, x: Array, alone: float | None, seed: int, note: str) -> "WhatIf":
+    (chosen,) = chosen_results(setting, x, note)
+    space = setting.space
+    if space.is_ellipsoid:
+        question = Question(alpha=chosen.alpha, radius=chosen.distance)
+    else:
+        density_edge = -float(space.log_density(chosen.context.point[None])[0])
+        reach = max(space.radius(chosen.alpha), 1.5 * chosen.distance)
+        question = Question(alpha=chosen.alpha, radius=reach, density_edge=density_edge + 1e-9)
+    likeliest = solve_reverse(setting, chosen.loss, seed=seed) if chosen.loss > 0 else None
+    return WhatIf(chosen, alone, solve_worst(setting, question, seed=seed), likeliest)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class WhatIf(Explained):
+    """
+    Attributes
+    ----------
+    chosen
+        The completed scenario, with its loss and distance.
+    loss_alone
+        The loss if only the factors that the views name move. None for a replay.
+    worst
+        The worst scenario that is as plausible.
+    most_likely
+        The most plausible way to the same loss. None if the scenario loses nothing.
+    """
+
+    chosen: StressResult
+    loss_alone: float | None
+    worst: StressResult
+    most_likely: StressResult | None
+
+    @property
+    def loss(self) -> float:
+        return self.chosen.loss
+
+    @property
+    def scenario(self) -> pd.Series:
+        return self.chosen.scenario
+
+    @property
+    def distance(self) -> float:
+        return self.chosen.distance
+
+    def to_dict(self) -> dict[str, Any]:
+        likeliest = self.most_likely and self.most_likely.to_dict()
+        more = {
+            "loss_alone": self.loss_alone,
+            "worst": self.worst.to_dict(),
+            "most_likely": likeliest,
+        }
+        return self.chosen.to_dict() | plain(more)
+
+    def _explain(self) -> Explanation:
+        story = explain(self.chosen)
+        shown = {"Chosen": self.chosen, "Worst that is as plausible": self.worst}
+        if self.most_likely:
+            shown["Most plausible with this loss"] = self.most_likely
+        facts = [fact for fact in story.facts if fact[0] != "Method"]
+        if self.loss_alone is not None:
+            facts.insert(1, ("Alone", f"it {outcome(self.loss_alone)} if no other factor moves"))
+        sections: list[Section] = [
+            figures.pnl_map(self.chosen, list(shown.values()), list(shown)),
+            wording.results_table("Beside what a search finds", shown, "Scenario"),
+            wording.moves_table(self.chosen),
+            *wording.loss_sections(self.chosen),
+        ]
+        headline = f"{story.headline} An equally plausible scenario {outcome(self.worst.loss)}."
+        return replace(story, title="What if", headline=headline, facts=facts, sections=sections)
+
+    def _records(self) -> pd.DataFrame:
+        return records_of(self.chosen)

@@ -1,0 +1,1 @@
+"""Aligning a model with a market, the two questions, and their result."""

@@ -1,0 +1,202 @@
+"""The two main questions, and the frontier between them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks, progress
+from stressopt.base.arrays import Array, length, norms
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution
+from stressopt.pnl.model import PnLModel
+from stressopt.solvers import driver
+from stressopt.solvers.driver import Method
+from stressopt.solvers.exact import trust_region
+from stressopt.solvers.problem import Finding, Problem
+from stressopt.solvers.search import worst
+from stressopt.stress.core.result import Question, StressResult, build_result
+from stressopt.stress.core.setting import Radius, Setting
+from stressopt.stress.core.views import Bounds, Views, gather
+
+
+def value_in_stress(
+    model: PnLModel,
+    market: Distribution,
+    alpha: float = 0.99,
+    *,
+    radius: Radius = None,
+    boundary: bool = False,
+    bounds: Bounds = None,
+    views: Views = None,
+    method: Method = "auto",
+    budget: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> StressResult:
+    """The worst loss among all plausible scenarios.
+
+    Parameters
+    ----------
+    alpha
+        The probability of the region of plausible scenarios.
+    radius
+        The region's Mahalanobis radius, in place of `alpha`. "var" is the one-dimensional
+        `alpha` quantile, at which a linear book's worst loss is its VaR.
+    boundary
+        Search only the region's surface.
+    bounds
+        (lower, upper) changes by factor, in the model's own units; None leaves a side open.
+    views
+        Fixed changes by factor, or a list of `View`. Like bounds, they cut the region.
+    method
+        "auto", "closed-form", "eigenvalue", "convex", "search" or "multistart"; or a function
+        from a `Problem` to an array of candidate points.
+    budget
+        The most scenarios that a slow model may be asked to price. The search then steers by a
+        surface fitted to them; the loss is still the model's own.
+    seed
+        Of the search's random starts.
+    n_jobs
+        The number of joblib workers that share the calls of a slow model.
+    """
+    setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
+    return solve_worst(setting, ask_worst(setting, alpha, radius, boundary), method, seed)
+
+
+def reverse_stress(
+    model: PnLModel,
+    market: Distribution,
+    loss: float,
+    *,
+    bounds: Bounds = None,
+    views: Views = None,
+    method: Method = "auto",
+    budget: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> StressResult:
+    """The most likely scenario that loses at least `loss`, a positive amount.
+
+    The other parameters are those of `value_in_stress`. Raises `UnreachableLossError` if no
+    scenario loses that much.
+    """
+    setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
+    return solve_reverse(setting, checked_loss(loss), method, seed)
+
+
+def loss_frontier(
+    model: PnLModel,
+    market: Distribution,
+    radii: Sequence[float] | Array | None = None,
+    *,
+    boundary: bool = False,
+    bounds: Bounds = None,
+    views: Views = None,
+    method: Method = "auto",
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """The worst loss at each radius: by default 16, out to the 99.9% region.
+
+    Returns a DataFrame by radius, with the columns `loss`, `distance` (of the worst scenario)
+    and `alpha` (the probability of the region). Other parameters are as in `value_in_stress`.
+    """
+    setting = Setting(model, market, gather(views, bounds), n_jobs)
+    return solve_frontier(setting, radii, boundary, method, seed)
+
+
+def checked_loss(loss: float) -> float:
+    if checks.finite(loss, "loss") < 0:
+        raise InputError(f"loss is positive for a loss: write {-loss:g}, not {loss:g}.")
+    return float(loss)
+
+
+def ask_worst(setting: Setting, alpha: float, radius: Radius, boundary: bool = False) -> Question:
+    size = setting.radius(alpha, radius)
+    if radius is not None:
+        alpha = _probability_within(setting, np.array([size]))[0]
+    return Question(
+        alpha=float(alpha), radius=size, boundary=bool(boundary), matches_var=radius == "var"
+    )
+
+
+def solve_worst(
+    setting: Setting, question: Question, method: Method = "auto", seed: int = 0
+) -> StressResult:
+    return build_result(
+        setting, question, driver.solve(worst_problem(setting, question, seed), method)
+    )
+
+
+def solve_reverse(
+    setting: Setting, loss: float, method: Method = "auto", seed: int = 0
+) -> StressResult:
+    solution = driver.solve(replace(setting.problem(seed), loss=loss), method)
+    return build_result(setting, Question(loss=loss), solution)
+
+
+def solve_frontier(
+    setting: Setting,
+    radii: Sequence[float] | Array | None,
+    boundary: bool = False,
+    method: Method = "auto",
+    seed: int = 0,
+) -> pd.DataFrame:
+    setting.require_ellipsoid("A frontier by radius", "Call value_in_stress for each alpha.")
+    base = replace(setting.problem(seed), boundary=boundary)
+    if radii is None:
+        nearest = length(setting.to_standard(base.origin))
+        radii = nearest + np.linspace(0, setting.space.radius(0.999), 17)[1:]
+    if np.ndim(radii) != 1 or not len(radii):
+        raise InputError("radii must be a list of at least one radius.")
+    sizes = np.array([setting.radius(0.99, checks.finite(each, "A radius")) for each in radii])
+    free = np.array([setting.free_radius(size) for size in sizes])
+    points = _frontier_points(base, free, method)
+    columns = {
+        "loss": 0.0 - driver.repriced(base, points),
+        "distance": norms(setting.to_standard(points)),
+        "alpha": _probability_within(setting, sizes),
+    }
+    return pd.DataFrame(columns, pd.Index(sizes, name="radius"))
+
+
+def _frontier_points(base: Problem, radii: Array, method: Method) -> Array:
+    points = np.tile(base.origin, (len(radii), 1))
+    solvable = np.flatnonzero((radii > norms(base.origin)) & (base.dimension > 0))
+    name, form = driver.choose(base, method), base.objective.quadratic
+    if name == "eigenvalue" and form is not None and len(solvable):
+        points[solvable] = trust_region.frontier(form, radii[solvable], base.boundary)
+        return points
+    known = None
+    for index in solvable[np.argsort(radii[solvable])]:
+        problem = base.worst_within(radii[index])
+        if name == "search" and known is not None:
+            # Starting from the smaller region's optima keeps the frontier from ever falling.
+            known = driver.verified(
+                problem, Finding(worst.worst(problem, known)), name
+            ).finding.points
+        else:
+            known = driver.solve(problem, method).finding.points
+        points[index] = known[0]
+        progress.advance("Radii", total=len(solvable))
+    return points
+
+
+def worst_problem(setting: Setting, question: Question, seed: int) -> Problem:
+    assert question.radius is not None and question.alpha is not None
+    problem = setting.problem(seed)
+    if problem.density:
+        limit = (
+            setting.space.density_edge(question.alpha)
+            if question.density_edge is None
+            else question.density_edge
+        )
+        problem = replace(problem, density=problem.density._replace(limit=limit))
+    return replace(problem, radius=setting.free_radius(question.radius), boundary=question.boundary)
+
+
+def _probability_within(setting: Setting, radii: Array) -> Array:
+    space = setting.space
+    return 1 - space.law.beyond(radii, space.dimension) if space.dimension else np.ones(len(radii))

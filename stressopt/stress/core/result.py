@@ -1,0 +1,271 @@
+"""The answer to a stress question."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import labels
+from stressopt.base.arrays import Array, divide, length, norms
+from stressopt.display.explained import Explained
+from stressopt.display.explanation import plain
+from stressopt.display.formats import signed
+from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
+from stressopt.solvers.driver import Solution
+from stressopt.solvers.problem import Finding
+from stressopt.stress.core.setting import Setting
+
+_MANY_RIVALS = 5
+
+
+@dataclass(frozen=True)
+class Question:
+    """The worst loss within `radius`; the likeliest way to `loss`; or neither, if chosen.
+
+    `density_edge` is the edge of a density region, where a scenario sets it rather than `alpha`.
+    """
+
+    alpha: float | None = None
+    radius: float | None = None
+    loss: float | None = None
+    boundary: bool = False
+    matches_var: bool = False
+    density_edge: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """Where a result came from, for the analyses and explanations that build on it.
+
+    `optima` are the result's own point and those of its `others`, in the solver's coordinates.
+    `changes` is its scenario, as one row of the setting's factors.
+    """
+
+    setting: Setting
+    question: Question
+    optima: Array
+    changes: Array
+    loss: float
+    solver_notes: tuple[str, ...]
+
+    @property
+    def point(self) -> Array:
+        return self.optima[0]
+
+    @cached_property
+    def breakdown(self) -> pd.Series:
+        """The loss by desk and position."""
+        model = self.setting.model
+        if type(model.model).breakdown is PnLModel.breakdown:
+            # With no positions to tell apart, a slow pricer need not be called again.
+            table = by_position(np.array([[-self.loss]]), [WHOLE_BOOK], [WHOLE_BOOK])
+        else:
+            table = model.breakdown(self.changes)
+        return (0.0 - table.iloc[0]).rename("loss")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StressResult(Explained):
+    """One scenario, what it loses, and how it was found.
+
+    Attributes
+    ----------
+    loss
+        Positive for a loss. It is the model's own figure for `scenario`.
+    scenario
+        Each factor's change, in the model's units. Factors that the model does not hold take
+        their conditional expectation.
+    distance
+        The scenario's Mahalanobis distance.
+    radius, alpha
+        The region searched and its probability. For reverse stress, the smallest region that
+        holds the scenario. A density region has no radius.
+    method, certified
+        How it was solved, and whether the optimum is proved to be global.
+    bound
+        Where a quadratic book had to be searched: the loss that no scenario in the region
+        exceeds, or for reverse stress the distance within which none reaches the loss.
+    others
+        The other distinct local optima, most serious first.
+    """
+
+    loss: float
+    scenario: pd.Series
+    distance: float
+    radius: float | None
+    alpha: float
+    method: str
+    certified: bool
+    bound: float | None
+    others: list["StressResult"]
+    context: Context
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """The notes that are reasons to doubt the figure."""
+        setting, x = self.context.setting, self.context.changes[0]
+        found = [*setting.model.cautions(x), *setting.market.cautions]
+        names = np.array(setting.space.factors, dtype=object)
+        held = np.array([name in setting.held for name in names])
+        if (still := held & (setting.space.scale == 0)).any():
+            found.append(f"{labels.listing(names[still])} has no variance, so it cannot move.")
+        simple = np.array([setting.held.get(name) == "simple" for name in names])
+        if (negative := simple & (x < -1)).any():
+            found.append(
+                f"The simple change of {labels.listing(names[negative])} is below -100%. If it is "
+                "a price, use log changes or a bound; if not, declare its changes absolute."
+            )
+        log = np.array([setting.held.get(name) == "log" for name in names])
+        if (wild := log & (setting.space.scale > 1.5)).any():
+            found.append(
+                f"The typical log change of {labels.listing(names[wild])} is over 150%. Check "
+                "that the covariance is in decimals, and of changes rather than levels."
+            )
+        return found
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Everything that was assumed, cautions first."""
+        setting = self.context.setting
+        notes = [
+            *self.cautions,
+            *self.context.solver_notes,
+            *setting.market.notes,
+            *setting.model.notes,
+        ]
+        rivals = sum(each.loss > 0.95 * self.loss > 0 for each in self.others)
+        if (
+            self.context.question.radius is not None
+            and not self.certified
+            and rivals >= _MANY_RIVALS
+        ):
+            notes.append(
+                "Many separate scenarios lose nearly as much, and among so many the "
+                "search can miss "
+                "a slightly worse one. Try a few other seeds."
+            )
+        if abs(setting.pnl_at_rest) > 1e-6 * abs(self.loss):
+            notes.append(
+                f"If nothing moves the P&L is {signed(setting.pnl_at_rest)}, which every "
+                "loss includes."
+            )
+        size, rank = len(setting.space.factors), setting.space.dimension
+        if rank < size:
+            notes.append(
+                f"The covariance is singular: {size} factors have {rank} degrees of freedom."
+            )
+        if setting.views:
+            notes.append(f"The region is cut by {labels.listing(setting.views)} (model units).")
+        if size < len(self.scenario):
+            notes.append("Factors that the book does not hold take their conditional expectation.")
+        return [*notes, *setting.space.notes]
+
+    @cached_property
+    def contributions(self) -> pd.Series:
+        """The loss by position. It adds up to `loss`."""
+        return self.context.breakdown.droplevel("desk")
+
+    @cached_property
+    def by_desk(self) -> pd.Series:
+        """The loss by desk. It adds up to `loss`."""
+        return self.context.breakdown.groupby(level="desk", sort=False).sum()
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        """By factor: `change`, its kind (`shock`), its size in `sigmas`, `level`, `new_level`."""
+        units, spread = self.context.setting.units.values(), self.context.setting.typical_moves
+        columns = {
+            "change": self.scenario,
+            "shock": [unit.kind for unit in units],
+            "sigmas": divide(
+                (self.scenario - spread["centre"]).to_numpy(), spread["scale"].to_numpy()
+            ),
+            "level": [unit.level for unit in units],
+            "new_level": [u.level_after(x) for u, x in zip(units, self.scenario, strict=True)],
+        }
+        return pd.DataFrame(columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(
+            {
+                "loss": self.loss,
+                "distance": self.distance,
+                "radius": self.radius,
+                "alpha": self.alpha,
+                "scenario": self.scenario,
+                "shocks": self.moves["shock"].dropna(),
+                "new_levels": self.moves["new_level"].dropna(),
+                "method": self.method,
+                "certified": self.certified,
+                "bound": self.bound,
+                "contributions": self.contributions,
+                "by_desk": self.by_desk,
+                "others": [other.to_dict() for other in self.others],
+                "notes": self.notes,
+            }
+        )
+
+    def _records(self) -> pd.DataFrame:
+        """A row for each factor of each optimum; the answer is optimum 0."""
+        optima = enumerate([self, *self.others])
+        tables = [
+            each.moves.reset_index().assign(optimum=rank, loss=each.loss, distance=each.distance)
+            for rank, each in optima
+        ]
+        return pd.concat(tables).set_index("factor")
+
+
+def chosen_results(setting: Setting, x: Array, *notes: str) -> list[StressResult]:
+    """Results for scenarios that no search of their own found."""
+    points = setting.limits.subspace.along(setting.space.standardise(x))
+    solution = Solution(Finding(points, notes=notes), setting.pnl(x), "chosen")
+    return _results(setting, Question(), solution, x)
+
+
+def _results(
+    setting: Setting, question: Question, solution: Solution, x: Array
+) -> list[StressResult]:
+    finding, space = solution.finding, setting.space
+    z, scenarios = setting.to_standard(finding.points), setting.scenarios(x)
+    distances = norms(z)
+    alphas = space.confidence(z) if question.alpha is None else np.full(len(z), question.alpha)
+    radii = distances if question.radius is None else np.full(len(z), question.radius)
+    return [
+        StressResult(
+            loss=0.0 - float(solution.pnl[rank]),
+            scenario=scenarios.iloc[rank].rename("change"),
+            distance=float(distances[rank]),
+            radius=float(radii[rank]) if space.is_ellipsoid else None,
+            alpha=float(alphas[rank]),
+            method=solution.method,
+            certified=False,
+            bound=None,
+            others=[],
+            context=Context(
+                setting,
+                question,
+                finding.points[[rank]],
+                x[[rank]],
+                0.0 - float(solution.pnl[rank]),
+                finding.notes,
+            ),
+        )
+        for rank in range(len(z))
+    ]
+
+
+def build_result(setting: Setting, question: Question, solution: Solution) -> StressResult:
+    finding = solution.finding
+    results = _results(setting, question, solution, setting.to_factors(finding.points))
+    bound = finding.bound
+    if bound is not None and question.loss is None:
+        bound = max(-bound, results[0].loss)
+    elif bound is not None:
+        fixed = length(setting.limits.subspace.offset)
+        bound = min(float(np.hypot(bound, fixed)), results[0].distance)
+    context = replace(results[0].context, optima=finding.points)
+    return replace(
+        results[0], certified=finding.certified, bound=bound, others=results[1:], context=context
+    )

@@ -1,0 +1,272 @@
+"""A model and a distribution, aligned by name once and mapped to standard space."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks, labels, progress, workers
+from stressopt.base.arrays import Array, Stencil, length, norms, unit_rows
+from stressopt.display.formats import Unit
+from stressopt.errors import InputError
+from stressopt.factors.distribution import Distribution, centre_and_scale, space_of
+from stressopt.pnl.embedded import Embedded
+from stressopt.pnl.model import PnLModel, declared_shocks, has_gradient, slopes_of
+from stressopt.solvers.problem import Density, Objective, Problem
+from stressopt.stress.core.limits import Limits
+from stressopt.stress.core.views import View
+
+Radius = float | Literal["var"] | None
+_FINE_STEP, _COARSE_STEP = 1e-6, 2e-3
+"""Of finite differences, as shares of a factor's typical move."""
+
+
+class Setting:
+    """Everything that a question needs to travel to standard space and back.
+
+    Solvers work on points `w` of the subspace that equality views leave. Factors are taken in
+    alphabetical order, so that the order of the inputs cannot affect any step of a search.
+    """
+
+    def __init__(
+        self,
+        model: PnLModel,
+        market: Distribution,
+        views: Sequence[View] = (),
+        n_jobs: int | None = None,
+        budget: int | None = None,
+    ) -> None:
+        self.budget = None if budget is None else checks.whole(budget, "budget")
+        self.held = declared_shocks(model)
+        check_market(market)
+        named = {*self.held, *(name for view in views for name in view.weights)}
+        self.space = space_of(market, sorted(named))
+        _check_agreement(model, self.held, market)
+        self.market, self.views, self.n_jobs = market, tuple(views), n_jobs
+        self.model = Embedded(model, {f: self.held.get(f, "simple") for f in self.space.factors})
+        self.limits = Limits.of(views, self.space)
+        self._workers = workers.worker_count(n_jobs)
+
+    def to_standard(self, w: Array) -> Array:
+        return self.limits.subspace.lift(w)
+
+    def to_factors(self, w: Array) -> Array:
+        x = self.space.to_factors(self.to_standard(w))
+        return np.clip(x, self.limits.lower, self.limits.upper) if self.views else x
+
+    def scenarios(self, x: Array) -> pd.DataFrame:
+        """Changes of the space's factors, completed with all others. The model's come first."""
+        full = self.space.expected(x)[:, self._order]
+        return pd.DataFrame(full, columns=self._names)
+
+    def narrow(self, scenarios: pd.DataFrame | pd.Series) -> Array:
+        """The inverse of `scenarios`."""
+        return np.atleast_2d(scenarios[list(self.space.factors)].to_numpy(dtype=float))
+
+    def negative_log_density(self, w: Array) -> Array:
+        """Minus the log density."""
+        return -self.space.log_density(self.to_standard(w))
+
+    def radius(self, alpha: float, radius: Radius) -> float:
+        """The radius asked for, or else that of the region with probability `alpha`."""
+        alpha = checks.confidence(alpha)
+        if radius is None:
+            return self.space.radius(alpha)
+        self.require_ellipsoid("A radius", "Give alpha instead.")
+        if isinstance(radius, str) and checks.one_of(radius, ["var"], "A radius in words"):
+            return self.space.law.quantile(alpha)
+        return 0.0 if radius == 0 else checks.positive(radius, "radius")
+
+    def require_ellipsoid(self, what: str, remedy: str) -> None:
+        if not self.space.is_ellipsoid:
+            raise InputError(
+                f"{what} needs a distribution whose region is an ellipsoid (Gaussian, StudentT or "
+                f"GaussianCopula), but {type(self.market).__name__} has a density region. {remedy}"
+            )
+
+    def free_radius(self, radius: float) -> float:
+        """What equality views leave of a radius. Views cut the region; they never re-centre it."""
+        fixed = length(self.limits.subspace.offset)
+        free = length(self.limits.inequalities.nearest) if self.limits.inequalities else 0.0
+        if (needed := float(np.hypot(fixed, free))) > radius * (1 + 1e-9):
+            raise InputError(
+                f"The bounds and views are infeasible in this region: the nearest scenario that "
+                f"meets them lies at distance {needed:.4g}, beyond the radius of {radius:.4g}. "
+                "Loosen them, or widen the region with a higher alpha or radius."
+            )
+        return float(np.sqrt(max(radius**2 - fixed**2, 0.0)))
+
+    def problem(self, seed: int = 0) -> Problem:
+        """The model and the constraints, with no question yet."""
+        return Problem(
+            self.objective,
+            self._axes,
+            inequalities=self.limits.inequalities,
+            curved=self.limits.curved,
+            density=None if self.space.is_ellipsoid else self._density(),
+            seed=checks.whole(seed, "seed", least=0),
+            budget=self.budget,
+        )
+
+    @cached_property
+    def objective(self) -> Objective:
+        form = self.model.quadratic_form() if self.space.is_affine else None
+        if form is not None:
+            subspace, root = self.limits.subspace, self.space.root.matrix
+            gross = np.abs(form.linear) @ self.space.scale
+            form = form.substitute(self.space.centre + root @ subspace.offset, subspace.along(root))
+            if length(form.linear) < 1e-12 * gross:  # a perfect hedge, but for rounding
+                form = form._replace(linear=0 * form.linear)
+        return Objective(
+            partial(self._pnl, self.model),
+            partial(self._pnl_and_gradient, self.model, True),
+            form,
+            has_gradient(self.model),
+            self._guide,
+            self._gross,
+        )
+
+    def stencil(self, central: bool = True) -> Stencil:
+        steps = self._step * np.where(self.space.scale > 0, self.space.scale, 1.0)
+        return Stencil(steps, self.limits.lower, self.limits.upper, central)
+
+    @cached_property
+    def _step(self) -> float:
+        """Fine steps follow kinks best, but a pricer that rounds or iterates needs coarse ones."""
+        if has_gradient(self.model):
+            return _FINE_STEP
+        size = self._axes.shape[1]
+        points, ways = unit_rows(np.random.default_rng(0).standard_normal((2, 5, size)))
+        points = 0.3 * points + (
+            self.limits.inequalities.nearest if self.limits.inequalities else 0.0
+        )
+        steps = np.array([0, _FINE_STEP, _COARSE_STEP])[:, None, None]
+        here, near, far = self._pnl(self.model, np.vstack(points + steps * ways)).reshape(3, -1)
+        fine, coarse = (near - here) / _FINE_STEP, (far - here) / _COARSE_STEP
+        noisy = np.median(np.abs(fine - coarse)) > 0.03 * np.abs(coarse).mean()
+        return _COARSE_STEP if noisy else _FINE_STEP
+
+    def pnl(self, x: Array, model: PnLModel | None = None) -> Array:
+        """The model's P&L for changes of the space's factors, shared among the workers."""
+        model = model or self.model
+        if self._workers == 1 or len(x) < 2:
+            return model.pnl(x) if len(x) else np.zeros(0)
+        # Many small shares keep the workers evenly busy, and let a long batch report progress.
+        shares = np.array_split(
+            x, min(len(x), self._workers * (1 + len(x) // (100 * self._workers)))
+        )
+        parts = []
+        for part in workers.map_in_order(model.pnl, shares, self.n_jobs):
+            parts.append(part)
+            progress.advance("Scenarios priced by the workers", len(part))
+        return np.concatenate(parts)
+
+    @cached_property
+    def pnl_at_rest(self) -> float:
+        """The P&L if nothing moves; zero where the model must not be asked."""
+        ordinary = (np.abs(self.space.centre) <= 3 * self.space.scale).all()
+        if (
+            self.budget
+            or not ordinary
+            or (self.limits.lower > 0).any()
+            or (self.limits.upper < 0).any()
+        ):
+            return 0.0
+        return float(self.model.pnl(np.zeros((1, len(self.space.factors))))[0])
+
+    @cached_property
+    def units(self) -> dict[str, Unit]:
+        """How to speak of each of the distribution's factors."""
+        kinds = {**(self.market.shocks or {}), **self.held}
+        levels = known_levels(self.model, self.market)
+        return {
+            name: Unit(kinds.get(name), levels.get(name, np.nan), scale)
+            for name, scale in self.typical_moves["scale"].items()
+        }
+
+    @cached_property
+    def typical_moves(self) -> pd.DataFrame:
+        """The centre and the typical move of each of the distribution's factors."""
+        centre, scale = centre_and_scale(self.market)
+        return pd.DataFrame(
+            {"centre": centre[self._order], "scale": scale[self._order]}, self._names
+        )
+
+    @cached_property
+    def _axes(self) -> Array:
+        axes = self.limits.subspace.along(self.space.axes)
+        return unit_rows(axes[norms(axes) > 1e-9])
+
+    @cached_property
+    def _names(self) -> pd.Index:
+        others = [name for name in self.market.factors if name not in self.held]
+        return pd.Index([*self.held, *others], name="factor")
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return labels.locate(self._names.tolist(), self.market.factors, "the distribution")
+
+    def _pnl(self, model: PnLModel, w: Array) -> Array:
+        return self.pnl(self.to_factors(w), model)
+
+    def _pnl_and_gradient(self, model: PnLModel, central: bool, w: Array) -> tuple[Array, Array]:
+        x, stencil = self.to_factors(w), self.stencil(central)
+        if self._workers > 1 and not has_gradient(model):
+            values, slopes = stencil.differentiate(partial(self.pnl, model=model), x)
+        else:
+            values, slopes = slopes_of(model, x, stencil)
+        return values, self.limits.subspace.along(self.space.pull_back(self.to_standard(w), slopes))
+
+    def _gross(self) -> float:
+        shocks = self.space.scale * np.random.default_rng(0).choice(
+            [-1, 1], (2, len(self.space.factors))
+        )
+        return float(self.model.breakdown(shocks).abs().sum(axis=1).max())
+
+    def _guide(self, radius: float) -> Objective:
+        """The model's proxy if it offers one, and one-sided differences at half the cost."""
+        lower, upper = self.space.extent(
+            float(np.hypot(radius, norms(self.limits.subspace.offset)))
+        )
+        box = (np.clip(edge, self.limits.lower, self.limits.upper) for edge in (lower, upper))
+        model = self.model.proxy(*box) or self.model
+        slopes = partial(self._pnl_and_gradient, model, False)
+        return Objective(partial(self._pnl, model), slopes, self.objective.quadratic)
+
+    def _density(self) -> Density:
+        return Density(self.negative_log_density, self.limits.subspace.along(self.space.landmarks))
+
+
+def known_levels(model: PnLModel, market: Distribution) -> dict[str, float]:
+    """Each factor's level today. Where both give one, the model's counts."""
+    given = [levels for levels in (market.levels, model.levels) if levels is not None]
+    return {name: level for levels in given for name, level in levels.items()}
+
+
+def check_market(market: Distribution) -> None:
+    if not isinstance(market, Distribution):
+        raise InputError(
+            f"The market must be a distribution, not {type(market).__name__}. "
+            "Use Gaussian(cov) for a covariance, or Gaussian.from_levels(levels, model)."
+        )
+
+
+def _check_agreement(model: PnLModel, held: dict[str, str], market: Distribution) -> None:
+    if None not in (model.horizon, market.horizon) and model.horizon != market.horizon:
+        raise InputError(
+            f"The model's horizon is {model.horizon} business days, but the distribution's is "
+            f"{market.horizon}. Use from_levels(levels, model), or fit with the span of the "
+            f"changes and horizon={model.horizon}."
+        )
+    known = market.shocks or {}
+    checks.refuse(
+        "The model and the distribution differ in their kinds of change. "
+        "Declare the model's `shocks`, or fit the distribution with from_levels(levels, model)",
+        (
+            f"{name} is {kind} in the model, but {known[name]} in the distribution"
+            for name, kind in held.items()
+            if known.get(name, kind) != kind
+        ),
+    )

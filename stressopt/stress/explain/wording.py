@@ -1,0 +1,164 @@
+"""A stress result in words and tables."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from stressopt.display import formats
+from stressopt.display.explained import explain
+from stressopt.display.explanation import Explanation, Section, Table
+from stressopt.display.formats import amount, percent
+from stressopt.pnl.model import WHOLE_BOOK
+from stressopt.stress.core.result import StressResult
+from stressopt.stress.core.setting import Setting
+from stressopt.stress.explain import figures
+
+_METHODS = {
+    "closed-form": "closed form",
+    "eigenvalue": "exact eigenvalue solution",
+    "convex": "convex optimisation",
+    "search": "global search",
+    "multistart": "local searches from many starts",
+    "surrogate": "search under a budget of pricer calls",
+}
+
+
+@explain.register
+def _explain_result(result: StressResult) -> Explanation:
+    question = result.context.question
+    sections = [
+        figures.pnl_map(result, [result, *result.others]),
+        moves_table(result),
+        *_other_ways(result),
+        *loss_sections(result),
+        *figures.frontier(result),
+    ]
+    title = "Reverse stress" if question.loss is not None else "Value in Stress"
+    notes = result.notes[len(result.cautions) :]
+    return Explanation(title, _headline(result), result.cautions, _facts(result), sections, notes)
+
+
+def main_moves(setting: Setting, scenario: pd.Series, most: int = 3, *, levels: bool = True) -> str:
+    """The held factors that move furthest for their size, as people would say it."""
+    spread = setting.typical_moves.loc[list(setting.held)]
+    size = ((scenario - spread["centre"]) / spread["scale"]).dropna().abs().round(6)
+    chosen = size.nlargest(most).index if len(size) > most else spread.index[:most]
+    return ", ".join(setting.units[name].phrase(name, scenario[name], levels) for name in chosen)
+
+
+def over_horizon(setting: Setting) -> str:
+    days = setting.model.horizon or setting.market.horizon
+    return f" over {formats.count(days, 'business day')}" if days else ""
+
+
+def _headline(result: StressResult) -> str:
+    question, setting = result.context.question, result.context.setting
+    moves = main_moves(setting, result.scenario)
+    if len(setting.held) > 3:
+        moves = f"a scenario led by {moves}"
+    if question.loss is not None:
+        return (
+            f"The most likely way to lose {amount(question.loss)}{over_horizon(setting)} is "
+            f"{moves}, at distance {result.distance:.4f}."
+        )
+    if question.radius is None:
+        return f"The book {formats.outcome(result.loss)}{over_horizon(setting)}, with {moves}."
+    if result.loss < 0:
+        return (
+            f"No plausible scenario loses{over_horizon(setting)}: the worst is a gain of "
+            f"{amount(-result.loss)}, with {moves}."
+        )
+    return (
+        f"The worst plausible loss{over_horizon(setting)} is {amount(result.loss)}, with {moves}."
+    )
+
+
+def _share(result: StressResult) -> str:
+    """No region holds none of the scenarios or all of them, whatever rounding says."""
+    return percent(min(max(result.alpha, 1e-15), 1 - 1e-15))
+
+
+def _facts(result: StressResult) -> list[tuple[str, str]]:
+    question, space = result.context.question, result.context.setting.space
+    freedom = formats.count(space.dimension, "degree") + " of freedom"
+    distance = f"{result.distance:.4f} (Mahalanobis)"
+    if question.radius is None:
+        edge = f"on the edge of the region that holds {_share(result)} of scenarios"
+        facts = [("Loss", amount(result.loss)), ("Distance", f"{distance}, {edge} ({freedom})")]
+    elif result.radius is None:
+        region = f"the most likely {_share(result)} of scenarios ({freedom})"
+        facts = [("Region", region), ("Distance", distance)]
+    else:
+        region = (
+            f"radius {result.radius:.4f}, which holds {_share(result)} of scenarios ({freedom})"
+        )
+        region += "; its surface only" * question.boundary
+        region += "; at this radius a linear book loses its VaR" * question.matches_var
+        where = "inside the region" if result.distance < 0.9999 * result.radius else "on its edge"
+        facts = [("Region", region), ("Distance", f"{distance}, {where}")]
+
+    proof = "certified as the global optimum" if result.certified else "not certified as global"
+    facts.append(("Method", f"{_METHODS.get(result.method, result.method)}; {proof}"))
+    if result.bound is not None and not result.certified:
+        if question.loss is None:
+            facts.append(("Bound", f"no scenario in the region loses over {amount(result.bound)}"))
+        else:
+            facts.append(("Bound", f"no scenario nearer than {result.bound:.4f} loses this much"))
+    return facts
+
+
+def moves_table(result: StressResult, title: str = "Factor moves") -> Table:
+    setting, moves = result.context.setting, result.moves
+    rank = moves["sigmas"].abs().round(6) + 1e6 * moves.index.isin(list(setting.space.factors))
+    if len(moves) > 8:
+        moves = moves.loc[rank.sort_values(ascending=False, kind="stable").index]
+    units = [setting.units[name] for name in moves.index]
+    columns = {
+        "Move": [unit.move(x) for unit, x in zip(units, moves["change"], strict=True)],
+        "Std devs": moves["sigmas"],
+    }
+    if moves["level"].notna().any():
+        for heading, column in (("From", "level"), ("To", "new_level")):
+            columns[heading] = [u.level_text(x) for u, x in zip(units, moves[column], strict=True)]
+    layout = dict.fromkeys(columns, "{}") | {"Std devs": "{:+z.2f}"}
+    return Table(title, pd.DataFrame(columns).rename_axis("Factor"), layout, bars="Std devs")
+
+
+def moves_side_by_side(setting: Setting, scenarios: Mapping[str, pd.Series]) -> pd.DataFrame:
+    columns = {
+        heading: {name: setting.units[name].move(change) for name, change in scenario.items()}
+        for heading, scenario in scenarios.items()
+    }
+    return pd.DataFrame(columns).rename_axis("Factor")
+
+
+def results_table(title: str, results: Mapping[str, StressResult], heading: str) -> Table:
+    rows = [
+        (r.loss, r.distance, main_moves(r.context.setting, r.scenario)) for r in results.values()
+    ]
+    frame = pd.DataFrame(rows, pd.Index(results, name=heading), ["Loss", "Distance", "Main moves"])
+    return Table(title, frame, {"Loss": amount, "Distance": "{:.4f}"})
+
+
+def _other_ways(result: StressResult) -> list[Table]:
+    others = {str(way): each for way, each in enumerate(result.others, 2) if each.loss > 0}
+    return [results_table("Other ways to lose", others, "Way")] if others else []
+
+
+def loss_sections(result: StressResult) -> list[Section]:
+    """The loss by desk and by position, where there is more than one of them."""
+    tables: list[Section] = []
+    by_position = result.context.breakdown.rename_axis(["Desk", "Position"]).reset_index("Desk")
+    if set(by_position["Desk"]) == {WHOLE_BOOK}:
+        by_position = by_position.drop(columns="Desk")
+    for what, frame in (
+        ("desk", result.by_desk.rename_axis("Desk").to_frame()),
+        ("position", by_position),
+    ):
+        if len(frame) > 1:
+            frame = frame.sort_values("loss", key=abs, ascending=False, kind="stable")
+            money = formats.amounts_like(frame["loss"].abs().max())
+            title = f"Loss by {what} (a gain is negative)"
+            frame = frame.rename(columns={"loss": "Loss"})
+            tables.append(Table(title, frame, {"Loss": money}, bars="Loss"))
+    return tables
