@@ -18,9 +18,9 @@ class Quadratic(NamedTuple):
         return self.value_and_gradient(x)[0]
 
     def value_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        bend = np.zeros_like(x, dtype=float) if self.hessian is None else x @ self.hessian
-        value = self.constant + x @ self.linear + 0.5 * dots(bend, x)
-        return value, self.linear + bend
+        curvature = np.zeros_like(x, dtype=float) if self.hessian is None else x @ self.hessian
+        value = self.constant + x @ self.linear + 0.5 * dots(curvature, x)
+        return value, self.linear + curvature
 
     def substitute(self, offset: Array, matrix: Array) -> "Quadratic":
         """The same function of z, where x = offset + matrix z."""

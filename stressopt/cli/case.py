@@ -16,6 +16,7 @@ from stressopt.io.books import BookFile, Pricing, read_book
 from stressopt.io.case import DISTRIBUTIONS, MarketSource, load_case
 from stressopt.io.inputs import Inputs
 from stressopt.pnl.model import PnLModel, declared_shocks
+from stressopt.solvers.registry import SOLVERS
 from stressopt.stress.core.views import View
 
 Book = Annotated[
@@ -171,9 +172,7 @@ class SearchOptions:
         Repeated, flag(_SEARCH, "Such as VIX=+50% or 'UST10Y - UST2Y >= 25bp'.", "MOVE")
     ] = None
     bound: Annotated[Repeated, flag(_SEARCH, "Such as SPX=-20%:10%.", "FACTOR=LOW:HIGH")] = None
-    method: Annotated[
-        str, flag(_SEARCH, "closed-form, eigenvalue, convex, search or multistart.", "NAME")
-    ] = "auto"
+    method: Annotated[str, flag(_SEARCH, f"{', '.join(SOLVERS)}.", "NAME")] = "auto"
     budget: Annotated[int | None, flag(_SEARCH, "The most calls of a slow pricer.", "N")] = None
     seed: Annotated[int, flag(_SEARCH, "Of every random step.", "N")] = 0
     jobs: Jobs = None

@@ -94,10 +94,13 @@ class DeltaGamma(QuadraticModel):
         shocks: Mapping[str, str] | None = None,
         horizon: int | None = None,
     ) -> None:
-        slopes, bends = labels.vector(delta, "delta"), labels.symmetric(gamma, "gamma")
-        factors, remedy = tuple(bends.columns.tolist()), "Give zeros where there is no exposure."
+        slopes, curvatures = labels.vector(delta, "delta"), labels.symmetric(gamma, "gamma")
+        factors, remedy = (
+            tuple(curvatures.columns.tolist()),
+            "Give zeros where there is no exposure.",
+        )
         order = labels.locate(slopes.index.tolist(), factors, "gamma", remedy)
         labels.locate(factors, slopes.index.tolist(), "delta", remedy)
-        hessian = labels.submatrix(bends.to_numpy(), order)
+        hessian = labels.submatrix(curvatures.to_numpy(), order)
         form = Quadratic(checks.finite(theta, "theta"), slopes.to_numpy(), hessian)
         super().__init__(tuple(slopes.index.tolist()), form, shocks, horizon)

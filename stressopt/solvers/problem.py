@@ -14,6 +14,7 @@ from stressopt.solvers.region import Ball, LinearConstraints
 
 FEASIBLE = 1e-7
 """The largest `Problem.violation` of a point that counts as allowed."""
+_FARTHEST = 50  # standard deviations: beyond what even fat tails allow
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,35 @@ class Density(NamedTuple):
 class Problem:
     """A stress question in standard space, where a point's length is its distance.
 
-    If `loss` is None, find the lowest `pnl` within `radius`. Otherwise find the shortest point
-    whose `pnl` is at most `-loss`. Points are rows of (points, dimension) arrays. `violation`
-    covers every constraint, bounds and views included. Other fields are for built-in solvers.
+    A function given as `method` receives one, and returns candidate points as the rows of a
+    (points, dimension) array. It may use `dimension`, `radius`, `loss`, `pnl`,
+    `pnl_and_gradient` and `violation`. The rest is for the built-in solvers.
+
+    Parameters
+    ----------
+    objective
+        The P&L in standard space, and what else the model offers.
+    axes
+        For each factor, the unit direction that shocks it with the others at their expectation.
+    radius
+        For the worst loss: find the lowest `pnl` within this distance.
+    loss
+        For reverse stress: find the shortest point whose `pnl` is at most `-loss`. Else None.
+    boundary
+        Only the region's surface is allowed.
+    inequalities, curved, density
+        Linear and nonlinear constraints, and a density that decides plausibility.
+    seed, budget, starts
+        Of random steps; the most calls of the model; and points that are worth trying.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[4.0]], ["A"], ["A"]))
+    >>> def scan(problem: so.Problem):
+    ...     return np.linspace(-problem.radius, problem.radius, 101)[:, None]
+    >>> so.value_in_stress(so.Linear({"A": 10}), market, radius=3, method=scan).loss
+    60.0
     """
 
     objective: Objective
@@ -73,25 +100,27 @@ class Problem:
     density: Density | None = None
     seed: int = 0
     budget: int | None = None
+    starts: Array | None = None
 
     @property
     def dimension(self) -> int:
         return int(self.axes.shape[1])
 
     def pnl(self, z: Array) -> Array:
+        """The P&L of each row of a (points, dimension) array."""
         return self.objective.pnl(z)
 
     def pnl_and_gradient(self, z: Array) -> tuple[Array, Array]:
+        """The P&L, and its (points, dimension) gradient."""
         return self.objective.pnl_and_gradient(z)
 
     def violation(self, z: Array) -> Array:
         """How far each point lies outside the region, bounds and views; zero inside."""
-        excess = [np.zeros(len(z))]
         if self.density:
-            excess.append(self.density.negative_log_density(z) - self.density.limit)
-        elif self.loss is None:
+            beyond = self.density.negative_log_density(z) - self.density.limit
+        else:
             beyond = norms(z) - self.radius
-            excess.append(np.abs(beyond) if self.boundary else beyond)
+        excess = [np.zeros(len(z)), np.abs(beyond) if self.boundary else beyond]
         if self.inequalities:
             excess.append(self.inequalities.excess(z).max(axis=1))
         if self.curved:
@@ -100,8 +129,12 @@ class Problem:
         return np.max(excess, axis=0)
 
     def negative_log_density(self, z: Array) -> Array:
-        """Minus the log density, up to a constant: what reverse stress minimises."""
+        """Up to a constant. Reverse stress minimises it."""
         return self.density.negative_log_density(z) if self.density else 0.5 * norms(z) ** 2
+
+    # Users' solvers may know these two by their earlier names.
+    rarity = negative_log_density
+    walls = property(lambda self: self.inequalities)
 
     @property
     def is_round(self) -> bool:
@@ -116,7 +149,7 @@ class Problem:
     @property
     def farthest(self) -> float:
         """How far reverse stress looks before it calls a loss unreachable."""
-        return 50 + float(np.sqrt(self.dimension)) + length(self.origin)
+        return _FARTHEST + float(np.sqrt(self.dimension)) + length(self.origin)
 
     @cached_property
     def loss_scale(self) -> float:
@@ -134,7 +167,9 @@ class Problem:
 
     def ball(self, radius: float | None = None) -> Ball:
         radius = self.radius if radius is None else radius
-        return Ball(radius, self.boundary and not self.inequalities, self.inequalities)
+        return Ball(
+            radius, self.boundary and not (self.inequalities or self.density), self.inequalities
+        )
 
     def worst_within(self, radius: float) -> "Problem":
         return replace(self, radius=radius, loss=None)
@@ -163,3 +198,20 @@ class Finding(NamedTuple):
     certified: bool = False
     bound: float | None = None
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A method's entry in the registry.
+
+    `name` selects it, `label` describes it in results, and `needs` says when `applies` is true.
+    `frontier` gives the worst point at each of many radii, where that saves work.
+    """
+
+    name: str
+    label: str
+    needs: str
+    applies: Callable[[Problem], bool]
+    solve: Callable[[Problem], Finding]
+    keeps_to_budget: bool = False
+    frontier: Callable[[Problem, Array], Array] | None = None

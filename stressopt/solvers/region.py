@@ -1,4 +1,4 @@
-"""The allowed part of standard space: a ball, cut by inequalities, inside a flat subspace."""
+"""The allowed part of standard space: a ball, cut by planes, inside a flat subspace."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +7,8 @@ import numpy as np
 
 from stressopt.base.arrays import Array, divide, norms, unit_rows
 
-_PROJECTION_SWEEPS = 60
-_ON_WALL = 1e-9
+_PROJECTION_SWEEPS = 60  # what they leave undone, a step towards an inner point mends
+_ON_PLANE = 1e-9
 
 
 def _nearest(normals: Array, limits: Array) -> Array | None:
@@ -54,7 +54,7 @@ class LinearConstraints:
         return self.nearest
 
     @cached_property
-    def stiffness(self) -> float:
+    def lipschitz(self) -> float:
         return float(np.linalg.norm(self.normals, 2) ** 2)
 
 
@@ -70,9 +70,9 @@ class Ball:
         """Each row moved to an allowed point: the nearest, or nearly so where a plane binds."""
         point = self.clip(z)
         if self.inequalities is not None:
-            outside = self.inequalities.excess(point).max(axis=1) > _ON_WALL
+            outside = self.inequalities.excess(point).max(axis=1) > _ON_PLANE
             if outside.any():
-                point[outside] = self._pull_inside(self._against_walls(z[outside]))
+                point[outside] = self._pull_inside(self._onto_planes(z[outside]))
         return point
 
     def clip(self, z: Array) -> Array:
@@ -82,8 +82,8 @@ class Ball:
             return self.radius * unit_rows(np.where(length > 0, z, 1.0))
         return z * np.minimum(1.0, self.radius / np.maximum(length, 1e-150))
 
-    def _against_walls(self, z: Array) -> Array:
-        """Accelerated ascent on the inequalities' multipliers, for all rows at once."""
+    def _onto_planes(self, z: Array) -> Array:
+        """Accelerated ascent on the constraints' multipliers, for all rows at once."""
         inequalities = self.inequalities
         assert inequalities is not None
         push = ahead = np.zeros((len(z), len(inequalities.limits)))
@@ -91,13 +91,13 @@ class Ball:
         for sweep in range(_PROJECTION_SWEEPS):
             free = z - ahead @ inequalities.normals
             step = (
-                np.maximum(1.0, norms(free) / self.radius)[:, None] ** 0.5 / inequalities.stiffness
+                np.maximum(1.0, norms(free) / self.radius)[:, None] ** 0.5 / inequalities.lipschitz
             )
             previous, push = (
                 push,
                 np.maximum(ahead + step * inequalities.excess(self.clip(free)), 0),
             )
-            if np.abs(push - previous).max() < _ON_WALL:
+            if np.abs(push - previous).max() < _ON_PLANE:
                 break
             ahead = push + sweep / (sweep + 3) * (push - previous)
         return self.clip(z - push @ inequalities.normals)
@@ -106,7 +106,7 @@ class Ball:
         assert self.inequalities is not None
         excess = self.inequalities.excess(z)
         room = np.maximum(-self.inequalities.excess(self._anchor), 0)
-        share = np.where(excess > _ON_WALL, divide(room, room + excess), 1.0).min(axis=1)
+        share = np.where(excess > _ON_PLANE, divide(room, room + excess), 1.0).min(axis=1)
         return self._anchor + share[:, None] * (z - self._anchor)
 
     @cached_property

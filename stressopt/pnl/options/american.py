@@ -47,28 +47,28 @@ def _depth_at(weights: Array, depth: Array) -> Array:
     return np.sqrt(np.maximum(np.tensordot(weights, depth**2, axes=1), 0))
 
 
-def _boundary(spread: Array, rate: Array, payout: Array) -> Array:
+def _boundary(deviation: Array, rate: Array, payout: Array) -> Array:
     """log(boundary / strike) of a put after each of `_WAITS`. Arguments have one shape."""
-    trailing = (..., *[None] * spread.ndim)
+    trailing = (..., *[None] * deviation.ndim)
     time, lag, weight = _TIMES[trailing], _LAGS[trailing], _LAG_WEIGHTS[trailing]
     carry = rate - payout
     at_expiry = np.log(np.maximum(rate, _TINY) / np.maximum(np.maximum(rate, payout), _TINY))
 
     # First guess: an exponential approach to the boundary of the perpetual put.
-    drift = carry / spread**2 - 0.5
-    power = drift + np.sqrt(drift**2 + 2 * np.maximum(rate, 1e-12) / spread**2)
+    drift = carry / deviation**2 - 0.5
+    power = drift + np.sqrt(drift**2 + 2 * np.maximum(rate, 1e-12) / deviation**2)
     gap = np.clip(1 - power / (1 + power) * np.exp(-at_expiry), 1e-9, 1 - 1e-9)
-    node_spread, lag_spread = spread * np.sqrt(time), spread * np.sqrt(lag)
-    depth = -np.log1p(gap * np.expm1(-2 * node_spread / gap))
+    node_deviation, lag_deviation = deviation * np.sqrt(time), deviation * np.sqrt(lag)
+    depth = -np.log1p(gap * np.expm1(-2 * node_deviation / gap))
 
     interest = rate * weight * np.exp(-rate * lag)
     dividends = payout * weight * np.exp(-payout * lag)
     for _ in range(_SWEEPS):
         rise = _depth_at(_TO_LAGS, depth) - depth[:, None]
-        d_lag = (rise + carry * lag) / lag_spread + lag_spread / 2
-        d_node = (at_expiry - depth + carry * time) / node_spread + node_spread / 2
-        cash = np.exp(-rate * time) * ndtr(d_node - node_spread)
-        cash += (interest * ndtr(d_lag - lag_spread)).sum(axis=1)
+        d_lag = (rise + carry * lag) / lag_deviation + lag_deviation / 2
+        d_node = (at_expiry - depth + carry * time) / node_deviation + node_deviation / 2
+        cash = np.exp(-rate * time) * ndtr(d_node - node_deviation)
+        cash += (interest * ndtr(d_lag - lag_deviation)).sum(axis=1)
         asset = np.exp(-payout * time) * ndtr(d_node) + (dividends * ndtr(d_lag)).sum(axis=1)
         level = np.log(np.maximum(cash, _TINY)) - np.log(np.maximum(asset, _TINY))
         depth = np.maximum(at_expiry - level, 0)
@@ -85,23 +85,23 @@ def _premium(terms: Terms, with_slope: bool = False) -> tuple[Array, Array]:
     # zero keeps the carry, and avoids the second boundary that such a put has.
     rate, payout = np.maximum(rate, 0), payout - np.minimum(rate, 0)
     worthwhile = (rate > 0) | (payout < 0)
-    spread, rate, payout = np.broadcast_arrays(terms.vol * np.sqrt(terms.years), rate, payout)
-    padding = (*[None] * (moneyness.ndim - spread.ndim), ...)
-    spread, rate, payout = spread[padding], rate[padding], payout[padding]
-    boundary = _boundary(spread, np.where(worthwhile, rate, 1.0), payout)
+    deviation, rate, payout = np.broadcast_arrays(terms.vol * np.sqrt(terms.years), rate, payout)
+    padding = (*[None] * (moneyness.ndim - deviation.ndim), ...)
+    deviation, rate, payout = deviation[padding], rate[padding], payout[padding]
+    boundary = _boundary(deviation, np.where(worthwhile, rate, 1.0), payout)
 
-    trailing = (..., *[None] * spread.ndim)
+    trailing = (..., *[None] * deviation.ndim)
     wait, weight = _WAITS[trailing], _WAIT_WEIGHTS[trailing]
-    wait_spread = spread * np.sqrt(wait)
-    d1 = (moneyness + ((rate - payout) * wait - boundary)) / wait_spread + wait_spread / 2
+    wait_deviation = deviation * np.sqrt(wait)
+    d1 = (moneyness + ((rate - payout) * wait - boundary)) / wait_deviation + wait_deviation / 2
     interest = weight * rate * np.exp(-rate * wait)
     dividends = weight * payout * np.exp(-payout * wait)
     forgone = np.exp(moneyness) * (dividends * ndtr(-d1)).sum(axis=0)
     unit = worthwhile * np.where(call, terms.spot, terms.strike)
-    premium = unit * ((interest * ndtr(wait_spread - d1)).sum(axis=0) - forgone)
+    premium = unit * ((interest * ndtr(wait_deviation - d1)).sum(axis=0) - forgone)
     if not with_slope:
         return premium, np.zeros(())
-    density = np.exp(-0.5 * (d1 - wait_spread) ** 2) / (ROOT_TWO_PI * wait_spread)
+    density = np.exp(-0.5 * (d1 - wait_deviation) ** 2) / (ROOT_TWO_PI * wait_deviation)
     at_boundary = (density * (interest - weight * payout * np.exp(boundary - rate * wait))).sum(0)
     return premium, call * premium + terms.sign * unit * (at_boundary + forgone)
 

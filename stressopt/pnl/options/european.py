@@ -47,11 +47,11 @@ class Greeks(NamedTuple):
 def _parts(terms: Terms) -> tuple[Array, Array, Array, Array, Array]:
     asset = terms.spot * np.exp(-terms.payout * terms.years)
     cash = terms.strike * np.exp(-terms.rate * terms.years)
-    spread = terms.vol * np.sqrt(terms.years)
-    d1 = np.log(asset / cash) / spread + 0.5 * spread
+    deviation = terms.vol * np.sqrt(terms.years)
+    d1 = np.log(asset / cash) / deviation + 0.5 * deviation
     asset_leg = terms.sign * asset * ndtr(terms.sign * d1)
-    cash_leg = terms.sign * cash * ndtr(terms.sign * (d1 - spread))
-    return asset_leg, cash_leg, asset, spread, d1
+    cash_leg = terms.sign * cash * ndtr(terms.sign * (d1 - deviation))
+    return asset_leg, cash_leg, asset, deviation, d1
 
 
 def value(terms: Terms) -> Array:
@@ -61,7 +61,7 @@ def value(terms: Terms) -> Array:
 
 def greeks(terms: Terms, wanted: tuple[bool, bool] = (True, True)) -> Greeks:
     """`wanted` says which of the slopes in volatility and rate to compute; others are zero."""
-    asset_leg, cash_leg, asset, spread, d1 = _parts(terms)
-    vega = asset * spread * np.exp(-0.5 * d1 * d1) / ROOT_TWO_PI if wanted[0] else np.zeros(())
+    asset_leg, cash_leg, asset, deviation, d1 = _parts(terms)
+    vega = asset * deviation * np.exp(-0.5 * d1 * d1) / ROOT_TWO_PI if wanted[0] else np.zeros(())
     rho = terms.years * (cash_leg - terms.on_future * asset_leg) if wanted[1] else np.zeros(())
     return Greeks(asset_leg - cash_leg, asset_leg, vega, rho)

@@ -51,7 +51,7 @@ class Tabulated(PnLModel):
         )
         powers = np.einsum("ae,bv,cr,esvrg->cbags", _HERMITE, to_vol, to_rate, ends, optimize=True)
         self._powers = np.ascontiguousarray(powers).reshape(*powers.shape[:3], -1)
-        self._spread = [np.eye(len(self._half))[each, :NO_FACTOR] for each in self._drivers]
+        self._scatter = [np.eye(len(self._half))[each, :NO_FACTOR] for each in self._drivers]
 
     def pnl(self, x: Array) -> Array:
         return np.concatenate([self._evaluate(x[rows], False)[0] for rows in self._blocks(x)])
@@ -82,7 +82,7 @@ class Tabulated(PnLModel):
             _horner(_horner(_slope(powers, rate), vol), along) if len(powers) > 1 else None,
         ]
         parts = (
-            s @ spread for s, spread in zip(slopes, self._spread, strict=True) if s is not None
+            s @ scatter for s, scatter in zip(slopes, self._scatter, strict=True) if s is not None
         )
         return value, sum(parts) * per_unit[:NO_FACTOR]
 

@@ -88,14 +88,14 @@ class RegressionSurface(Surface):
         steps, (i, j) = np.diag(sample.x.std(axis=0)), np.triu_indices(size, k=1)
         values = self.pnl(sample.mean + np.vstack([np.zeros(size), steps, -steps]))
         here, up, down = values[0], values[1 : size + 1], values[size + 1 :]
-        bends = np.diag(up + down - 2 * here)
+        hessian = np.diag(up + down - 2 * here)
         if self.degree != 1 and size > 1:
-            bends[i, j] = bends[j, i] = (
+            hessian[i, j] = hessian[j, i] = (
                 self.pnl(sample.mean + steps[i] + steps[j]) - up[i] - up[j] + here
             )
         tolerance = 1e-8 * np.ptp(sample.pnl)
         local = Quadratic(
-            float(here), (up - down) / 2, bends if np.abs(bends).max() > tolerance else None
+            float(here), (up - down) / 2, hessian if np.abs(hessian).max() > tolerance else None
         )
         to_local = np.linalg.inv(steps)
         form = local.substitute(-to_local @ sample.mean, to_local)
@@ -168,11 +168,11 @@ class _Polynomial:
             )
         ]
         design = self._monomials(sample.u)[:, 1:]
-        spread = design.std(axis=0) + 1e-12
-        intercept, slopes, self.error = _ridge(design / spread, sample.pnl)
+        deviation = design.std(axis=0) + 1e-12
+        intercept, slopes, self.error = _ridge(design / deviation, sample.pnl)
         # Column 0 gives the value, and the others its derivative in each whitened factor.
         self._coefficients = np.zeros((len(terms), 1 + size))
-        self._coefficients[:, 0] = np.r_[intercept, slopes / spread]
+        self._coefficients[:, 0] = np.r_[intercept, slopes / deviation]
         for term, coefficient in zip(terms, self._coefficients[:, 0], strict=True):
             for at, factor in enumerate(term):
                 self._coefficients[place[term[:at] + term[at + 1 :]], 1 + factor] += coefficient

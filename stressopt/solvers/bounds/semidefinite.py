@@ -7,32 +7,23 @@ import numpy as np
 from stressopt.base.arrays import Array, length, norms
 from stressopt.base.quadratic import Quadratic
 from stressopt.solvers.exact import conic, trust_region
-from stressopt.solvers.problem import Finding, Problem
+from stressopt.solvers.problem import FEASIBLE, Problem
 
-LARGEST_DIMENSION = 40
-_MOST_WALL_PRODUCTS = 500
-_CLOSED_GAP = 1e-6
+_LARGEST_DIMENSION = 40  # beyond it the relaxation takes longer than the search
+_MOST_PRODUCTS = 500  # of pairs of constraints, the most nearly opposite first
 
 
-def with_bound(problem: Problem, finding: Finding, best: Array) -> Finding:
-    """The finding with a bound on its best point, and certified if the two meet."""
+def bound(problem: Problem, best: Array) -> float | None:
+    """What no point can beat, or None where the P&L or the region is not quadratic."""
     form = problem.objective.quadratic
     if form is None or problem.curved or problem.density:
-        return finding
+        return None
     free = trust_region.solve(replace(problem, inequalities=None)).points[0]
-    if problem.loss is None:
-        found, bound = float(form.value(best)), float(form.value(free))
-        tolerance = _CLOSED_GAP * max(abs(found), abs(found - form.constant))
-    else:
-        found, bound = length(best), length(free)
-        tolerance = _CLOSED_GAP * found
-    if (
-        found - bound > tolerance
-        and problem.inequalities
-        and problem.dimension <= LARGEST_DIMENSION
-    ):
-        bound = max(bound, _semidefinite(problem, form, min(problem.radius, length(best) + 1)))
-    return finding._replace(certified=found - bound <= tolerance, bound=min(bound, found))
+    found = float(form.value(free)) if problem.loss is None else length(free)
+    is_cut = problem.inequalities and problem.violation(free[None])[0] > FEASIBLE
+    if is_cut and problem.dimension <= _LARGEST_DIMENSION:
+        return max(found, _semidefinite(problem, form, min(problem.radius, length(best) + 1)))
+    return found
 
 
 def _semidefinite(problem: Problem, form: Quadratic, unit: float) -> float:
@@ -48,22 +39,22 @@ def _semidefinite(problem: Problem, form: Quadratic, unit: float) -> float:
     scale = float(max(norms(linear), np.abs(hessian).max())) or 1.0
     change = (linear @ first + 0.5 * cp.sum(cp.multiply(hessian, second))) / scale
 
-    # Each wall's slack is non-negative, and so is the product of any two: that tightens it.
+    # Each constraint's slack is non-negative, and so is the product of any two: that tightens it.
     slacks = np.column_stack([problem.inequalities.limits / unit, -problem.inequalities.normals])
     slacks /= norms(slacks)[:, None]
     i, j = np.triu_indices(len(slacks), k=1)
-    opposed = np.argsort(np.sum(slacks[i, 1:] * slacks[j, 1:], axis=1))[:_MOST_WALL_PRODUCTS]
+    opposed = np.argsort(np.sum(slacks[i, 1:] * slacks[j, 1:], axis=1))[:_MOST_PRODUCTS]
     constraints = [moments[0, 0] == 1, slacks @ moments[0] >= 0]
     if len(opposed):
         products = cp.multiply(slacks[i[opposed]] @ moments, slacks[j[opposed]])
         constraints.append(cp.sum(products, axis=1) >= 0)
 
-    length = cp.trace(second)
+    square = cp.trace(second)
     if problem.loss is None:
         edge = (problem.radius / unit) ** 2
-        region = length == edge if problem.boundary else length <= edge
+        region = square == edge if problem.boundary else square <= edge
         outcome, least = conic.minimise(change, [*constraints, region])
         return form.constant + scale * least if outcome == "solved" else -np.inf
     reached = change <= -(problem.loss + form.constant) / scale
-    outcome, least = conic.minimise(length, [*constraints, reached])
+    outcome, least = conic.minimise(square, [*constraints, reached])
     return unit * float(np.sqrt(max(least, 0))) if outcome == "solved" else 0.0

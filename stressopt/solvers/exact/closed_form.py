@@ -1,7 +1,7 @@
 """The closed form for a linear P&L."""
 
 from stressopt.base.arrays import Array, length, norms
-from stressopt.solvers.problem import Finding, Problem
+from stressopt.solvers.problem import Finding, Problem, Solver
 
 
 def applies(problem: Problem) -> bool:
@@ -25,3 +25,12 @@ def solve(problem: Problem) -> Finding:
 
 def _downhill(slope: Array, distance: float) -> Array:
     return -distance * slope[None] / (norms(slope) or 1.0)
+
+
+SOLVER = Solver(
+    name="closed-form",
+    label="closed form",
+    needs="a linear model and an ellipsoidal region with no inequalities",
+    applies=applies,
+    solve=solve,
+)

@@ -10,17 +10,17 @@ from stressopt.errors import SolverError
 from stressopt.solvers.exact import conic
 from stressopt.solvers.local import slsqp
 from stressopt.solvers.local.rays import first_crossings
-from stressopt.solvers.problem import Finding, Problem
+from stressopt.solvers.problem import Finding, Problem, Solver
 
-_LARGEST_POLISHED = 200
+_LARGEST_FOR_SLSQP = 200  # its steps are cubic in the dimension
 
 
 def applies(problem: Problem) -> bool:
     form = problem.objective.quadratic
     if form is None or not problem.is_round or problem.boundary:
         return False
-    bends = np.zeros(1) if form.hessian is None else np.linalg.eigvalsh(form.hessian)
-    return bool(bends[0] >= -1e-12 * bends[-1])
+    eigenvalues = np.zeros(1) if form.hessian is None else np.linalg.eigvalsh(form.hessian)
+    return bool(eigenvalues[0] >= -1e-12 * eigenvalues[-1])
 
 
 def solve(problem: Problem) -> Finding:
@@ -56,7 +56,7 @@ def solve(problem: Problem) -> Finding:
     point = problem.ball(reach).project(point[None])[0]
     if problem.loss is not None:
         point = next(iter(first_crossings(problem, point[None], [1.0, 1.001])), point)
-    if problem.dimension <= _LARGEST_POLISHED:
+    if problem.dimension <= _LARGEST_FOR_SLSQP:
         point = slsqp.minimise(problem, point, reach)
     return Finding(point[None], certified=outcome == "solved")
 
@@ -68,7 +68,16 @@ def _scaled_change(form: Quadratic, z: Any) -> tuple[Any, float]:
     if form.hessian is None:
         scale = length(form.linear) or 1.0
         return form.linear / scale @ z, scale
-    bends, vectors = np.linalg.eigh(form.hessian)
-    scale = float(max(norms(form.linear), bends[-1])) or 1.0
-    root = vectors * np.sqrt(np.maximum(bends, 0) / scale)
+    eigenvalues, vectors = np.linalg.eigh(form.hessian)
+    scale = float(max(norms(form.linear), eigenvalues[-1])) or 1.0
+    root = vectors * np.sqrt(np.maximum(eigenvalues, 0) / scale)
     return form.linear / scale @ z + 0.5 * cp.sum_squares(root.T @ z), scale
+
+
+SOLVER = Solver(
+    name="convex",
+    label="convex optimisation",
+    needs="a linear or long-gamma model and the whole of an ellipsoidal region",
+    applies=applies,
+    solve=solve,
+)

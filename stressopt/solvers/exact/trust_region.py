@@ -13,14 +13,15 @@ import numpy as np
 
 from stressopt.base.arrays import Array, length, tie_breaker
 from stressopt.base.quadratic import Quadratic
-from stressopt.solvers.problem import Finding, Problem
+from stressopt.errors import SolverError
+from stressopt.solvers.problem import Finding, Problem, Solver
 
 _ROUNDING = 1e-13
 _NUDGE = 1e-40
 _LEAST_SHIFT, _GREATEST_SHIFT = 1e-70, 1e40
 
 _TIED = (
-    "The book bends equally in several directions and has no slope along them, so a whole "
+    "The book curves equally in several directions and has no slope along them, so a whole "
     "family of scenarios ties with the one shown."
 )
 
@@ -37,7 +38,9 @@ def solve(problem: Problem) -> Finding:
         found += spectrum.other(lambda y: length(y) - problem.radius, found[0], problem.boundary)
     else:
         lowest, loss = spectrum.lowest_point(), problem.loss
-        if spectrum.pnl(lowest) < -loss:
+        if spectrum.constant <= -loss:
+            found = [np.zeros(problem.dimension)]
+        elif spectrum.pnl(lowest) < -loss:
             found = spectrum.nearest(loss)
             found += spectrum.other(lambda y: -spectrum.pnl(y) - loss, found[0], boundary=False)
         elif problem.reaches(np.array(spectrum.pnl(lowest))):
@@ -48,10 +51,11 @@ def solve(problem: Problem) -> Finding:
     return Finding(spectrum.to_points(found), certified=True, notes=notes)
 
 
-def frontier(form: Quadratic, radii: Array, boundary: bool) -> Array:
+def frontier(problem: Problem, radii: Array) -> Array:
     """The worst point at each radius, from one decomposition."""
-    spectrum = Spectrum(form)
-    return spectrum.to_points([spectrum.worst(radius, boundary)[0] for radius in radii])
+    assert problem.objective.quadratic is not None
+    spectrum = Spectrum(problem.objective.quadratic)
+    return spectrum.to_points([spectrum.worst(radius, problem.boundary)[0] for radius in radii])
 
 
 class Spectrum:
@@ -60,13 +64,16 @@ class Spectrum:
     def __init__(self, form: Quadratic) -> None:
         size = len(form.linear)
         hessian = np.zeros((size, size)) if form.hessian is None else form.hessian
-        bends, self.vectors = np.linalg.eigh(hessian)
+        eigenvalues, self.vectors = np.linalg.eigh(hessian)
         self.constant = form.constant
-        self.scale = float(max(np.abs(bends).max(), length(form.linear))) or 1.0
-        bends[np.abs(bends) <= _ROUNDING * np.abs(bends).max()] = 0
-        self.bends, self.slopes = bends / self.scale, form.linear @ self.vectors / self.scale
-        self.lowest = bends - bends[0] <= _ROUNDING * np.abs(bends).max()
-        self.gaps = np.where(self.lowest, 0.0, self.bends - self.bends[0])
+        self.scale = float(max(np.abs(eigenvalues).max(), length(form.linear))) or 1.0
+        eigenvalues[np.abs(eigenvalues) <= _ROUNDING * np.abs(eigenvalues).max()] = 0
+        self.eigenvalues, self.slopes = (
+            eigenvalues / self.scale,
+            form.linear @ self.vectors / self.scale,
+        )
+        self.lowest = eigenvalues - eigenvalues[0] <= _ROUNDING * np.abs(eigenvalues).max()
+        self.gaps = np.where(self.lowest, 0.0, self.eigenvalues - self.eigenvalues[0])
 
         # The hard case is the limit of a vanishing slope along the lowest eigenvectors, so a
         # slope far below rounding stands in for it. Its direction must not depend on the basis
@@ -80,25 +87,29 @@ class Spectrum:
         return np.array(found) @ self.vectors.T
 
     def pnl(self, y: Array) -> float:
-        return self.constant + self.scale * float(y @ (self.slopes + 0.5 * self.bends * y))
+        return self.constant + self.scale * float(y @ (self.slopes + 0.5 * self.eigenvalues * y))
 
     def lowest_point(self) -> Array:
         """The lowest point anywhere; an immensely distant one if the P&L has no floor."""
-        flat = self.bends[0] == 0 and self.hard
-        point = self._at(max(self.bends[0], _LEAST_SHIFT))
+        flat = self.eigenvalues[0] == 0 and self.hard
+        point = self._at(max(self.eigenvalues[0], _LEAST_SHIFT))
         return np.where(self.lowest, 0.0, point) if flat else point
 
     def worst(self, radius: float, boundary: bool) -> list[Array]:
-        if not boundary and self.bends[0] >= 0 and length(inner := self.lowest_point()) <= radius:
+        if (
+            not boundary
+            and self.eigenvalues[0] >= 0
+            and length(inner := self.lowest_point()) <= radius
+        ):
             return [inner]
         least, most = length(self.slopes[self.lowest]) / radius, length(self.slopes) / radius
         shift = _root(lambda s: 1 / radius - 1 / length(self._at(s)), 0.5 * least, 2 * most)
         return [self._at(shift)]
 
     def nearest(self, loss: float) -> list[Array]:
-        if self.bends[0] == 0 and self.hard:
+        if self.eigenvalues[0] == 0 and self.hard:
             self.slopes[self.lowest] = 0
-        least = max(self.bends[0], _LEAST_SHIFT)
+        least = max(self.eigenvalues[0], _LEAST_SHIFT)
         return [self._at(_root(lambda s: -self.pnl(self._at(s)) - loss, least, _GREATEST_SHIFT))]
 
     def other(self, excess: Callable[[Array], float], best: Array, boundary: bool) -> list[Array]:
@@ -107,7 +118,7 @@ class Spectrum:
             mirror = np.where(self.lowest, -best, best)
             return [mirror] if length(best[self.lowest]) > 1e-6 * length(best) else []
         next_gap = self.gaps[1] if len(self.gaps) > 1 else _GREATEST_SHIFT
-        top = (next_gap if boundary else min(next_gap, -self.bends[0])) * (1 - 1e-12)
+        top = (next_gap if boundary else min(next_gap, -self.eigenvalues[0])) * (1 - 1e-12)
         if top <= _LEAST_SHIFT:
             return []
 
@@ -132,4 +143,21 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float:
         return math.asinh(function(min(max(math.exp(t), low), high)))
 
     ends = np.log(low) - 1e-9, np.log(high) + 1e-9
-    return min(max(math.exp(brentq(in_logs, *ends, xtol=1e-15, maxiter=500)), low), high)
+    try:
+        root = brentq(in_logs, *ends, xtol=1e-15, maxiter=500)
+    except (ValueError, RuntimeError) as error:
+        raise SolverError(
+            "The eigenvalue method found no root: the book's figures and the loss may span too "
+            "many orders of magnitude. Check their units, or try method search."
+        ) from error
+    return min(max(math.exp(root), low), high)
+
+
+SOLVER = Solver(
+    name="eigenvalue",
+    label="exact eigenvalue solution",
+    needs="a linear or delta-gamma model and an ellipsoidal region with no inequalities",
+    applies=applies,
+    solve=solve,
+    frontier=frontier,
+)

@@ -9,12 +9,16 @@ shadow of a sphere with one more dimension: z = radius * u[:-1] / |u|.
 import numpy as np
 
 from stressopt.base.arrays import Array, Indices, dots, norms
+from stressopt.solvers.local.basins import spaced_best
 from stressopt.solvers.problem import Objective
 from stressopt.solvers.region import Ball
-from stressopt.solvers.search.basins import spaced_best
 
-_LARGEST_DIMENSION = 250
-_LONGEST_STEP = 0.3
+_LARGEST_DIMENSION = 250  # each point keeps a full inverse hessian
+_LONGEST_STEP = 0.3  # in radii; a longer one would leap to another basin
+_BACK_OFF, _LENGTHEN = 0.3, 3  # of a step that was too long, or too short
+_MERGE_WITHIN = 0.04  # in radii
+_STEPS, _STEPS_A_DIMENSION = 80, 12
+# After the steps that a smooth P&L needs, a point must promise this share of what it lags by.
 _OF_THE_GAP, _ENOUGH_IF_SMOOTH = 3e-5, 12
 _ARMIJO, _WOLFE = 1e-4, 0.9
 _STEPS_BETWEEN_THINNING = 6
@@ -34,9 +38,12 @@ def minimise(
     has a ball of its own.
     """
     radii = np.full(len(starts), ball.radius) if radii is None else radii
-    state, spacing = _State(objective, starts, radii, ball.hollow), 0.04 * float(radii.min())
+    state, spacing = (
+        _State(objective, starts, radii, ball.hollow),
+        _MERGE_WITHIN * float(radii.min()),
+    )
     live = kept = np.arange(len(starts))
-    for step in range(1, 80 + 12 * starts.shape[1]):
+    for step in range(1, _STEPS + _STEPS_A_DIMENSION * starts.shape[1]):
         behind = (state.values[live] - state.values.min()) * (step > _ENOUGH_IF_SMOOTH)
         live = live[state.promise(live) > precision * state.size + _OF_THE_GAP * behind]
         if not len(live):
@@ -86,9 +93,9 @@ class _State:
 
         low = self._low[rows] = np.where(fell, length, self._low[rows])
         high = self._high[rows] = np.where(fell, self._high[rows], length)
-        longer = np.minimum(3 * length, _LONGEST_STEP / norms(ways))
+        longer = np.minimum(_LENGTHEN * length, _LONGEST_STEP / norms(ways))
         self._length[rows] = np.where(
-            np.isinf(high), longer, np.where(low, 0.5 * (low + high), 0.3 * high)
+            np.isinf(high), longer, np.where(low, 0.5 * (low + high), _BACK_OFF * high)
         )
 
         if not taken.any():
@@ -123,8 +130,8 @@ class _State:
 
 def _updated(inverse: Array, step: Array, change: Array) -> Array:
     """The BFGS update, skipped where the step showed no positive curvature."""
-    bend = dots(step, change)
-    weight = (bend > 1e-10 * norms(step) * norms(change)) / np.maximum(bend, 1e-300)
+    curvature = dots(step, change)
+    weight = (curvature > 1e-10 * norms(step) * norms(change)) / np.maximum(curvature, 1e-300)
     echo = (inverse @ change[..., None])[..., 0]
     half = weight[:, None] * (0.5 * (1 + weight * dots(change, echo))[:, None] * step - echo)
     return inverse + np.stack([half, step], axis=2) @ np.stack([step, half], axis=1)

@@ -1,20 +1,19 @@
-"""Many points moving downhill at once, with one batched call of the model a step."""
-
-from collections.abc import Callable
+"""Projected gradient descent on many points at once, with one call of the model a step."""
 
 import numpy as np
 
 from stressopt.base.arrays import Array, Indices, divide, dots, norms
+from stressopt.solvers.local.basins import spaced_best
 from stressopt.solvers.problem import Objective
 from stressopt.solvers.region import Ball
-from stressopt.solvers.search.basins import spaced_best
 
 _FIRST_STEP, _LONGEST_STEP, _SETTLED = 0.2, 0.5, 2e-4
 """Lengths, as shares of the radius."""
+_BACK_OFF = 0.3  # of the step, after one that went uphill
 
 
 class ProjectedGradient:
-    """Projected gradient descent, each point with its own Barzilai-Borwein step size."""
+    """Each point has its own Barzilai-Borwein step size."""
 
     def __init__(self, objective: Objective, ball: Ball, starts: Array) -> None:
         self._objective, self._ball = objective, ball
@@ -32,11 +31,13 @@ class ProjectedGradient:
             there = self._ball.project(here - rates[:, None] * slopes)
             values, new_slopes = self._evaluate(there)
             step = there - here
-            bend = dots(step, new_slopes - slopes)
+            curvature = dots(step, new_slopes - slopes)
             longest = divide(_LONGEST_STEP * radius, norms(new_slopes))
-            spectral = np.minimum(divide(norms(step) ** 2, np.maximum(bend, 0), np.inf), longest)
+            spectral = np.minimum(
+                divide(norms(step) ** 2, np.maximum(curvature, 0), np.inf), longest
+            )
             better = values < self.values[moving]
-            self._rates[moving] = np.where(better, spectral, 0.3 * rates)
+            self._rates[moving] = np.where(better, spectral, _BACK_OFF * rates)
             moved = moving[better]
             self.points[moved], self.values[moved] = there[better], values[better]
             self._slopes[moved] = new_slopes[better]
@@ -58,35 +59,3 @@ class ProjectedGradient:
         outward = dots(gradients, z) / radius**2
         pressing = (norms(z) > radius * (1 - 1e-9)) & ((outward < 0) | self._ball.hollow)
         return values, gradients - (pressing * outward)[:, None] * z
-
-
-def shake(
-    merit: Callable[[Array], Array],
-    project: Callable[[Array], Array],
-    points: Array,
-    radius: float,
-    rng: np.random.Generator,
-) -> Array:
-    """Random local search, which needs no gradient and so copes with steps and jumps."""
-    points, (count, size) = points.copy(), points.shape
-    values = merit(points)
-    first, tries = values.copy(), min(12 + 4 * size, 64)
-    widths, heading = np.full(count, 0.15 * radius), np.zeros_like(points)
-    for _ in range(120):
-        live = np.flatnonzero(widths > 1e-5 * radius)
-        if not len(live):
-            break
-        noise = rng.standard_normal((len(live), tries, size)) / np.sqrt(size)
-        # Mixed scales cross plateaus, and recent progress carries the search along an edge.
-        moves = noise * widths[live, None, None] * np.exp(rng.normal(0, 0.7, (1, tries, 1)))
-        moves += heading[live, None] * rng.uniform(0, 2, (1, tries, 1))
-        trials = project((points[live, None] + moves).reshape(-1, size))
-        found = merit(trials).reshape(len(live), tries)
-        pick = (np.arange(len(live)), found.argmin(axis=1))
-        better = found[pick] < values[live] - 1e-12 * np.abs(values[live])
-        chosen = trials.reshape(len(live), tries, size)[pick]
-        heading[live] = 0.6 * heading[live] + better[:, None] * (chosen - points[live])
-        points[live[better]], values[live[better]] = chosen[better], found[pick][better]
-        has_moved = values[live] < first[live] - 1e-5 * np.abs(first[live])
-        widths[live] *= np.where(better, 1.1, np.where(has_moved, 0.6, 0.35))
-    return points

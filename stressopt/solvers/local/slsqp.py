@@ -11,7 +11,8 @@ from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import FEASIBLE, Problem
 
 _MOST_ITERATIONS = 120
-_PATIENCE = 16
+_PATIENCE, _STANDSTILL = 16, 1e-4  # visits, and the share of its length that the point must move
+_NEARLY_REACHED = 1e-3  # of the loss
 _JACOBIAN_STEP = 1e-6
 Smooth = Callable[[Array], tuple[Any, Array]]
 
@@ -35,7 +36,7 @@ def minimise(problem: Problem, start: Array, reach: float) -> Array:
             lambda u: function(unit * u)[1] * (unit / size),
         )
 
-    rarity = (
+    unlikeliness = (
         _differenced(problem.negative_log_density)
         if problem.density
         else lambda z: (0.5 * z @ z, z)
@@ -44,9 +45,11 @@ def minimise(problem: Problem, start: Array, reach: float) -> Array:
     if problem.loss is None:
         objective = scaled(pnl, level, size)
         edge = problem.density.limit if problem.density else 0.5 * problem.radius**2
-        limits.append(("eq" if problem.boundary else "ineq", scaled(rarity, edge, -(unit**2))))
+        limits.append(
+            ("eq" if problem.boundary else "ineq", scaled(unlikeliness, edge, -(unit**2)))
+        )
     else:
-        objective = scaled(rarity, 0.0, unit**2)
+        objective = scaled(unlikeliness, 0.0, unit**2)
         limits.append(("ineq", scaled(pnl, -problem.loss, -size)))
     if inequalities := problem.inequalities:
         limits.append(
@@ -98,7 +101,10 @@ class _Visits:
         if count % _PATIENCE == 0:
             recent = np.median(self._points[-_PATIENCE // 2 :], axis=0)
             earlier = np.median(self._points[-_PATIENCE : -_PATIENCE // 2], axis=0)
-            if norms(recent - earlier) < 1e-4 * norms(recent) or count > 3 * _MOST_ITERATIONS:
+            if (
+                norms(recent - earlier) < _STANDSTILL * norms(recent)
+                or count > 3 * _MOST_ITERATIONS
+            ):
                 raise _Stalled
 
     def best(self) -> Array:
@@ -106,11 +112,13 @@ class _Visits:
         if problem.loss is None:
             return points[np.where(self._allowed(points), values, np.inf).argmin()]
         miss = problem.shortfall(values)
-        rarity = np.where(
-            self._allowed(points) & (miss < 1e-3), problem.negative_log_density(points), np.inf
+        merit = np.where(
+            self._allowed(points) & (miss < _NEARLY_REACHED),
+            problem.negative_log_density(points),
+            np.inf,
         )
-        reaching = np.where(miss <= 1e-11, rarity, np.inf).argmin()
-        if abs(miss[reaching]) <= 1e-11 and rarity[reaching] <= rarity[-1] + 1e-9:
+        reaching = np.where(miss <= 1e-11, merit, np.inf).argmin()
+        if abs(miss[reaching]) <= 1e-11 and merit[reaching] <= merit[-1] + 1e-9:
             return points[reaching]
         # SLSQP often ends a hair to one side of the loss surface.
         landed = first_crossings(problem, points[[int(reaching), -1]], [0.999, 1, 1 + 1e-6, 1.01])

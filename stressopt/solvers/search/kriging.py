@@ -4,9 +4,10 @@ import numpy as np
 
 from stressopt.base.arrays import Array
 
-_MOST_POINTS = 500
-_WIDTH = 0.5
-_PAIRS, _NUGGET = 0.3, 1e-5
+_MOST_POINTS = 500  # those that lose most; the fit is cubic in their number
+_WIDTH = 0.5  # of the kernel, in radii
+_PAIRS = 0.3  # the weight of pairs of factors, against single ones
+_NUGGET = 1e-5  # keeps the fit stable where priced points crowd together
 
 
 class Kriging:

@@ -11,27 +11,25 @@ from stressopt.base import progress
 from stressopt.base.arrays import Array, length, norms, unit_rows
 from stressopt.errors import InputError, UnreachableLossError
 from stressopt.solvers.local import slsqp
-from stressopt.solvers.local.projected_gradient import shake
+from stressopt.solvers.local.basins import MOST_OPTIMA, SAME_POINT, spaced_best
+from stressopt.solvers.local.random_search import random_search
 from stressopt.solvers.local.rays import first_crossings, last_inside
-from stressopt.solvers.problem import FEASIBLE, Finding, Objective, Problem
-from stressopt.solvers.search import worst
-from stressopt.solvers.search.basins import spaced_best
-from stressopt.solvers.search.reverse import nearest
-from stressopt.solvers.search.starts import MOST_OPTIMA, random_points
+from stressopt.solvers.problem import FEASIBLE, Finding, Objective, Problem, Solver
+from stressopt.solvers.search import plan
+from stressopt.solvers.search.starts import random_points
 
-_STARTS = 24
-_CANDIDATES = 1000
-
-
-def applies(problem: Problem) -> bool:
-    return True
+# SLSQP is slow and pricing candidates is not, so it runs from the best few of many.
+_STARTS, _CANDIDATES = 24, 1000
+_START_SPACING, _OPTIMA_SPACING = 0.2, 0.05  # as shares of the distance
+_NEAREST_SHARE = 0.1  # of the candidates, where too few meet the constraints
+_MODES, _MODE_SPACING = 6, 0.5  # a density may have several peaks
 
 
 def solve(problem: Problem) -> Finding:
     rng = np.random.default_rng(problem.seed)
     starts = _worst_starts(problem, rng) if problem.loss is None else _nearest_starts(problem, rng)
     reach = problem.radius if problem.loss is None else 2 * float(norms(starts).max()) + 3
-    if not len(points := _allowed(problem, _polished(problem, starts, reach))):
+    if not len(points := _allowed(problem, _by_slsqp(problem, starts, reach))):
         if problem.loss is None:
             raise _no_room()
         # No start could be brought to the loss with the views kept.
@@ -43,17 +41,19 @@ def solve(problem: Problem) -> Finding:
         result = np.full(len(z), np.inf)
         if allowed.any():
             pnl = problem.pnl(z[allowed])
-            rarity = problem.negative_log_density(z[allowed])
-            reverse = problem.loss is not None
-            result[allowed] = np.where(problem.reaches(pnl), rarity, np.inf) if reverse else pnl
+            if problem.loss is not None:
+                pnl = np.where(
+                    problem.reaches(pnl), problem.negative_log_density(z[allowed]), np.inf
+                )
+            result[allowed] = pnl
         return result
 
     size = max(float(norms(points).max()), 1e-6)
-    points = points[spaced_best(points, merit(points), 0.02 * size, MOST_OPTIMA)]
+    points = points[spaced_best(points, merit(points), SAME_POINT * size, MOST_OPTIMA)]
     if not problem.objective.smooth:
-        points = shake(merit, problem.ball(reach).project, points, size, rng)
+        points = random_search(merit, problem.ball(reach).project, points, size, rng)
     values = merit(points)
-    kept = spaced_best(points, values, 0.05 * size, MOST_OPTIMA)
+    kept = spaced_best(points, values, _OPTIMA_SPACING * size, MOST_OPTIMA)
     return Finding(points[kept])
 
 
@@ -64,7 +64,7 @@ def _no_room() -> InputError:
     )
 
 
-def _polished(problem: Problem, starts: Array, reach: float) -> Array:
+def _by_slsqp(problem: Problem, starts: Array, reach: float) -> Array:
     points = []
     for start in starts:
         points.append(slsqp.minimise(problem, start, reach))
@@ -90,32 +90,32 @@ def _worst_starts(problem: Problem, rng: np.random.Generator) -> Array:
     points = np.vstack([radius * axes, random_points(size, radius, _CANDIDATES, rng)])
     if problem.density:
         points, radius = _density_candidates(problem, unit_rows(points))
-    hints = worst.worst(_round(problem).worst_within(radius))
+    hints = plan.worst(_round(problem).worst_within(radius))
     points = problem.ball().project(points)
     violation = problem.violation(points)
     # Where few candidates are allowed, as with an equality, those nearest to it will do.
-    near = violation <= max(FEASIBLE, float(np.quantile(violation, 0.1)))
+    near = violation <= max(FEASIBLE, float(np.quantile(violation, _NEAREST_SHARE)))
     points = points[near]
-    best = spaced_best(points, problem.pnl(points), 0.2 * radius, _STARTS)
+    best = spaced_best(points, problem.pnl(points), _START_SPACING * radius, _STARTS)
     return np.vstack([points[best], hints])
 
 
 def _density_candidates(problem: Problem, directions: Array) -> tuple[Array, float]:
     """Draws inside the region, which find its every piece, and points on its edge."""
     assert problem.density is not None
-    rarity, draws, limit = problem.density
+    negative_log_density, draws, limit = problem.density
     draws = problem.ball().project(draws)
-    depth = rarity(draws)
+    depth = negative_log_density(draws)
     if depth.min() > limit:
         draws = draws[:1]
         draws[0] = most_likely(problem)
-        depth = rarity(draws)
+        depth = negative_log_density(draws)
         if depth[0] > limit:
             raise _no_room()
     peak = draws[depth.argmin()]
 
     def excess(length: Array) -> Array:
-        return np.minimum(rarity(peak + length[:, None] * directions) - limit, 50.0)
+        return np.minimum(negative_log_density(peak + length[:, None] * directions) - limit, 50.0)
 
     count = len(directions)
     lengths = last_inside(excess, np.zeros(count), np.full(count, 2 * problem.radius))
@@ -128,7 +128,9 @@ def _density_candidates(problem: Problem, directions: Array) -> tuple[Array, flo
 
 def _nearest_starts(problem: Problem, rng: np.random.Generator) -> Array:
     try:
-        hints = nearest(_round(problem)).points if _falls_short(problem) else problem.origin[None]
+        hints = (
+            plan.nearest(_round(problem)).points if _falls_short(problem) else problem.origin[None]
+        )
     except UnreachableLossError as error:
         raise problem.unreachable(error.largest_loss, problem.farthest) from None
     distance = max(length(hints[0]), 1.0)
@@ -141,7 +143,9 @@ def _nearest_starts(problem: Problem, rng: np.random.Generator) -> Array:
         points = np.vstack([points, outermost, draws[:_CANDIDATES]])
     points = problem.ball(problem.farthest).project(np.vstack([hints, points]))
     points = points[problem.reaches(problem.pnl(points))]
-    best = spaced_best(points, problem.negative_log_density(points), 0.2 * distance, _STARTS)
+    best = spaced_best(
+        points, problem.negative_log_density(points), _START_SPACING * distance, _STARTS
+    )
     return np.vstack([hints, points[best]])
 
 
@@ -160,11 +164,23 @@ def most_likely(problem: Problem) -> Array:
         free = replace(free, density=problem.density._replace(limit=np.inf))
         draws = problem.ball(problem.farthest).project(problem.density.draws[:_CANDIDATES])
         starts = np.vstack(
-            [starts[0], draws[spaced_best(draws, free.negative_log_density(draws), 0.5, 6)]]
+            [
+                starts[0],
+                draws[spaced_best(draws, free.negative_log_density(draws), _MODE_SPACING, _MODES)],
+            ]
         )
-    points = _allowed(free, _polished(free, starts[:_STARTS], problem.farthest))
+    points = _allowed(free, _by_slsqp(free, starts[:_STARTS], problem.farthest))
     if not len(points):
         raise InputError(
             "The bounds and views contradict each other: no scenario satisfies them all."
         )
     return points[free.negative_log_density(points).argmin()]
+
+
+SOLVER = Solver(
+    name="multistart",
+    label="local searches from many starts",
+    needs="nothing",
+    applies=lambda problem: True,
+    solve=solve,
+)

@@ -84,9 +84,9 @@ def _linearised(worst: StressResult, z: Array) -> tuple[float, Array]:
         return 0.0, np.zeros((len(z), len(z) + 1))
     multiplier = -float(gradient @ outward / (outward @ outward))
     scale = abs(multiplier) or 1.0
-    bend = (hessian + multiplier * np.eye(len(outward))) / scale
+    curvature = (hessian + multiplier * np.eye(len(outward))) / scale
     inverse = np.linalg.pinv(
-        np.block([[bend, outward[:, None]], [outward, 0.0]]), 1e-9, hermitian=True
+        np.block([[curvature, outward[:, None]], [outward, 0.0]]), 1e-9, hermitian=True
     )
     return multiplier, free @ np.column_stack(
         [inverse[:-1, :-1] @ free.T * multiplier / scale, inverse[:-1, -1]]

@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stressopt.base import checks, progress
+from stressopt.base import checks
 from stressopt.base.arrays import Array, length, norms
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.model import PnLModel
 from stressopt.solvers import driver
-from stressopt.solvers.driver import Method
-from stressopt.solvers.exact import trust_region
-from stressopt.solvers.problem import Finding, Problem
-from stressopt.solvers.search import worst
+from stressopt.solvers.problem import Problem
+from stressopt.solvers.registry import Method
 from stressopt.stress.core.result import Question, StressResult, build_result
 from stressopt.stress.core.setting import Radius, Setting
 from stressopt.stress.core.views import Bounds, Views, gather
@@ -153,35 +151,13 @@ def solve_frontier(
         raise InputError("radii must be a list of at least one radius.")
     sizes = np.array([setting.radius(0.99, checks.finite(each, "A radius")) for each in radii])
     free = np.array([setting.free_radius(size) for size in sizes])
-    points = _frontier_points(base, free, method)
+    points, pnl = driver.frontier(base, free, method)
     columns = {
-        "loss": 0.0 - driver.repriced(base, points),
+        "loss": 0.0 - pnl,
         "distance": norms(setting.to_standard(points)),
         "alpha": _probability_within(setting, sizes),
     }
     return pd.DataFrame(columns, pd.Index(sizes, name="radius"))
-
-
-def _frontier_points(base: Problem, radii: Array, method: Method) -> Array:
-    points = np.tile(base.origin, (len(radii), 1))
-    solvable = np.flatnonzero((radii > norms(base.origin)) & (base.dimension > 0))
-    name, form = driver.choose(base, method), base.objective.quadratic
-    if name == "eigenvalue" and form is not None and len(solvable):
-        points[solvable] = trust_region.frontier(form, radii[solvable], base.boundary)
-        return points
-    known = None
-    for index in solvable[np.argsort(radii[solvable])]:
-        problem = base.worst_within(radii[index])
-        if name == "search" and known is not None:
-            # Starting from the smaller region's optima keeps the frontier from ever falling.
-            known = driver.verified(
-                problem, Finding(worst.worst(problem, known)), name
-            ).finding.points
-        else:
-            known = driver.solve(problem, method).finding.points
-        points[index] = known[0]
-        progress.advance("Radii", total=len(solvable))
-    return points
 
 
 def worst_problem(setting: Setting, question: Question, seed: int) -> Problem:

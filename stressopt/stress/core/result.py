@@ -48,6 +48,7 @@ class Context:
     optima: Array
     changes: Array
     loss: float
+    solver_label: str
     solver_notes: tuple[str, ...]
 
     @property
@@ -175,12 +176,12 @@ class StressResult(Explained):
     @cached_property
     def moves(self) -> pd.DataFrame:
         """By factor: `change`, its kind (`shock`), its size in `sigmas`, `level`, `new_level`."""
-        units, spread = self.context.setting.units.values(), self.context.setting.typical_moves
+        units, typical = self.context.setting.units.values(), self.context.setting.typical_moves
         columns = {
             "change": self.scenario,
             "shock": [unit.kind for unit in units],
             "sigmas": divide(
-                (self.scenario - spread["centre"]).to_numpy(), spread["scale"].to_numpy()
+                (self.scenario - typical["centre"]).to_numpy(), typical["scale"].to_numpy()
             ),
             "level": [unit.level for unit in units],
             "new_level": [u.level_after(x) for u, x in zip(units, self.scenario, strict=True)],
@@ -220,7 +221,7 @@ class StressResult(Explained):
 def chosen_results(setting: Setting, x: Array, *notes: str) -> list[StressResult]:
     """Results for scenarios that no search of their own found."""
     points = setting.limits.subspace.along(setting.space.standardise(x))
-    solution = Solution(Finding(points, notes=notes), setting.pnl(x), "chosen")
+    solution = Solution(Finding(points, notes=notes), setting.pnl(x), None)
     return _results(setting, Question(), solution, x)
 
 
@@ -239,7 +240,7 @@ def _results(
             distance=float(distances[rank]),
             radius=float(radii[rank]) if space.is_ellipsoid else None,
             alpha=float(alphas[rank]),
-            method=solution.method,
+            method=solution.solver.name if solution.solver else "chosen",
             certified=False,
             bound=None,
             others=[],
@@ -249,6 +250,7 @@ def _results(
                 finding.points[[rank]],
                 x[[rank]],
                 0.0 - float(solution.pnl[rank]),
+                solution.solver.label if solution.solver else "",
                 finding.notes,
             ),
         )
@@ -261,7 +263,7 @@ def build_result(setting: Setting, question: Question, solution: Solution) -> St
     results = _results(setting, question, solution, setting.to_factors(finding.points))
     bound = finding.bound
     if bound is not None and question.loss is None:
-        bound = max(-bound, results[0].loss)
+        bound = 0.0 - bound
     elif bound is not None:
         fixed = length(setting.limits.subspace.offset)
         bound = min(float(np.hypot(bound, fixed)), results[0].distance)

@@ -46,7 +46,7 @@ def frontier(result: StressResult) -> list[Chart]:
     """Loss against plausibility, where solving a dozen more times is possible and affordable."""
     if (
         result.radius is None
-        or result.method == "surrogate"
+        or (result.context.setting.budget and not result.context.setting.objective.quadratic)
         or not result.context.setting.space.dimension
     ):
         return []

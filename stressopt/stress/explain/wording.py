@@ -13,15 +13,6 @@ from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.setting import Setting
 from stressopt.stress.explain import figures
 
-_METHODS = {
-    "closed-form": "closed form",
-    "eigenvalue": "exact eigenvalue solution",
-    "convex": "convex optimisation",
-    "search": "global search",
-    "multistart": "local searches from many starts",
-    "surrogate": "search under a budget of pricer calls",
-}
-
 
 @explain.register
 def _explain_result(result: StressResult) -> Explanation:
@@ -40,9 +31,9 @@ def _explain_result(result: StressResult) -> Explanation:
 
 def main_moves(setting: Setting, scenario: pd.Series, most: int = 3, *, levels: bool = True) -> str:
     """The held factors that move furthest for their size, as people would say it."""
-    spread = setting.typical_moves.loc[list(setting.held)]
-    size = ((scenario - spread["centre"]) / spread["scale"]).dropna().abs().round(6)
-    chosen = size.nlargest(most).index if len(size) > most else spread.index[:most]
+    typical = setting.typical_moves.loc[list(setting.held)]
+    size = ((scenario - typical["centre"]) / typical["scale"]).dropna().abs().round(6)
+    chosen = size.nlargest(most).index if len(size) > most else typical.index[:most]
     return ", ".join(setting.units[name].phrase(name, scenario[name], levels) for name in chosen)
 
 
@@ -87,6 +78,7 @@ def _facts(result: StressResult) -> list[tuple[str, str]]:
         facts = [("Loss", amount(result.loss)), ("Distance", f"{distance}, {edge} ({freedom})")]
     elif result.radius is None:
         region = f"the most likely {_share(result)} of scenarios ({freedom})"
+        region += "; its surface only" * question.boundary
         facts = [("Region", region), ("Distance", distance)]
     else:
         region = (
@@ -98,7 +90,8 @@ def _facts(result: StressResult) -> list[tuple[str, str]]:
         facts = [("Region", region), ("Distance", f"{distance}, {where}")]
 
     proof = "certified as the global optimum" if result.certified else "not certified as global"
-    facts.append(("Method", f"{_METHODS.get(result.method, result.method)}; {proof}"))
+    if label := result.context.solver_label:
+        facts.append(("Method", f"{label}; {proof}"))
     if result.bound is not None and not result.certified:
         if question.loss is None:
             facts.append(("Bound", f"no scenario in the region loses over {amount(result.bound)}"))

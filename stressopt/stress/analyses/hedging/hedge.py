@@ -98,7 +98,7 @@ def hedge(
     table["at_limit"] = np.isclose(quantities, terms.lower, 1e-5, 0) | np.isclose(
         quantities, terms.upper, 1e-5, 0
     )
-    options = np.array([_bends(each, before) for each in settings[1:]])
+    options = np.array([_is_curved(each, before) for each in settings[1:]])
     sold = table.index[options & (quantities < 0) & np.isinf(terms.lower)]
     caution = (
         f"The hedge sells {labels.listing(sold)} with no limit. It takes no account of losses "
@@ -107,7 +107,7 @@ def hedge(
     return Hedge(table, before, after, tuple(notes), (caution,) if len(sold) else ())
 
 
-def _bends(setting: Setting, worst: StressResult) -> bool:
+def _is_curved(setting: Setting, worst: StressResult) -> bool:
     """Whether an instrument is far from linear along the way to the worst case, as options are."""
     ahead, here, behind = setting.objective.pnl(np.outer([1, 0, -1], worst.context.point))
     return bool(abs(ahead + behind - 2 * here) > 0.3 * abs(ahead - behind))
@@ -140,8 +140,10 @@ class _Search:
         self._parts, self._settings, self._before, self._terms = parts, settings, before, terms
         self._problem = problem = worst_problem(settings[0], before.context.question, seed)
         self._rng = np.random.default_rng(seed)
-        spread = random_points(problem.dimension, problem.radius, 100, self._rng)
-        starts = np.vstack([problem.radius * problem.axes, -problem.radius * problem.axes, spread])
+        scattered = random_points(problem.dimension, problem.radius, 100, self._rng)
+        starts = np.vstack(
+            [problem.radius * problem.axes, -problem.radius * problem.axes, scattered]
+        )
         self._minimax = Minimax(self._price(before, starts), terms)
         forms = [each.objective.quadratic for each in settings]
         linear = [form for form in forms if form is not None and form.hessian is None]

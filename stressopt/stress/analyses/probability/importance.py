@@ -108,8 +108,8 @@ def _learned(
         if (count := _effective(own)) >= 3:
             trust = count / (count + size / 2)
             mean = centre + trust * (own @ z / own.sum() - centre)
-            spread = (z - mean).T * (own / own.sum()) @ (z - mean)
-            variances, axes = np.linalg.eigh(trust * spread + (1 - trust) * np.eye(size))
+            scatter = (z - mean).T * (own / own.sum()) @ (z - mean)
+            variances, axes = np.linalg.eigh(trust * scatter + (1 - trust) * np.eye(size))
             widths = 1.05 * np.sqrt(np.maximum(variances, 0.2))
             parts.append(_shifted(1.5 * own.sum() / weights.sum(), law, mean, widths, axes))
     return parts

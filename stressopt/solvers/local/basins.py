@@ -4,8 +4,15 @@ import numpy as np
 
 from stressopt.base.arrays import Array, Batched, Indices, divide, norms
 
+MOST_OPTIMA = 8
+"""More than a committee would read."""
+SAME_POINT = 0.02
+"""As a share of the radius."""
+
+# Dense near the worse end, since a shallow basin's ridge lies close to it.
 _ALONG_PATH = np.array([0.01, 0.03, 0.07, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95])[:, None]
 _NEIGHBOURS = 3
+_OPPOSITE = 0.05
 
 
 def spaced_best(points: Array, merit: Array, spacing: float, most: int) -> Indices:
@@ -27,7 +34,7 @@ def path_between(start: Array, end: Array) -> Array:
     chord = start + _ALONG_PATH * (end - start)
     if len(start) == 1:
         return chord
-    if norms(start + end) < 0.05 * norms(start):
+    if norms(start + end) < _OPPOSITE * norms(start):
         # Opposite points: go round by the coordinate that they use least.
         chord[:, np.abs(start).argmin()] += norms(start) * np.sin(np.pi * _ALONG_PATH[:, 0])
     lengths = norms(start) + _ALONG_PATH * (norms(end) - norms(start))

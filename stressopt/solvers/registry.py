@@ -1,0 +1,54 @@
+"""The solvers, and the choice among them. A new one is a module with a `SOLVER`, listed here."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stressopt.base import checks
+from stressopt.base.arrays import Array
+from stressopt.errors import InputError, SolverError
+from stressopt.solvers import verify
+from stressopt.solvers.exact import closed_form, convex, trust_region
+from stressopt.solvers.problem import Finding, Problem, Solver
+from stressopt.solvers.search import multistart, plan, surrogate
+
+Method = str | Callable[[Problem], Array]
+
+SOLVERS = {
+    module.SOLVER.name: module.SOLVER
+    for module in (closed_form, trust_region, convex, surrogate, plan, multistart)
+}
+"""In order of preference."""
+
+
+def choose(problem: Problem, method: Method) -> Solver:
+    if callable(method):
+        return _from_function(method)
+    checks.one_of(method, ["auto", *SOLVERS], "method")
+    candidates = list(SOLVERS.values()) if method == "auto" else [SOLVERS[method]]
+    if problem.budget is not None:
+        if method != "auto" and not candidates[0].keeps_to_budget:
+            raise InputError(f"The {method} method cannot keep to a budget. Use method auto.")
+        if problem.objective.quadratic is None:
+            candidates = [each for each in candidates if each.keeps_to_budget]
+    chosen: Solver | None = next((each for each in candidates if each.applies(problem)), None)
+    if chosen is None:
+        last = candidates[-1]
+        remedy = "Leave out the budget." if method == "auto" else "Use method auto."
+        raise InputError(f"The {last.name} method needs {last.needs}. {remedy}")
+    return chosen
+
+
+def _from_function(function: Callable[[Problem], Array]) -> Solver:
+    name = str(getattr(function, "__name__", type(function).__name__))
+
+    def solve(problem: Problem) -> Finding:
+        points = np.atleast_2d(np.asarray(function(problem), dtype=float))
+        if points.ndim != 2 or points.shape[1] != problem.dimension:
+            raise SolverError(
+                f"A solver must return a (points, {problem.dimension}) array, not {points.shape}."
+            )
+        # Its points are candidates, with no promise that any but the best is a local optimum.
+        return Finding(verify.points(problem, Finding(points), name)[0].points[:1])
+
+    return Solver(name, name, "nothing", lambda problem: True, solve)

@@ -1,0 +1,122 @@
+"""The plan of the global search, for any P&L on a ball that bounds and views may cut.
+
+This module says what happens in which order. `starts` chooses where to begin, `descent` moves
+points downhill, and `loss_surface` keeps them at a given loss.
+"""
+
+import numpy as np
+
+from stressopt.base.arrays import Array, length
+from stressopt.errors import ModelError
+from stressopt.solvers.local import slsqp
+from stressopt.solvers.local.basins import MOST_OPTIMA, SAME_POINT, separated, spaced_best
+from stressopt.solvers.local.rays import first_crossings
+from stressopt.solvers.problem import Finding, Objective, Problem, Solver
+from stressopt.solvers.search import descent, loss_surface, starts
+from stressopt.solvers.search.loss_surface import INWARDS, OUTWARDS, SAME_BASINS, nearest_first
+
+_MOST_HOPS = _MOST_SHRINKS = 12  # safeguards: most searches need two or three
+_REAL_GAIN = 1e-3  # of the loss; a round of hops that gains less is fruitless
+_FAR_BASIN, _SAME_BASIN = 0.7, 0.1  # in radii
+# Where this many basins come within this share of the best, one fruitless round proves little.
+_RUGGED_BASINS, _RUGGED_WITHIN, _RUGGED_PATIENCE = 10, 0.1, 3
+_RIDGE = 1e-6  # of the loss; a lower ridge between two optima is rounding
+_FIRST_BALL = 1.5  # beyond the typical distance: about the 99% region, where most answers lie
+
+
+def worst(problem: Problem) -> Array:
+    """The distinct local optima within the radius, lowest P&L first."""
+    radius, ball = problem.radius, problem.ball()
+    guide = problem.objective.within(radius)
+
+    # 1. Find the deepest basins, on a cheap likeness of the model if it has one.
+    points = explore(problem, guide, problem.starts)
+    # 2. Settle each on the model itself, and the best to full precision.
+    points = descent.settle(problem, points)
+    points[0] = slsqp.minimise(problem, points[0], radius)
+    # 3. Keep those that a ridge separates.
+    values = problem.pnl(points)
+    points = points[spaced_best(points, values, SAME_POINT * radius, MOST_OPTIMA)]
+    ridge = 0.1 * _RIDGE * np.abs(values).max()
+    return separated(points, lambda z: guide.pnl(ball.project(z)), ridge)
+
+
+def nearest(problem: Problem) -> Finding:
+    """The distinct ways to the loss, nearest first."""
+    # 1. Reach the loss somehow.
+    found = nearest_first(_reach_the_loss(problem))
+    # 2. Shrink the ball until exploring it finds nothing that loses more.
+    for _ in range(_MOST_SHRINKS):
+        distance = length(found[0])
+        guide = problem.objective.within(distance)
+        optima = explore(problem.worst_within(distance), guide, found[:1])
+        found, optima = loss_surface.shrink_ball(problem, found[0], optima)
+        if length(found[0]) > distance * SAME_BASINS:
+            break
+    # 3. Add the less likely ways, each at the nearest point of its own basin.
+    notes: tuple[str, ...] = ()
+    try:
+        found = loss_surface.with_other_ways(problem, found, optima)
+    except ModelError as error:
+        # The answer stands: the model was sound at every scenario as likely as this one.
+        found, notes = found[:1], (f"Less likely ways to this loss were not searched for. {error}",)
+    # 4. Keep those that a ridge separates.
+    ball, ridge = problem.ball(length(found[-1])), _RIDGE * problem.loss_scale
+    points = separated(found, lambda z: problem.pnl(ball.project(z)), ridge, level=True)
+    return Finding(points, notes=notes)
+
+
+def explore(problem: Problem, guide: Objective, known: Array | None = None) -> Array:
+    """Points near the best distinct local optima of `guide`, lowest P&L first."""
+    ball, rng = problem.ball(), np.random.default_rng(problem.seed)
+    points, values = descent.in_stages(guide, ball, starts.first(problem, guide, rng, known))
+
+    # Basin hopping: mix the survivors into new starts, for as long as that gains.
+    fruitless = 0
+    for _ in range(_MOST_HOPS if problem.dimension > 2 else 0):
+        to_beat = values[0] - _REAL_GAIN * max(abs(values[0]), np.ptp(values))
+        # After a fruitless round, build on a basin far from the leader, and on new random points.
+        apart = spaced_best(points, values, _FAR_BASIN * ball.radius, 1 + fruitless)
+        hops = starts.hops(problem, points[apart[-1] :], rng)
+        fresh = [starts.screened(problem, guide, rng)] if fruitless else []
+        more, their_values = descent.in_stages(guide, ball, np.vstack([hops, *fresh]))
+        points, values = np.vstack([points, more]), np.r_[values, their_values]
+        kept = spaced_best(points, values, _SAME_BASIN * ball.radius, 8 * MOST_OPTIMA)
+        points, values = points[kept], values[kept]
+        fruitless = fruitless + 1 if values[0] > to_beat else 0
+        rivals = (values < values[0] + _RUGGED_WITHIN * abs(values[0])).sum()
+        if fruitless >= (_RUGGED_PATIENCE if rivals >= _RUGGED_BASINS else 1):
+            break
+    points = points[: 2 * MOST_OPTIMA]
+    return points[np.argsort(problem.pnl(points), kind="stable")[:MOST_OPTIMA]]
+
+
+def _reach_the_loss(problem: Problem) -> Array:
+    """Points on the loss surface, from looks at ever larger balls."""
+    radius, best = _FIRST_BALL + np.sqrt(problem.dimension) + length(problem.origin), None
+    while True:
+        inside, guide = problem.worst_within(radius), problem.objective.within(radius)
+        glimpsed = descent.glance(inside, guide)
+        if len(reached := first_crossings(problem, glimpsed, OUTWARDS, soonest=True)):
+            return reached
+        # The loss may lie in a narrow trough, or be its very bottom: that takes a full search.
+        best = descent.settle(inside, explore(inside, guide, best))[:1]
+        best[0] = slsqp.minimise(inside, best[0], radius)
+        if problem.reaches(lowest := problem.pnl(best))[0]:
+            return np.vstack([first_crossings(problem, best, INWARDS), best])
+        if radius >= problem.farthest:
+            raise problem.unreachable(-float(lowest[0]), problem.farthest)
+        radius = min(2 * radius, problem.farthest)
+
+
+def solve(problem: Problem) -> Finding:
+    return Finding(worst(problem)) if problem.loss is None else nearest(problem)
+
+
+SOLVER = Solver(
+    name="search",
+    label="global search",
+    needs="an ellipsoidal region with flat bounds and views",
+    applies=lambda problem: problem.is_round,
+    solve=solve,
+)

@@ -1,0 +1,95 @@
+"""Checks of what a solver returns and of what a model claims, so that neither need be trusted."""
+
+import numpy as np
+
+from stressopt.base.arrays import Array, length, norms, tie_breaker, unit_rows
+from stressopt.errors import ModelError, SolverError
+from stressopt.solvers.problem import FEASIBLE, Finding, Problem
+
+_CLOSED_GAP = 1e-6  # of the answer; a bound this near proves it
+_CONTRADICTION = 1e-4  # a bound that is beaten by more was not just rounded
+_FORM_PROBES, _FORM_TOLERANCE = 4, 1e-5
+# A gradient is wrong if most probes miss by this share of its size; one or two may be on kinks.
+_GRADIENT_PROBES, _GRADIENT_STEP, _GRADIENT_TOLERANCE = 5, 1e-4, 0.01
+
+
+def points(problem: Problem, finding: Finding, method: str) -> tuple[Finding, Array]:
+    """The finding's allowed points in order of merit, and the model's own P&L at each."""
+    kept = finding.points[np.isfinite(finding.points).all(axis=1)]
+    kept = kept[problem.violation(kept) <= FEASIBLE * (1 + norms(kept))]
+    if len(kept):
+        pnl = repriced(problem, kept)
+        if problem.loss is not None:
+            kept, pnl = kept[problem.reaches(pnl)], pnl[problem.reaches(pnl)]
+    if not len(kept):
+        raise SolverError(
+            f"The {method} method returned no scenario that meets the constraints. "
+            "Try another method, and check the model with check_model."
+        )
+    merit = pnl if problem.loss is None else problem.negative_log_density(kept)
+    # Mirror images tie up to rounding, so the side that they lie on decides their order.
+    tied = merit <= merit.min() + 1e-9 * np.abs(merit.min())
+    order = np.lexsort([kept @ tie_breaker(problem.dimension), np.where(tied, merit.min(), merit)])
+    certified = finding.certified and np.array_equal(kept[0], finding.points[0])
+    return finding._replace(points=kept[order], certified=certified), pnl[order]
+
+
+def bound(problem: Problem, finding: Finding, pnl: float, other: float | None) -> Finding:
+    """The finding with the tighter of its own bound and another; certified if that is met."""
+    known = [each for each in (finding.bound, other) if each is not None]
+    if not known:
+        return finding
+    tightest, found = max(known), pnl if problem.loss is None else length(finding.points[0])
+    size = abs(found)
+    if problem.loss is None and (form := problem.objective.quadratic) is not None:
+        size = max(size, abs(found - form.constant))
+    excess = tightest - found - _CONTRADICTION * size
+    if excess > 0 and (problem.loss is not None or excess > _rounding(problem, finding.points)):
+        raise SolverError(
+            f"A scenario was found that beats the bound on all scenarios ({abs(found):,.6g} "
+            f"against {abs(tightest):,.6g}), so one of them is wrong. Run check_model."
+        )
+    certified = found - tightest <= _CLOSED_GAP * size
+    return finding._replace(certified=certified, bound=min(tightest, found))
+
+
+def repriced(problem: Problem, optima: Array) -> Array:
+    """The model's P&L, checked against any quadratic form that it claims to be."""
+    form = problem.objective.quadratic
+    if form is None:
+        return problem.pnl(optima)
+    # A form that leaves out a term agrees with the model at its own optimum, so look elsewhere too.
+    ways = np.random.default_rng(0).standard_normal((_FORM_PROBES, problem.dimension))
+    reach = length(optima[0]) or min(problem.radius, 1.0)
+    z = optima
+    if problem.dimension and reach > length(problem.origin):
+        z = np.vstack([optima, problem.ball(reach).project(0.9 * reach * unit_rows(ways))])
+    pnl, (claimed, slopes) = problem.pnl(z), form.value_and_gradient(z)
+    size = abs(form.constant) + (norms(slopes) + norms(form.linear)) * norms(z)
+    excess = (np.abs(pnl - claimed) - _FORM_TOLERANCE * size).max()
+    if excess > 0 and excess > _rounding(problem, z):
+        raise ModelError("The model's quadratic_form disagrees with its pnl. Run check_model.")
+    return pnl[: len(optima)]
+
+
+def gradient(problem: Problem) -> None:
+    """A wrong gradient would steer the search to a wrong answer that looks right."""
+    if not problem.objective.smooth or problem.inequalities or problem.density:
+        return
+    size, shape = 0.5 * min(problem.radius, 1.0), (2, _GRADIENT_PROBES, problem.dimension)
+    z, ways = np.random.default_rng(0).uniform(-size, size, shape) / np.sqrt(problem.dimension)
+    values, slopes = problem.pnl_and_gradient(z)
+    steps = _GRADIENT_STEP * ways
+    up, down = np.split(problem.pnl(np.vstack([z + steps, z - steps])), 2)
+    miss = np.abs((up - down) / (2 * _GRADIENT_STEP) - np.sum(slopes * ways, axis=1))
+    allowed = _GRADIENT_TOLERANCE * norms(slopes).max() * norms(ways) + 1e-7 * np.abs(values).max()
+    if (miss > allowed).mean() > 0.5 and np.abs(up - down).max() > 1e-9:
+        raise ModelError(
+            "The model's gradient disagrees with differences of its pnl. Correct "
+            "pnl_and_gradient, or remove it; check_model shows which factor is wrong."
+        )
+
+
+def _rounding(problem: Problem, z: Array) -> float:
+    """What may be left of a P&L whose positions offset each other."""
+    return 1e-9 * problem.objective.gross() * (1 + norms(z).max() ** 2)
