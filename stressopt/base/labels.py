@@ -18,9 +18,9 @@ _MOST_NAMES_MATCHED = 12
 
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Names for a message, cut short where there are many."""
-    texts = [str(item) for item in items]
+    texts = list(items)
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    return ", ".join(map(str, texts[:most])) + rest
 
 
 def names(labels: Iterable[object], what: str) -> tuple[str, ...]:

@@ -20,10 +20,10 @@ def shocks_for(factors: Sequence[str], declared: Mapping[str, str] | None) -> di
         raise InputError(f"shocks must map factor names to kinds of change, not {declared!r}.")
     declared = declared or {}
     locate(declared, factors, "the factors that `shocks` describes")
-    return {
-        factor: one_of(declared.get(factor, "simple"), KINDS, f"The kind of change of {factor}")
-        for factor in factors
-    }
+    for factor, kind in declared.items():
+        if not isinstance(kind, str) or kind not in KINDS:
+            one_of(kind, KINDS, f"The kind of change of {factor}")
+    return {factor: declared.get(factor, "simple") for factor in factors}
 
 
 def change_between(before: Array, after: Array, kind: str) -> Array:

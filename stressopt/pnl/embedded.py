@@ -1,6 +1,7 @@
 """A model seen from outside: weighted, on a wider list of factors, and with its calls checked."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,9 @@ import pandas as pd
 from stressopt.base import checks
 from stressopt.base.arrays import Array, Indices, Stencil
 from stressopt.base.quadratic import Quadratic
-from stressopt.errors import InputError, ModelError
+from stressopt.errors import ModelError
 from stressopt.pnl import guard
-from stressopt.pnl.model import PnLModel, declared_shocks, has_gradient, slopes_of
+from stressopt.pnl.model import PnLModel, describe, has_gradient, slopes_of
 
 
 class Embedded(PnLModel):
@@ -25,14 +26,10 @@ class Embedded(PnLModel):
     def __init__(
         self, model: PnLModel, shocks: Mapping[str, str] | None = None, weight: float = 1.0
     ) -> None:
-        own = declared_shocks(model)
-        self.model = model
+        inside = describe(model)
+        self.model, own = model, inside.shocks
         self.weight = checks.finite(weight, "A model's weight")
-        self.shocks = dict(shocks or own)
-        self.factors = tuple(self.shocks)
-        self.horizon, self.levels, self.notes = model.horizon, model.levels, model.notes
-        self._rescales_scenarios = model._rescales_scenarios
-        self._residual_std = abs(self.weight) * model._residual_std
+        self._describe_as(replace(inside.scaled(self.weight), shocks=dict(shocks or own)))
         self._own_factors = tuple(own)
         outer = {name: at for at, name in enumerate(self.factors)}
         inner = {name: at for at, name in enumerate(own)}
@@ -126,22 +123,7 @@ def _checked_form(given: Quadratic, width: int) -> Quadratic:
             f"quadratic_form must return a finite number, a ({width},) array, and a "
             f"({width}, {width}) array or None."
         )
-    return Quadratic(float(constant), linear, hessian)
-
-
-def shared_shocks(models: Mapping[str, PnLModel]) -> dict[str, str]:
-    """The union of the models' factors. Where log meets simple, the change is log."""
-    shared: dict[str, str] = {}
-    first_user: dict[str, str] = {}
-    for name, model in models.items():
-        for factor, kind in declared_shocks(model).items():
-            known = shared.setdefault(factor, kind)
-            first_user.setdefault(factor, name)
-            if "absolute" in (known, kind) and known != kind:
-                raise InputError(
-                    f"{factor} makes {known} changes in {first_user[factor]} but {kind} ones in "
-                    f"{name}. Only log and simple convert: declare one kind in both `shocks`."
-                )
-            if kind == "log":
-                shared[factor] = kind
-    return shared
+    # Only the symmetric part shapes the P&L, and the solvers read just one triangle.
+    return Quadratic(
+        float(constant), linear, None if hessian is None else (hessian + hessian.T) / 2
+    )

@@ -26,6 +26,17 @@ class Function(PnLModel):
         If False, `f` takes one (factors,) array and returns one number.
     shocks, horizon
         As in `Linear`.
+
+    Raises
+    ------
+    InputError
+        If `f` is not callable, or the factors are not distinct names.
+
+    Examples
+    --------
+    >>> import stressopt as so
+    >>> so.Function(lambda x: x[:, 0] * x[:, 1], ["A", "B"]).revalue({"A": 2, "B": -3})
+    -6.0
     """
 
     def __init__(
@@ -43,6 +54,8 @@ class Function(PnLModel):
         self.shocks = shocks_for(self.factors, shocks)
         self.horizon = None if horizon is None else checks.whole(horizon, "horizon")
         self._f, self._vectorized = f, vectorized
+        if isinstance(wrapped := getattr(f, "__self__", None), PnLModel):
+            self.as_of = wrapped.as_of
 
     def pnl(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from stressopt.base import labels
 from stressopt.base.arrays import Array
 from stressopt.errors import InputError
+from stressopt.pnl.description import Description
 from stressopt.pnl.model import WHOLE_BOOK, by_position
 from stressopt.pnl.polynomial import Linear
 
@@ -22,13 +22,24 @@ class Holdings(Linear):
     loadings
         A row for each holding and a column for each factor.
     residual_volatility
-        Of each holding's return over the horizon. Residuals are taken as independent. They are
-        part of total VaR, but of no scenario.
+        Of each holding's return over the horizon. Residuals are independent between holdings,
+        and the same wherever one name is held twice. They are part of total VaR and of a loss's
+        probability, but of no scenario.
     shocks, horizon
         As in `Linear`.
-    """
 
-    _rescales_scenarios = True
+    Raises
+    ------
+    InputError
+        If a holding has no loadings or no residual, or a residual is negative.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> betas = pd.DataFrame({"INDEX": [1.5, 0.5]}, ["X", "Y"])
+    >>> so.Holdings({"X": 100, "Y": 200}, betas).revalue({"INDEX": -0.1})
+    -25.0
+    """
 
     def __init__(
         self,
@@ -45,6 +56,7 @@ class Holdings(Linear):
             labels.locate(held, labels.names(given.index, "loadings"), "loadings")
         ].set_axis(held)
         super().__init__(self.values @ self.loadings, shocks=shocks, horizon=horizon)
+        residuals = {}
         if residual_volatility is not None:
             own = labels.vector(residual_volatility, "residual_volatility")
             own = own.iloc[labels.locate(held, own.index.tolist(), "residual_volatility")]
@@ -52,10 +64,12 @@ class Holdings(Linear):
                 raise InputError(
                     f"The residual volatility of {labels.listing(own.index[own < 0])} is negative."
                 )
-            self._residual_std = float(np.linalg.norm(self.values.to_numpy() * own.to_numpy()))
-        self.notes = (
-            "Scenarios move the factors only: each holding's own risk is left out of them.",
-        ) * bool(self._residual_std)
+            residuals = (self.values * own.to_numpy()).to_dict()
+        self._description = Description(residuals=residuals, weighs_by_exposure=True)
+        if any(residuals.values()):
+            self.notes = (
+                "Scenarios move the factors only: each holding's own risk is left out of them.",
+            )
 
     def breakdown(self, x: Array) -> pd.DataFrame:
         pnl = x @ self.loadings.to_numpy().T * self.values.to_numpy()

@@ -2,19 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from stressopt.base import checks
 from stressopt.base.arrays import Array, Stencil
 from stressopt.base.labels import Labelled, locate, names, numeric, vector
 from stressopt.base.quadratic import Quadratic
 from stressopt.base.shocks import shocks_for
 from stressopt.errors import InputError
+from stressopt.pnl.description import Description, shared_shocks
 
 WHOLE_BOOK = "book"
 """The desk, or the position, of a model that has no finer parts."""
+
+Model = TypeVar("Model", bound="PnLModel")
 
 
 class PnLModel(ABC):
@@ -31,57 +37,161 @@ class PnLModel(ABC):
         Each factor's kind of change: "log", "simple" (the default) or "absolute".
     horizon
         The business days that the P&L covers, if that is part of the model.
+    as_of
+        The date on which it is priced. `from_levels` then fits on nothing later.
     levels
         Today's level of any factors, to show each move's new level.
     notes
         The model's assumptions, which every result repeats.
+
+    Notes
+    -----
+    Models add and scale: `a + b`, `a - b`, `2 * a` and `sum(models)` are models.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> class ShortGamma(so.PnLModel):
+    ...     factors = ("A",)
+    ...     def pnl(self, x):
+    ...         return -x[:, 0] ** 2
+    >>> market = so.Gaussian(pd.DataFrame([[1.0]], ["A"], ["A"]))
+    >>> round(so.value_in_stress(2 * ShortGamma(), market, radius=3).loss, 6)
+    18.0
     """
 
     factors: Sequence[str]
     shocks: Mapping[str, str] | None = None
     horizon: int | None = None
+    as_of: checks.DateLike | None = None
     levels: Mapping[str, float] | None = None
     notes: Sequence[str] = ()
 
-    _rescales_scenarios = False
-    _residual_std = 0.0
+    _description = Description()
     __array_ufunc__ = None  # so that a NumPy number times a model reaches __rmul__
 
     @abstractmethod
     def pnl(self, x: Array) -> Array:
-        """The P&L of each scenario: a (scenarios, factors) array to a (scenarios,) array."""
+        """The P&L of each scenario.
+
+        Parameters
+        ----------
+        x
+            A (scenarios, factors) array of changes, in the order of `factors`.
+
+        Returns
+        -------
+        ndarray
+            Of shape (scenarios,).
+        """
 
     def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        """The P&L, and its (scenarios, factors) gradient. By default, by central differences."""
+        """The P&L and its gradient. By default, by central differences.
+
+        Parameters
+        ----------
+        x
+            A (scenarios, factors) array of changes, in the order of `factors`.
+
+        Returns
+        -------
+        tuple of ndarray
+            Of shapes (scenarios,) and (scenarios, factors).
+        """
         x = np.asarray(x, dtype=float)
         steps = 1e-6 * np.maximum(1.0, np.abs(x).max(axis=0, initial=0.0))
         return Stencil(steps).differentiate(lambda rows: np.asarray(self.pnl(rows)), x)
 
     def quadratic_form(self) -> Quadratic | None:
-        """(constant, linear, hessian) if the P&L is exactly that, which makes solving exact."""
+        """The P&L as a quadratic form, if it is exactly one, which makes solving exact.
+
+        Returns
+        -------
+        tuple or None
+            (constant, linear, hessian), for constant + linear'x + x'hessian x / 2. The hessian of a
+            linear model is None.
+        """
         return None
 
     def proxy(self, lower: Array, upper: Array) -> "PnLModel | None":
-        """A cheap likeness of this model for changes between `lower` and `upper`.
+        """A cheap likeness of this model.
 
         It only steers the search: every reported figure comes from the model itself.
+
+        Parameters
+        ----------
+        lower, upper
+            (factors,) arrays: the changes between which it must hold.
+
+        Returns
+        -------
+        PnLModel or None
+            On the same factors.
         """
         return None
 
     def breakdown(self, x: Array) -> pd.DataFrame:
-        """The P&L by position: a row for each scenario, a (desk, position) pair for each column."""
+        """The P&L by position.
+
+        Parameters
+        ----------
+        x
+            A (scenarios, factors) array of changes, in the order of `factors`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario, and a (desk, position) pair for each column.
+        """
         return by_position(np.asarray(self.pnl(x))[:, None], [WHOLE_BOOK], [WHOLE_BOOK])
 
     def split_by_desk(self) -> Mapping[str, "PnLModel"]:
-        """Models that add up to this one."""
+        """Models that add up to this one.
+
+        Returns
+        -------
+        dict of PnLModel
+            By desk.
+        """
         return {WHOLE_BOOK: self}
 
     def cautions(self, x: Array) -> Sequence[str]:
-        """Reasons to doubt the P&L of one scenario, a (factors,) array. They head the output."""
+        """Reasons to doubt the P&L of one scenario. They head the output.
+
+        Parameters
+        ----------
+        x
+            A (factors,) array of changes.
+
+        Returns
+        -------
+        sequence of str
+        """
         return ()
 
     def revalue(self, scenarios: pd.DataFrame | Labelled) -> pd.Series | float:
-        """The P&L of one scenario given by factor name, or of each row of a DataFrame."""
+        """The P&L of scenarios that are given by factor name.
+
+        Parameters
+        ----------
+        scenarios
+            One, as a dict or a Series; or a DataFrame with one in each row.
+
+        Returns
+        -------
+        float or Series
+
+        Raises
+        ------
+        InputError
+            If a factor is missing, or a change is not a finite number.
+
+        Examples
+        --------
+        >>> import stressopt as so
+        >>> so.Linear({"A": 100, "B": -50}).revalue({"B": 0.5, "A": 1})
+        75.0
+        """
         many = isinstance(scenarios, pd.DataFrame)
         frame = (
             numeric(scenarios, "The scenarios")
@@ -113,6 +223,12 @@ class PnLModel(ABC):
     def __sub__(self, other: "PnLModel") -> "PnLModel":
         return self + -other
 
+    def _describe_as(self, description: Description) -> None:
+        self._description, self.factors = description, tuple(description.shocks)
+        self.shocks, self.horizon = description.shocks, description.horizon
+        self.as_of, self.levels = description.as_of, description.levels
+        self.notes = description.notes
+
     def _has_gradient(self) -> bool:
         return type(self).pnl_and_gradient is not PnLModel.pnl_and_gradient
 
@@ -143,6 +259,29 @@ def declared_shocks(model: PnLModel) -> dict[str, str]:
 # users' subclasses, and the rest of the package reaches them through these functions.
 
 
+def describe(model: PnLModel) -> Description:
+    """The model's record, as its attributes now stand."""
+    return replace(
+        getattr(model, "_description", Description()),
+        shocks=declared_shocks(model),
+        horizon=model.horizon,
+        as_of=_date_of(model),
+        levels=model.levels,
+        notes=tuple(model.notes),
+    )
+
+
+def described_as(model: Model, description: Description) -> Model:
+    """Give a new model the record of the one that it stands for."""
+    model._describe_as(description)
+    return model
+
+
+def union_of_factors(models: Mapping[str, PnLModel]) -> dict[str, str]:
+    """Every factor of some named models, with a kind of change that suits them all."""
+    return shared_shocks({name: declared_shocks(model) for name, model in models.items()})
+
+
 def has_gradient(model: PnLModel) -> bool:
     """Whether the gradient is the model's own, and not taken by differences."""
     return model._has_gradient()
@@ -151,3 +290,10 @@ def has_gradient(model: PnLModel) -> bool:
 def slopes_of(model: PnLModel, x: Array, stencil: Stencil) -> tuple[Array, Array]:
     """`pnl_and_gradient`, where any differences take steps that suit each factor's unit."""
     return model._slopes(x, stencil)
+
+
+def _date_of(model: PnLModel) -> pd.Timestamp | None:
+    try:
+        return None if model.as_of is None else checks.last_day(model.as_of, "as_of")
+    except InputError:  # a user's class may keep something else under this name
+        return None

@@ -57,6 +57,18 @@ class Linear(QuadraticModel):
         Each factor's kind of change, where it is not "simple".
     horizon
         Business days. If given, a fitted distribution must have the same.
+
+    Raises
+    ------
+    InputError
+        If an exposure is not a finite number, or `shocks` names another factor.
+
+    Examples
+    --------
+    >>> import stressopt as so
+    >>> model = so.Linear({"SPX": 1e6, "UST10Y": -5e6}, shocks={"UST10Y": "absolute"})
+    >>> model.revalue({"SPX": -0.1, "UST10Y": 0.002})
+    -110000.0
     """
 
     def __init__(
@@ -83,6 +95,18 @@ class DeltaGamma(QuadraticModel):
         The P&L over the whole horizon if nothing moves.
     shocks, horizon
         As in `Linear`.
+
+    Raises
+    ------
+    InputError
+        If `gamma` is not symmetric, or it and `delta` name different factors.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> model = so.DeltaGamma({"A": 10}, pd.DataFrame([[-4.0]], ["A"], ["A"]), theta=1)
+    >>> model.revalue({"A": -2})
+    -27.0
     """
 
     def __init__(

@@ -1,8 +1,7 @@
 """A sum of named models."""
 
-import math
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import count
 
 import numpy as np
@@ -12,8 +11,9 @@ from stressopt.base.arrays import Array, Stencil
 from stressopt.base.labels import listing, names
 from stressopt.base.quadratic import Quadratic
 from stressopt.errors import InputError
-from stressopt.pnl.embedded import Embedded, shared_shocks
-from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position, has_gradient, slopes_of
+from stressopt.pnl.description import of_sum
+from stressopt.pnl.embedded import Embedded
+from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position, describe, has_gradient, slopes_of
 
 
 class Portfolio(PnLModel):
@@ -21,6 +21,23 @@ class Portfolio(PnLModel):
 
     Where one part takes a factor's log change and another its simple change, the portfolio
     takes the log change and converts it exactly.
+
+    Parameters
+    ----------
+    parts
+        The models, by name.
+
+    Raises
+    ------
+    InputError
+        If the parts cover different horizons, or a factor's change is absolute in only some.
+
+    Examples
+    --------
+    >>> import stressopt as so
+    >>> book = so.Portfolio({"cash": so.Linear({"A": 100}), "swaps": so.Linear({"A": -30, "B": 5})})
+    >>> book.revalue({"A": 0.5, "B": 1})
+    40.0
     """
 
     shocks: Mapping[str, str]
@@ -29,18 +46,11 @@ class Portfolio(PnLModel):
         if not isinstance(parts, Mapping):
             raise InputError("A Portfolio takes a dict of models by name.")
         self.parts = dict(zip(names(parts, "The portfolio"), parts.values(), strict=True))
-        self.shocks = shared_shocks(self.parts)
-        self.factors = tuple(self.shocks)
-        self.horizon = _shared_horizon(self.parts)
-        self.levels = {
-            factor: level
-            for part in self.parts.values()
-            if part.levels is not None
-            for factor, level in part.levels.items()
-        }
-        self.notes = tuple(dict.fromkeys(n for part in self.parts.values() for n in part.notes))
-        self._residual_std = math.hypot(*(part._residual_std for part in self.parts.values()))
-        self._parts = {name: Embedded(part, self.shocks) for name, part in self.parts.items()}
+        self._describe_as(of_sum({name: describe(part) for name, part in self.parts.items()}))
+
+    @cached_property
+    def _parts(self) -> dict[str, Embedded]:
+        return {name: Embedded(part, self.shocks) for name, part in self.parts.items()}
 
     def pnl(self, x: Array) -> Array:
         return reduce(np.add, (part.pnl(x) for part in self._parts.values()))
@@ -93,23 +103,21 @@ class Portfolio(PnLModel):
 def add(left: PnLModel, right: PnLModel) -> Portfolio:
     """The sum of two models. Named parts keep their names, and the rest are numbered."""
     parts: dict[str, PnLModel] = {}
+    sides = {}
     for model in (left, right):
+        before = len(parts)
         if isinstance(model, Portfolio) and not parts.keys() & model.parts.keys():
             parts.update(model.parts)
         else:
             numbered = (f"part {number}" for number in count(len(parts) + 1))
             parts[next(name for name in numbered if name not in parts)] = model
-    return Portfolio(parts)
+        sides[listing(list(parts)[before:], most=3)] = model
+    # Describing the two sides, not every part again, keeps a long `sum` quick.
+    total = Portfolio(sides)
+    total.parts = parts
+    return total
 
 
 def _total(pairs: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
     values, slopes = zip(*pairs, strict=True)
     return reduce(np.add, values), reduce(np.add, slopes)
-
-
-def _shared_horizon(parts: Mapping[str, PnLModel]) -> int | None:
-    horizons = {name: part.horizon for name, part in parts.items() if part.horizon is not None}
-    if len(set(horizons.values())) > 1:
-        stated = listing(f"{name} {days}" for name, days in horizons.items())
-        raise InputError(f"The parts cover different horizons ({stated} days). Give them one.")
-    return next(iter(horizons.values()), None)

@@ -133,6 +133,10 @@ def test_reverse_stress_of_a_bounded_linear_book():
         so.reverse_stress(model, standard_normal("AB"), 4.1, bounds=bounds)
 
 
+def stay_at_the_origin(problem):
+    return np.zeros((1, problem.dimension))
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_semidefinite_bound_brackets_a_bounded_delta_gamma_book(seed):
     model, market = delta_gamma_book(6, seed)
@@ -141,6 +145,10 @@ def test_the_semidefinite_bound_brackets_a_bounded_delta_gamma_book(seed):
     result = so.value_in_stress(model, market, bounds=bounds)
     best = oracles.multistart_worst_loss(model, market, result.radius, starts=60, box=box)
     assert best * (1 - 1e-5) <= result.loss <= result.bound < so.value_in_stress(model, market).loss
+    # A solver that finds little must get the same bound: it is no echo of the loss found.
+    idle = so.value_in_stress(model, market, bounds=bounds, method=stay_at_the_origin)
+    assert not idle.certified
+    assert best * (1 - 1e-6) <= idle.bound < 1.1 * best
     assert result.bound < 1.1 * result.loss
     likely = so.reverse_stress(model, market, 0.8 * result.loss, bounds=bounds)
     assert 0.8 * likely.distance < likely.bound <= likely.distance < result.distance

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import stressopt as so
@@ -106,3 +107,38 @@ def test_a_negative_loss_and_an_unreachable_one():
 
 def test_a_simple_change_below_minus_one_is_flagged():
     assert "below -100%" in so.value_in_stress(LINEAR, MARKET).notes[0]
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda book, market, views: so.compare_models({"x": book, "y": book}, market, views=views),
+        lambda book, market, views: so.compare_distributions(
+            book, {"x": market, "y": market}, views=views
+        ),
+        lambda book, market, views: so.diversification(book, market, views=views),
+        lambda book, market, views: so.hedge(
+            book, market, {"a": so.Linear({"A": 1})}, limits={"a": (-0.5, 0)}, views=views
+        ),
+    ],
+)
+def test_views_may_come_from_a_generator(ask):
+    book, market = so.Linear({"A": 1}) + so.Linear({"B": 1}), standard_normal("AB")
+    views = [so.View(name, at_least=-1) for name in "AB"]
+    assert ask(book, market, iter(views)).to_dict() == ask(book, market, views).to_dict()
+
+
+def test_the_surface_of_a_density_region():
+    changes = np.random.default_rng(0).normal(size=(300, 2))
+    market = so.KernelDensity.fit(pd.DataFrame(changes, columns=["A", "B"]))
+    linear, bowl = (
+        so.Linear({"A": 1, "B": 1}),
+        so.Function(lambda x: (x**2).sum(axis=1), ["A", "B"]),
+    )
+    edge = so.value_in_stress(linear, market)
+    assert so.value_in_stress(linear, market, boundary=True).loss == pytest.approx(edge.loss)
+
+    grid = np.stack(np.meshgrid(*[np.linspace(-3.5, 3.5, 200)] * 2), axis=-1).reshape(-1, 2)
+    nearest_outside = bowl.pnl(grid[~market.contains(grid)]).min()
+    found = so.value_in_stress(bowl, market, boundary=True)
+    assert -found.loss == pytest.approx(nearest_outside, rel=0.02)

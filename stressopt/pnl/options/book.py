@@ -1,6 +1,7 @@
 """The option book as a P&L model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from stressopt.base.arrays import Array, Indices, Mask
 from stressopt.base.labels import Labelled, listing
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
-from stressopt.pnl.model import PnLModel, by_position
+from stressopt.pnl.model import PnLModel, by_position, describe, described_as
 from stressopt.pnl.options import pricers
 from stressopt.pnl.options.ledger import (
     NO_FACTOR,
@@ -49,9 +50,24 @@ class OptionBook(PnLModel):
         If False, the horizon's move happens at once and no time passes.
     vol_factor
         The volatility factor of options that name none: one name, or a dict by underlying.
+
+    Raises
+    ------
+    InputError
+        With every cell of the positions that cannot be used.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> put = {"underlying": "X", "type": "put", "quantity": -1, "multiplier": 100}
+    >>> positions = pd.DataFrame([put | {"strike": 95, "expiry": "2024-06-21", "vol": 0.2}])
+    >>> book = so.OptionBook(positions, {"X": 100}, as_of="2024-03-01")
+    >>> round(book.revalue({"X": -0.1}))
+    -425
     """
 
     shocks: Mapping[str, str]
+    as_of: pd.Timestamp
 
     def __init__(
         self,
@@ -80,8 +96,8 @@ class OptionBook(PnLModel):
         elapsed = (then - today) / np.timedelta64(DAYS_A_YEAR, "D")
         self._aged = held.terms._replace(years=np.maximum(held.terms.years - elapsed, 0))
         self._values_now = held.units * pricers.values(held.terms, held.early)
-        self._whole = self._part(np.ones(len(held.units), dtype=bool))
         self.notes = (*self._assumptions(str(then) if ageing else None), *held.notes)
+        self._whole = self._part(np.ones(len(held.units), dtype=bool))
 
     def pnl(self, x: Array) -> Array:
         return self._whole.pnl(x)
@@ -93,7 +109,13 @@ class OptionBook(PnLModel):
         return self._whole.proxy(lower, upper)
 
     def delta_gamma(self) -> DeltaGamma:
-        """The second-order expansion of this book's P&L about no move, at the horizon."""
+        """The second-order expansion of this book's P&L about no move, at the horizon.
+
+        Returns
+        -------
+        DeltaGamma
+            On the same factors, with the same date and horizon.
+        """
         width = len(self.factors)
         theta, delta = self.pnl_and_gradient(np.zeros((1, width)))
         alive = [each for each in self._whole.ledgers if each.pricer is not pricers.PAYOFF]
@@ -102,16 +124,13 @@ class OptionBook(PnLModel):
         gamma = (slopes[:width] - slopes[width:-1]) / (2 * _GAMMA_STEP)
         # A payoff is linear in spot, so in log spot its gamma is its delta.
         gamma = 0.5 * (gamma + gamma.T) + np.diag(delta[0] - slopes[-1])
+        note = "This is an option book's delta-gamma approximation, not its revaluation."
         model = DeltaGamma(
             pd.Series(delta[0], self.factors),
             pd.DataFrame(gamma, self.factors, self.factors),
             float(theta[0]),
-            shocks=self.shocks,
-            horizon=self.horizon,
         )
-        model.levels = self.levels
-        model.notes = ("This is an option book's delta-gamma approximation, not its revaluation.",)
-        return model
+        return described_as(model, replace(describe(self), notes=(note,)))
 
     def breakdown(self, x: Array) -> pd.DataFrame:
         held = self._positions
@@ -179,8 +198,8 @@ class _Revaluation(PnLModel):
     """Some of a book's positions, on all of its factors."""
 
     def __init__(self, book: OptionBook, ledgers: list[Ledger], value_now: float) -> None:
-        self.factors, self.shocks, self.horizon = book.factors, book.shocks, book.horizon
-        self.levels, self.ledgers, self.value_now = book.levels, ledgers, value_now
+        self._describe_as(describe(book))
+        self.ledgers, self.value_now = ledgers, value_now
 
     def pnl(self, x: Array) -> Array:
         return total_value(self.ledgers, self._checked(x)) - self.value_now

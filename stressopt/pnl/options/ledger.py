@@ -94,10 +94,10 @@ class Ledger:
 
     def pieces(self) -> list["Ledger"]:
         """This ledger cut so that one scenario of each piece fits in a block."""
-        return [self.select(part) for part in blocks(len(self.units), self._block)]
+        return [self.select(part) for part in blocks(len(self.units), self.block)]
 
     @property
-    def _block(self) -> int:
+    def block(self) -> int:
         return _BLOCK // min(self.pricer.cost, 8)
 
 
@@ -126,7 +126,7 @@ def _in_blocks(
     tasks = [
         (ledger, rows)
         for ledger in ledgers
-        for rows in blocks(len(x), ledger._block // len(ledger.units))
+        for rows in blocks(len(x), ledger.block // len(ledger.units))
     ]
     size = len(x) * sum(len(ledger.units) * ledger.pricer.cost for ledger in ledgers)
     return on_all_cores(lambda task: (task[1], work(task[0], x[task[1]])), tasks, size)

@@ -15,7 +15,28 @@ _BLOCK = 400_000
 
 
 class LoessSurface(Surface):
-    """At each scenario, a regression on the nearest share `span` of the data. See `fit`."""
+    """A P&L by local regression: at each scenario, on the nearest share of the data.
+
+    Parameters
+    ----------
+    sample, error, what, shocks, horizon
+        Supplied by `fit`, which is how to build one.
+
+    Attributes
+    ----------
+    error, r_squared
+        The root mean square error on scenarios left out of the fit, and the share of the variance
+        explained there.
+    degree, span
+        Of the local fit.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> moves = pd.DataFrame({"A": np.linspace(-1, 1, 50)})
+    >>> round(so.LoessSurface.fit(moves, moves["A"] ** 2).r_squared, 4)
+    1.0
+    """
 
     degree: int
     span: float
@@ -32,10 +53,38 @@ class LoessSurface(Surface):
         shocks: Mapping[str, str] | None = None,
         horizon: int | None = None,
     ) -> "LoessSurface":
-        """Fit locally linear (`degree` 1) or quadratic (2), with tricube weights.
+        """Fit the P&L of each scenario to its factor changes, with tricube weights.
 
-        The span is by default the one with the least leave-one-out error. `shocks` and
-        `horizon` are as in `Linear`.
+        Parameters
+        ----------
+        moves
+            A row for each scenario, and a column for each factor.
+        pnl
+            The P&L of each row.
+        degree
+            1 for a locally linear fit, or 2 for a quadratic one.
+        span
+            The share of the data in each fit. By default, that with the least leave-one-out error.
+        shocks, horizon
+            As in `Linear`.
+
+        Returns
+        -------
+        LoessSurface
+            With its out-of-sample `error` and `r_squared`.
+
+        Raises
+        ------
+        InputError
+            If the scenarios are too few, or a factor never moves or moves as one with others.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> moves = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)), columns=["A", "B"])
+        >>> surface = so.LoessSurface.fit(moves, moves["A"] - moves["B"] ** 2)
+        >>> round(surface.revalue({"A": -1, "B": 1}), 4)
+        -2.0
         """
         if degree not in (1, 2):
             raise InputError(f"degree must be 1 or 2, not {degree!r}.")

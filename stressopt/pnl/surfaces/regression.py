@@ -23,7 +23,28 @@ _LARGEST_PROBED = 60
 
 
 class RegressionSurface(Surface):
-    """Build one with `fit`. `degree` is None where an `estimator` was given."""
+    """A P&L regressed on the factors' changes in a table of scenarios.
+
+    Parameters
+    ----------
+    sample, error, what, shocks, horizon
+        Supplied by `fit`, which is how to build one.
+
+    Attributes
+    ----------
+    error, r_squared
+        The root mean square error on scenarios left out of the fit, and the share of the variance
+        explained there.
+    degree, estimator
+        The polynomial's degree, or else the fitted copy of the given estimator.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> moves = pd.DataFrame({"A": np.linspace(-1, 1, 50)})
+    >>> round(so.RegressionSurface.fit(moves, moves["A"] ** 2).r_squared, 4)
+    1.0
+    """
 
     degree: int | None = None
     estimator: Any = None
@@ -45,6 +66,10 @@ class RegressionSurface(Surface):
 
         Parameters
         ----------
+        moves
+            A row for each scenario, and a column for each factor.
+        pnl
+            The P&L of each row.
         estimator
             Any scikit-learn regressor, of which a copy is fitted. By default a ridge
             polynomial, with its degree and penalty chosen by leave-one-out error.
@@ -52,6 +77,26 @@ class RegressionSurface(Surface):
             Fixes the polynomial's degree.
         shocks, horizon
             As in `Linear`.
+        seed
+            Of the estimator and its cross-validation.
+
+        Returns
+        -------
+        RegressionSurface
+            With its out-of-sample `error` and `r_squared`.
+
+        Raises
+        ------
+        InputError
+            If the scenarios are too few, or a factor never moves or moves as one with others.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> moves = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)), columns=["A", "B"])
+        >>> surface = so.RegressionSurface.fit(moves, moves["A"] - moves["B"] ** 2)
+        >>> round(surface.revalue({"A": -1, "B": 1}), 4)
+        -2.0
         """
         sample = Sample(moves, pnl)
         if estimator is None:

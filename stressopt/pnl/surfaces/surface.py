@@ -82,7 +82,8 @@ class Sample:
 
 
 class Surface(PnLModel):
-    """
+    """A model that was fitted to a sample.
+
     Attributes
     ----------
     error

@@ -22,7 +22,8 @@ def bound(problem: Problem, best: Array) -> float | None:
     found = float(form.value(free)) if problem.loss is None else length(free)
     is_cut = problem.inequalities and problem.violation(free[None])[0] > FEASIBLE
     if is_cut and problem.dimension <= _LARGEST_DIMENSION:
-        return max(found, _semidefinite(problem, form, min(problem.radius, length(best) + 1)))
+        unit = problem.radius if problem.loss is None else length(best) + 1
+        return max(found, _semidefinite(problem, form, unit))
     return found
 
 

@@ -35,8 +35,33 @@ def holdings_from_levels(
     levels
         Prices by date, in local currency, for tickers and indices; and for each foreign
         currency, its price in the base currency.
+    base_currency
+        That of the values. By default, the one currency that has no exchange rate.
     horizon, as_of, start, end, estimator
         As in `Gaussian.from_levels`.
+
+    Returns
+    -------
+    Holdings
+        Dated `as_of`, if that is given.
+
+    Raises
+    ------
+    InputError
+        If a ticker, index or currency has no levels, or too few.
+
+    References
+    ----------
+    Kopeliovich, Novosyolov, Satchkov and Schachter. Robust Risk Estimation and Hedging.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> index = 100 * np.cumprod(1 + np.random.default_rng(0).normal(0, 0.01, 100))
+    >>> levels = pd.DataFrame({"I": index, "X": index}, pd.bdate_range("2024-01-01", periods=100))
+    >>> held = pd.DataFrame({"ticker": ["X"], "value": [1e6], "index": ["I"]})
+    >>> so.holdings_from_levels(held, levels).loadings.round(3).to_dict()
+    {'I': {'X': 1.0}}
     """
     table = Columns(holdings, "holdings", ("ticker", "value"), ("index", "currency"))
     tickers, indices, currencies = (table.text(name) for name in ("ticker", "index", "currency"))
@@ -90,7 +115,10 @@ def holdings_from_levels(
         )
     elif base:
         notes.append(f"{base} is taken as the base currency, so there is no currency risk.")
-    model.notes = (*model.notes, *notes)
+    model.notes, model.as_of = (
+        (*model.notes, *notes),
+        None if as_of is None else checks.last_day(as_of, "as_of"),
+    )
     return model
 
 

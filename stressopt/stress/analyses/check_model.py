@@ -27,10 +27,35 @@ def check_model(
     bounds: Bounds = None,
     seed: int = 0,
 ) -> list[str]:
-    """Run a model on scenarios across the plausible region, and return the checks that it passed.
+    """Run a model on scenarios across the plausible region, to see that it keeps its contract.
 
-    Raises `InputError` naming every check that it fails: shape, finiteness, determinism, batch,
-    unmodified input, gradient, quadratic form and breakdown.
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
+    alpha, bounds, seed
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    list of str
+        The checks that it passed: shape, finiteness, determinism, batch, unmodified input,
+        gradient, quadratic form and breakdown.
+
+    Raises
+    ------
+    InputError
+        Naming every check that it fails.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> so.check_model(book, market)[:3]
+    ['shape', 'finiteness', 'determinism']
     """
     trial = _Trial(model, Setting(model, market, gather(bounds=bounds)), alpha, seed)
     basic = {"shape": trial.shape, "finiteness": trial.finiteness}

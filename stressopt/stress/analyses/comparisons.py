@@ -9,28 +9,18 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import labels, progress, workers
-from stressopt.charts import book
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import (
-    Chart,
-    Explanation,
-    Layout,
-    Section,
-    Table,
     plain,
 )
-from stressopt.display.formats import amount
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
-from stressopt.pnl.embedded import Embedded, shared_shocks
-from stressopt.pnl.model import PnLModel, declared_shocks
+from stressopt.pnl.embedded import Embedded
+from stressopt.pnl.model import PnLModel, declared_shocks, union_of_factors
 from stressopt.stress.core.questions import value_in_stress
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.setting import Radius
-from stressopt.stress.core.views import Bounds, Views
-from stressopt.stress.explain import wording
-
-_MOST_CROSSED = 6
+from stressopt.stress.core.views import Bounds, Views, gather
 
 
 def compare_models(
@@ -47,10 +37,36 @@ def compare_models(
     """The worst loss of several books, or of one book under several pricing models.
 
     All are stressed on one region, over the union of their factors, a model to each worker.
+
+    Parameters
+    ----------
+    models
+        By name.
+    market, alpha, radius, bounds, views, seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    Comparison
+        With a `table`, the `scenarios` and the full `results`.
+
+    Raises
+    ------
+    InputError, ModelError, SolverError
+        As in `value_in_stress`.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> found = so.compare_models({"book": book, "half": 0.5 * book}, market, radius=2)
+    >>> found.table["loss"].round(3).to_dict()
+    {'book': 3.464, 'half': 1.732}
     """
-    shocks = shared_shocks(_named(models, "models"))
+    shocks = union_of_factors(_named(models, "models"))
     cases = {name: (Embedded(model, shocks), market) for name, model in models.items()}
-    options = {"alpha": alpha, "radius": radius, "bounds": bounds, "views": views, "seed": seed}
+    options = {"alpha": alpha, "radius": radius, "views": gather(views, bounds), "seed": seed}
     return Comparison(_solve_all(cases, options, n_jobs), "model")
 
 
@@ -64,9 +80,42 @@ def compare_distributions(
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> "Comparison":
-    """One book's worst loss in each distribution's region of probability `alpha`."""
+    """One book's worst loss in each distribution's region of probability `alpha`.
+
+    Parameters
+    ----------
+    model
+        The P&L.
+    markets
+        Distributions by name.
+    alpha, bounds, views, seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    Comparison
+        With a `table`, the `scenarios` and the full `results`.
+
+    Raises
+    ------
+    InputError, ModelError, SolverError
+        As in `value_in_stress`.
+
+    References
+    ----------
+    González-Rivera, G. Value in Stress.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> markets = {"normal": market, "t": so.StudentT(market.cov, df=4)}
+    >>> so.compare_distributions(book, markets).table["loss"].round(2).to_dict()
+    {'normal': 5.26, 't': 7.35}
+    """
     cases = {name: (model, market) for name, market in _named(markets, "markets").items()}
-    options = {"alpha": alpha, "bounds": bounds, "views": views, "seed": seed}
+    options = {"alpha": alpha, "views": gather(views, bounds), "seed": seed}
     return Comparison(_solve_all(cases, options, n_jobs), "distribution")
 
 
@@ -81,7 +130,38 @@ def diversification(
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> "Diversification":
-    """Each desk's worst loss on its own against the whole book's, all on the book's region."""
+    """Each desk's worst loss on its own against the whole book's, all on the book's region.
+
+    Parameters
+    ----------
+    model
+        A `Portfolio`, or a book with desks.
+    market, alpha, radius, bounds, views, seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    Diversification
+        With a `table` by desk, and `d_max`.
+
+    Raises
+    ------
+    InputError
+        If there is only one desk; and as in `value_in_stress`.
+
+    References
+    ----------
+    González-Rivera, G. Value in Stress.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> desks = so.Portfolio({"a": so.Linear({"A": 1}), "b": so.Linear({"B": 1})})
+    >>> round(so.diversification(desks, market).d_max, 3)
+    0.134
+    """
     shocks, desks = declared_shocks(model), model.split_by_desk()
     if len(desks) < 2:
         raise InputError("Diversification needs several desks: a Portfolio, or a desk column.")
@@ -89,8 +169,7 @@ def diversification(
     options: dict[str, Any] = {
         "alpha": alpha,
         "radius": radius,
-        "bounds": bounds,
-        "views": views,
+        "views": gather(views, bounds),
         "seed": seed,
     }
     return Diversification(
@@ -162,41 +241,20 @@ class Comparison(Explained):
             {name: -s.pnl(s.narrow(scenarios)) for name, s in settings.items()}, self._names
         )
 
+    @property
+    def notes(self) -> list[str]:
+        return _notes(self.results)
+
     def to_dict(self) -> dict[str, Any]:
         rows = [
             row | {"scenario": each.scenario}
             for row, each in zip(plain(self.table), self.results.values(), strict=True)
         ]
-        return plain({"results": rows, "notes": _notes(self.results)})
+        return plain({"results": rows, "notes": self.notes})
 
     @property
     def _names(self) -> pd.Index:
         return pd.Index(list(self.results), name=self._of)
-
-    def _explain(self) -> Explanation:
-        losses = self.table["loss"]
-        headline = (
-            f"The worst loss runs from {amount(losses.min())} ({losses.idxmin()}) "
-            f"to {amount(losses.max())} ({losses.idxmax()})."
-        )
-        sections: list[Section] = [
-            wording.results_table(
-                f"The worst loss by {self._of}", self.results, self._of.capitalize()
-            ),
-            Chart(
-                f"Across {self._of}s", partial(book.bars, losses.to_frame().iloc[:30], "Worst loss")
-            ),
-        ]
-        if self._of == "model" and len(losses) <= _MOST_CROSSED:
-            crossed = self.cross_losses.rename_axis("In the worst case of")
-            sections.append(
-                Table(
-                    "What each model loses in each scenario",
-                    crossed,
-                    dict.fromkeys(crossed.columns, amount),
-                )
-            )
-        return Explanation("Comparison", headline, sections=sections, notes=_notes(self.results))
 
     def _records(self) -> pd.DataFrame:
         return self.table
@@ -237,30 +295,6 @@ class Diversification(Explained):
                 "notes": self.total.notes,
             }
         )
-
-    def _explain(self) -> Explanation:
-        table = self.table.sort_values("loss", ascending=False).rename_axis("Desk")
-        table["moves"] = [
-            wording.main_moves(self.total.context.setting, self.desks[name].scenario, levels=False)
-            for name in table.index
-        ]
-        headline = (
-            f"The desks' own worst losses add up to {amount(table['loss'].sum())}; together they "
-            f"lose at most {amount(self.total.loss)}."
-        )
-        layout: Layout = {
-            "loss": ("Loss", amount),
-            "diversification": ("Diversification", "{:z.2f}"),
-            "moves": ("Main moves", None),
-        }
-        sections: list[Section] = [
-            Table.of("Each desk's own worst case", table, layout, remark=headline),
-            Chart(
-                "Across desks",
-                partial(book.bars, table[["loss"]].iloc[:30], "Worst loss on its own"),
-            ),
-        ]
-        return Explanation("Diversification", headline, self.total.cautions, sections=sections)
 
     def _records(self) -> pd.DataFrame:
         return self.table

@@ -17,7 +17,36 @@ _BEYOND_THE_EDGE = 1.15
 
 
 def complete_scenario(market: Distribution, views: Views) -> pd.Series:
-    """The most likely change of every factor, given the views: a dict, or a list of `View`."""
+    """The most likely change of every factor, given some views.
+
+    Parameters
+    ----------
+    market
+        The distribution of the factors' changes.
+    views
+        Fixed changes by factor, or a list of `View`.
+
+    Returns
+    -------
+    Series
+        By factor.
+
+    Raises
+    ------
+    InputError
+        If there is no view, or the views contradict each other.
+
+    References
+    ----------
+    Rebonato, R. The Quickest Way to Lose the Money You Cannot Afford to Lose.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> so.complete_scenario(market, {"A": -2}).round(4).to_dict()
+    {'A': -2.0, 'B': -1.0}
+    """
     check_market(market)
     if not (given := gather(views)):
         raise InputError("Give at least one view to complete.")
@@ -36,8 +65,34 @@ def completed(setting: Setting) -> Array:
 def principal_components(market: Distribution, scenario: labels.Labelled) -> pd.DataFrame:
     """A scenario along the principal components of its factors' covariance, largest first.
 
-    The columns are the `move` along each, that move `normalised` to standard deviations, and
-    the component's `variance_share`. A component's largest loading is taken as positive.
+    Parameters
+    ----------
+    market
+        The distribution of the factors' changes.
+    scenario
+        Changes by factor.
+
+    Returns
+    -------
+    DataFrame
+        By component: the `move` along it, that move `normalised` to standard deviations, and its
+        `variance_share`. A component's largest loading is taken as positive.
+
+    Raises
+    ------
+    InputError
+        If the market lacks one of the factors.
+
+    References
+    ----------
+    Rebonato, R. The Quickest Way to Lose the Money You Cannot Afford to Lose.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> so.principal_components(market, {"A": 1, "B": 1})["variance_share"].round(2).tolist()
+    [0.75, 0.25]
     """
     check_market(market)
     given = labels.vector(scenario, "The scenario").sort_index()
@@ -61,6 +116,35 @@ def draw_scenarios(
     """Changes of the model's factors to fit a surface on, out to a little beyond the region.
 
     Plain samples of the distribution rarely reach the region's edge, where the worst loss is.
+
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
+    count
+        The number of scenarios.
+    alpha, seed
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each scenario.
+
+    Raises
+    ------
+    InputError
+        If the model and the market disagree in factors, horizon or kinds of change.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> so.draw_scenarios(book, market, 500).shape
+    (500, 2)
     """
     setting, rng = Setting(model, market), np.random.default_rng(seed)
     space, alpha = setting.space, checks.confidence(alpha)

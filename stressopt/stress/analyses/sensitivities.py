@@ -1,18 +1,15 @@
 """How the Value in Stress and its scenario move with the confidence level and the covariance."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base import labels
 from stressopt.base.arrays import Array, length
-from stressopt.charts import book
 from stressopt.display.explained import Explained
-from stressopt.display.explanation import Chart, Explanation, Section, Table, plain
-from stressopt.display.formats import amount, signed
+from stressopt.display.explanation import plain
 from stressopt.errors import InputError
 from stressopt.solvers.problem import Problem
 from stressopt.stress.core.result import StressResult
@@ -22,9 +19,36 @@ _MOST_PAIRS = 200
 
 
 def sensitivities(worst: StressResult) -> "Sensitivities":
-    """Derivatives of a result of `value_in_stress`, under `Gaussian` or `StudentT`.
+    """Derivatives of a worst loss and its scenario, under `Gaussian` or `StudentT`.
 
     They follow the reported optimum. If another is nearly as bad, a change may switch to it.
+
+    Parameters
+    ----------
+    worst
+        A result of `value_in_stress`.
+
+    Returns
+    -------
+    Sensitivities
+        By the radius, alpha, each volatility and each correlation.
+
+    Raises
+    ------
+    InputError
+        For another kind of result or distribution, or a singular covariance.
+
+    References
+    ----------
+    González-Rivera, G. Value in Stress.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> round(so.sensitivities(so.value_in_stress(book, market)).radius, 4)
+    1.7321
     """
     if not isinstance(worst, StressResult) or worst.context.question.radius is None:
         raise InputError("sensitivities takes a result of value_in_stress.")
@@ -43,7 +67,6 @@ def sensitivities(worst: StressResult) -> "Sensitivities":
 
     root, sigma, names = space.root, space.scale, pd.Index(space.factors, name="factor")
     x, pull = root.matrix @ z, root.inverse.T @ z  # pull is the inverse covariance times x
-    # Scenario change for a change dΣ: `by_push` times dΣ·pull, plus `by_slack` times the room made.
     by_push, by_slack = root.matrix @ response[:, :-1] @ root.inverse, root.matrix @ response[:, -1]
     pushes = (np.diag(x) + root.matrix @ root.matrix.T * pull) / sigma
     per_alpha = _radius_per_alpha(worst)
@@ -59,7 +82,7 @@ def sensitivities(worst: StressResult) -> "Sensitivities":
         scenario_by_volatility=pd.DataFrame(
             by_push @ pushes + np.outer(by_slack, pull * x / sigma), names, names
         ),
-        _terms=(by_push, by_slack, pull, sigma),
+        context=Response(by_push, by_slack, pull, sigma),
     )
 
 
@@ -120,6 +143,15 @@ def _at_right_angles(rows: Array, negligible: float) -> Array:
     return ways[(sizes > negligible).sum() :].T
 
 
+class Response(NamedTuple):
+    """A change dΣ moves the scenario by `by_push` dΣ `pull`, and `by_slack` times the slack."""
+
+    by_push: Array
+    by_slack: Array
+    pull: Array
+    sigma: Array
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivities(Explained):
     """Derivatives of the loss, and of the scenario, each with everything else held fixed.
@@ -141,7 +173,7 @@ class Sensitivities(Explained):
     scenario_by_radius: pd.Series
     scenario_by_alpha: pd.Series
     scenario_by_volatility: pd.DataFrame
-    _terms: tuple[Array, Array, Array, Array]
+    context: Response
 
     def scenario_by_correlation(self, first: str, second: str) -> pd.Series:
         """The derivative of each factor's change by the correlation of these two."""
@@ -149,57 +181,23 @@ class Sensitivities(Explained):
         i, j = labels.locate(
             labels.names([first, second], "The pair"), names.tolist(), "the factors"
         )
-        by_push, by_slack, pull, sigma = self._terms
+        by_push, by_slack, pull, sigma = self.context
         moved = by_push[:, i] * pull[j] + by_push[:, j] * pull[i] + by_slack * pull[i] * pull[j]
         return pd.Series(sigma[i] * sigma[j] * moved, names)
 
     def to_dict(self) -> dict[str, Any]:
         names = ("radius", "alpha", "volatility", "scenario_by_radius", "scenario_by_alpha")
-        return plain({name: getattr(self, name) for name in names} | {"correlation": self._pairs()})
-
-    def _pairs(self) -> pd.DataFrame:
-        i, j = np.triu_indices(len(self.correlation), k=1)
-        values, names = self.correlation.to_numpy()[i, j], self.correlation.index
-        top = np.argsort(-np.abs(values), kind="stable")[:_MOST_PAIRS]
-        return pd.DataFrame({"factor2": names[j[top]], "derivative": values[top]}, names[i[top]])
-
-    def _explain(self) -> Explanation:
-        pairs = self._pairs()
-        changes = {
-            "Radius up by 0.1": 0.1 * self.radius,
-            **(
-                {"Confidence up by 0.01 points": 1e-4 * self.alpha}
-                if np.isfinite(self.alpha)
-                else {}
-            ),
-        }
-        by_covariance = pd.Series(
-            {
-                f"Volatility of {name} up by a tenth": 0.1 * each
-                for name, each in (self.volatility * self._terms[3]).items()
-            }
-            | {
-                f"Correlation of {a} and {b} up by 0.1": 0.1 * each
-                for a, b, each in pairs.itertuples(name=None)
-            }
-        ).sort_values(key=abs, ascending=False, kind="stable")
-        frame = (
-            pd.concat([pd.Series(changes), by_covariance]).rename_axis("Change").to_frame("Loss")
+        return plain(
+            {name: getattr(self, name) for name in names}
+            | {"correlation": largest_pairs(self.correlation)}
         )
-        headline = f"The worst loss grows by {amount(self.radius)} for each unit of radius."
-        sections: list[Section] = [
-            Table(
-                "Sensitivities of the worst loss (first order)",
-                frame,
-                {"Loss": signed},
-                bars="Loss",
-            ),
-            Chart(
-                "The largest sensitivities",
-                partial(book.bars, frame.iloc[:14], "Change of the worst loss"),
-            ),
-        ]
-        return Explanation("Sensitivities", headline, sections=sections)
 
     def _records(self) -> pd.DataFrame:
         return self.volatility.to_frame("derivative")
+
+
+def largest_pairs(correlation: pd.DataFrame) -> pd.DataFrame:
+    i, j = np.triu_indices(len(correlation), k=1)
+    values, names = correlation.to_numpy()[i, j], correlation.index
+    top = np.argsort(-np.abs(values), kind="stable")[:_MOST_PAIRS]
+    return pd.DataFrame({"factor2": names[j[top]], "derivative": values[top]}, names[i[top]])

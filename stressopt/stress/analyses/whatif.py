@@ -1,6 +1,6 @@
 """Auditing a chosen scenario, or one that history chose."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,9 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array, norms
-from stressopt.display.explained import Explained, explain, records_of
-from stressopt.display.explanation import Explanation, Section, plain
-from stressopt.display.formats import count, outcome
+from stressopt.display.explained import Explained, records_of
+from stressopt.display.explanation import plain
+from stressopt.display.formats import count
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, history_of
 from stressopt.factors.history import History
@@ -21,7 +21,6 @@ from stressopt.stress.core.questions import solve_reverse, solve_worst
 from stressopt.stress.core.result import Question, StressResult, chosen_results
 from stressopt.stress.core.setting import Setting
 from stressopt.stress.core.views import Views, gather
-from stressopt.stress.explain import figures, wording
 
 _STALE = pd.Timedelta(days=7)
 
@@ -29,7 +28,42 @@ _STALE = pd.Timedelta(days=7)
 def what_if(
     model: PnLModel, market: Distribution, views: Views, *, seed: int = 0, n_jobs: int | None = None
 ) -> "WhatIf":
-    """Complete a chosen scenario, and set it beside the scenarios that a search would choose."""
+    """Complete a chosen scenario, and set it beside the scenarios that a search would choose.
+
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
+    views
+        Fixed changes by factor, or a list of `View`.
+    seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    WhatIf
+        The `chosen` scenario, the `worst` as plausible, and the `most_likely` with its loss.
+
+    Raises
+    ------
+    InputError
+        If there is no view; and as in `value_in_stress`.
+
+    References
+    ----------
+    Rebonato, R. The Quickest Way to Lose the Money You Cannot Afford to Lose.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> audit = so.what_if(book, market, {"A": -2})
+    >>> round(audit.loss, 3), round(audit.worst.loss, 3)
+    (3.0, 3.464)
+    """
     if not (given := gather(views)):
         raise InputError("Give at least one view, such as {'SPX': -0.1}.")
     viewed = Setting(model, market, given, n_jobs)
@@ -53,9 +87,38 @@ def replay(
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> "WhatIf":
-    """`what_if` for the moves from the close of `start` to that of `end`, on today's book.
+    """`what_if` for a past episode's moves, on today's book.
 
-    `market` must come from `from_levels`, which keeps the history.
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        A distribution from `from_levels`, which keeps the history.
+    start, end
+        The dates between whose closes the moves are taken.
+    seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    WhatIf
+        The `chosen` scenario, the `worst` as plausible, and the `most_likely` with its loss.
+
+    Raises
+    ------
+    InputError
+        If the market has no dated history, or none between those dates.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> days = pd.bdate_range("2024-01-01", periods=100)
+    >>> levels = pd.DataFrame({"A": 100 + 10 * np.sin(np.arange(100) / 5)}, days)
+    >>> book = so.Linear({"A": 1000}, shocks={"A": "absolute"})
+    >>> market = so.Gaussian.from_levels(levels, book)
+    >>> round(so.replay(book, market, "2024-01-15", "2024-01-29").loss)
+    16661
     """
     setting = Setting(model, market, n_jobs=n_jobs)
     history = _dated_history(history_of(market, beyond_as_of=True))
@@ -85,7 +148,36 @@ def worst_episodes(
 ) -> pd.DataFrame:
     """The past moves over the horizon that would cost today's book most, none overlapping.
 
-    The columns are `start`, `end`, `loss`, `distance`, and each factor's change.
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        A distribution from `from_levels`, which keeps the history.
+    count
+        The number of episodes.
+    n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    DataFrame
+        By rank: `start`, `end`, `loss`, `distance`, and each factor's change.
+
+    Raises
+    ------
+    InputError
+        If the market has no dated history.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> days = pd.bdate_range("2024-01-01", periods=100)
+    >>> levels = pd.DataFrame({"A": 100 + 10 * np.sin(np.arange(100) / 5)}, days)
+    >>> book = so.Linear({"A": 1000}, shocks={"A": "absolute"})
+    >>> market = so.Gaussian.from_levels(levels, book)
+    >>> so.worst_episodes(book, market, 2)["loss"].round(-2).tolist()
+    [16800.0, 16800.0]
     """
     setting = Setting(model, market, n_jobs=n_jobs)
     history = _dated_history(history_of(market))
@@ -132,7 +224,8 @@ def _audit(setting: Setting, x: Array, alone: float | None, seed: int, note: str
 
 @dataclass(frozen=True, repr=False, eq=False)
 class WhatIf(Explained):
-    """
+    """A chosen scenario, beside those that a search finds.
+
     Attributes
     ----------
     chosen
@@ -170,23 +263,6 @@ class WhatIf(Explained):
             "most_likely": likeliest,
         }
         return self.chosen.to_dict() | plain(more)
-
-    def _explain(self) -> Explanation:
-        story = explain(self.chosen)
-        shown = {"Chosen": self.chosen, "Worst that is as plausible": self.worst}
-        if self.most_likely:
-            shown["Most plausible with this loss"] = self.most_likely
-        facts = [fact for fact in story.facts if fact[0] != "Method"]
-        if self.loss_alone is not None:
-            facts.insert(1, ("Alone", f"it {outcome(self.loss_alone)} if no other factor moves"))
-        sections: list[Section] = [
-            figures.pnl_map(self.chosen, list(shown.values()), list(shown)),
-            wording.results_table("Beside what a search finds", shown, "Scenario"),
-            wording.moves_table(self.chosen),
-            *wording.loss_sections(self.chosen),
-        ]
-        headline = f"{story.headline} An equally plausible scenario {outcome(self.worst.loss)}."
-        return replace(story, title="What if", headline=headline, facts=facts, sections=sections)
 
     def _records(self) -> pd.DataFrame:
         return records_of(self.chosen)

@@ -37,6 +37,10 @@ def value_in_stress(
 
     Parameters
     ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
     alpha
         The probability of the region of plausible scenarios.
     radius
@@ -58,6 +62,33 @@ def value_in_stress(
         Of the search's random starts.
     n_jobs
         The number of joblib workers that share the calls of a slow model.
+
+    Returns
+    -------
+    StressResult
+
+    Raises
+    ------
+    InputError
+        If the model and the market disagree in factors, horizon or kinds of change, or the
+        bounds and views leave no scenario.
+    ModelError
+        If the model raises, or returns something other than finite numbers.
+    SolverError
+        If no answer could be verified.
+
+    References
+    ----------
+    González-Rivera, G. Value in Stress.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> worst = so.value_in_stress(book, market)
+    >>> round(worst.loss, 4), worst.scenario.round(4).to_dict()
+    (5.2565, {'A': -2.6283, 'B': -2.6283})
     """
     setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
     return solve_worst(setting, ask_worst(setting, alpha, radius, boundary), method, seed)
@@ -75,10 +106,43 @@ def reverse_stress(
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> StressResult:
-    """The most likely scenario that loses at least `loss`, a positive amount.
+    """The most likely scenario that loses at least a given amount.
 
-    The other parameters are those of `value_in_stress`. Raises `UnreachableLossError` if no
-    scenario loses that much.
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
+    loss
+        A positive amount.
+    bounds, views, method, budget, seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    StressResult
+
+    Raises
+    ------
+    UnreachableLossError
+        If no scenario loses that much.
+    InputError, ModelError, SolverError
+        As in `value_in_stress`.
+
+    References
+    ----------
+    González-Rivera, G. Value in Stress.
+
+    Rebonato, R. The Quickest Way to Lose the Money You Cannot Afford to Lose.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> so.reverse_stress(book, market, loss=3).scenario.round(4).to_dict()
+    {'A': -1.5, 'B': -1.5}
     """
     setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
     return solve_reverse(setting, checked_loss(loss), method, seed)
@@ -96,10 +160,37 @@ def loss_frontier(
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """The worst loss at each radius: by default 16, out to the 99.9% region.
+    """The worst loss at each radius.
 
-    Returns a DataFrame by radius, with the columns `loss`, `distance` (of the worst scenario)
-    and `alpha` (the probability of the region). Other parameters are as in `value_in_stress`.
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
+    radii
+        Mahalanobis distances. By default 16 of them, out to the 99.9% region.
+    boundary, bounds, views, method, seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    DataFrame
+        By radius: the `loss`, the `distance` of the worst scenario, and `alpha`, the probability
+        of the region.
+
+    Raises
+    ------
+    InputError
+        If the region is not an ellipsoid; and as in `value_in_stress`.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> so.loss_frontier(book, market, [1, 2])["loss"].round(4).tolist()
+    [1.7321, 3.4641]
     """
     setting = Setting(model, market, gather(views, bounds), n_jobs)
     return solve_frontier(setting, radii, boundary, method, seed)

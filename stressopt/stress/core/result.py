@@ -90,6 +90,17 @@ class StressResult(Explained):
         exceeds, or for reverse stress the distance within which none reaches the loss.
     others
         The other distinct local optima, most serious first.
+    context
+        For stressopt's own analyses. It may change in any release.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> worst = so.value_in_stress(book, market, radius=2)
+    >>> worst.contributions.round(3).to_dict(), worst.certified
+    ({'A': 1.732, 'B': 1.732}, True)
     """
 
     loss: float

@@ -13,7 +13,7 @@ from stressopt.display.formats import Unit
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, centre_and_scale, space_of
 from stressopt.pnl.embedded import Embedded
-from stressopt.pnl.model import PnLModel, declared_shocks, has_gradient, slopes_of
+from stressopt.pnl.model import PnLModel, describe, has_gradient, slopes_of
 from stressopt.solvers.problem import Density, Objective, Problem
 from stressopt.stress.core.limits import Limits
 from stressopt.stress.core.views import View
@@ -39,7 +39,8 @@ class Setting:
         budget: int | None = None,
     ) -> None:
         self.budget = None if budget is None else checks.whole(budget, "budget")
-        self.held = declared_shocks(model)
+        self.description = describe(model)
+        self.held = dict(self.description.shocks)
         check_market(market)
         named = {*self.held, *(name for view in views for name in view.weights)}
         self.space = space_of(market, sorted(named))

@@ -15,8 +15,29 @@ from stressopt.errors import InputError
 class View:
     """A limit on a weighted sum of factor changes, in the model's own units.
 
-    `View({"UST10Y": 1, "UST2Y": -1}, at_least=0.005)` steepens the curve by 50 bp or more.
-    `weights` may be one factor's name. Give `equals`, or either or both of the other two.
+    Parameters
+    ----------
+    weights
+        By factor; or one factor's name.
+    equals
+        The sum's value.
+    at_least, at_most
+        Either or both, in place of `equals`.
+
+    Raises
+    ------
+    InputError
+        If there is no limit, the limits cross, or every weight is zero.
+
+    References
+    ----------
+    Rebonato, R. The Quickest Way to Lose the Money You Cannot Afford to Lose.
+
+    Examples
+    --------
+    >>> import stressopt as so
+    >>> print(so.View({"UST10Y": 1, "UST2Y": -1}, at_least=0.005))  # steeper by 50 bp or more
+    UST10Y - UST2Y >= 0.005
     """
 
     weights: Mapping[str, float]

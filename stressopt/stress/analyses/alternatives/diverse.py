@@ -9,9 +9,9 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array, divide, length
-from stressopt.display.explained import Explained, explain
-from stressopt.display.explanation import Explanation, Section, Table, plain
-from stressopt.display.formats import amount, amounts_like
+from stressopt.display.explained import Explained
+from stressopt.display.explanation import plain
+from stressopt.display.formats import amount
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.model import PnLModel
@@ -21,7 +21,6 @@ from stressopt.stress.core.questions import checked_loss, solve_reverse
 from stressopt.stress.core.result import StressResult, chosen_results
 from stressopt.stress.core.setting import Setting
 from stressopt.stress.core.views import Bounds, Views, gather
-from stressopt.stress.explain import figures, wording
 
 _MOST_SCENARIOS = 200
 
@@ -46,6 +45,14 @@ def diverse_scenarios(
 
     Parameters
     ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
+    loss
+        A positive amount.
+    count
+        The number of other scenarios.
     min_likelihood
         The likelihood of the least likely alternative, relative to the most likely scenario,
         before any is moved back onto a curved loss surface.
@@ -53,6 +60,34 @@ def diverse_scenarios(
         Choose `count` so that the alternatives span this share of the variance given the loss.
     rescale
         Weight each factor by the book's exposure to it. By default, only for `Holdings`.
+    bounds, views, seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    Alternatives
+        With `scenarios`, `likelihood`, `contributions`, `stability` and `hedge_robustness`.
+
+    Raises
+    ------
+    UnreachableLossError
+        If no scenario loses that much.
+    InputError
+        If the most likely scenario of all already does; and as in `value_in_stress`.
+
+    References
+    ----------
+    Kopeliovich, Novosyolov, Satchkov and Schachter. Robust Risk Estimation and Hedging.
+
+    Barroso. Reverse Stress Testing.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> so.diverse_scenarios(book, market, loss=3, count=2).likelihood.round(3).tolist()
+    [1.0, 0.1, 0.1]
     """
     setting = Setting(model, market, gather(views, bounds), n_jobs)
     likeliest = solve_reverse(setting, checked_loss(loss), seed=seed)
@@ -83,7 +118,7 @@ def alternatives_to(
             f"The most likely scenario of all already loses {amount(likeliest.loss)}. "
             "Ask for a larger loss to see different ways to it."
         )
-    rescale = setting.model._rescales_scenarios if rescale is None else bool(rescale)
+    rescale = setting.description.weighs_by_exposure if rescale is None else bool(rescale)
     steps, variances = tangent_axes(setting, problem, likeliest.context.point, rescale)
     # A piece of a density region may lie wholly beyond the loss.
     others = [each for each in likeliest.others if each.loss <= loss + 1e-6 * problem.loss_scale]
@@ -181,51 +216,6 @@ class Alternatives(Explained):
     def _by_scenario(self, attribute: str) -> pd.DataFrame:
         rows = [getattr(each, attribute) for each in self.results]
         return pd.DataFrame(rows, pd.RangeIndex(len(rows), name="scenario"))
-
-    def _explain(self) -> Explanation:
-        first, setting = self.results[0], self.results[0].context.setting
-        story, names = explain(first), [f"Scenario {number}" for number in self.scenarios.index]
-        overview = pd.DataFrame(
-            {
-                "Likelihood": self.likelihood,
-                "Distance": [each.distance for each in self.results],
-                "Main moves": [wording.main_moves(setting, each.scenario) for each in self.results],
-            }
-        ).rename_axis("Scenario")
-        shown = self.scenarios.index[:8]
-        moves = wording.moves_side_by_side(
-            setting, {str(n): self.results[n].scenario for n in shown}
-        )
-        moves["Robustness"] = self.hedge_robustness
-        losses = self.contributions.iloc[shown].T.rename(columns=str).rename_axis("Position")
-        money = dict.fromkeys(losses.columns, amounts_like(losses.abs().max().max()))
-        losses = losses.assign(Stability=self.stability).sort_values(
-            "0", key=abs, ascending=False, kind="stable"
-        )
-        ratio = "Its figure in scenario 0 over its deviation across the scenarios: "
-        sections: list[Section] = [
-            figures.pnl_map(first, self.results, names),
-            Table(
-                f"{len(names)} ways to lose {amount(first.loss)}",
-                overview,
-                {"Likelihood": "{:.3g}", "Distance": "{:.4f}"},
-                most=30,
-            ),
-            Table(
-                "Factor moves by scenario",
-                moves,
-                dict.fromkeys(moves.columns, "{}") | {"Robustness": "{:.2f}"},
-                remark=f"Robustness. {ratio}a hedge in a high one works in all of them.",
-            ),
-            Table(
-                "Loss by position and scenario",
-                losses,
-                money | {"Stability": "{:.2f}"},
-                remark=f"Stability. {ratio}a high one loses in all of them alike.",
-            ),
-            *figures.frontier(first),
-        ]
-        return replace(story, sections=sections, notes=[*story.notes, *self._notes])
 
     def _records(self) -> pd.DataFrame:
         return pd.concat([self.likelihood, self.scenarios], axis=1)

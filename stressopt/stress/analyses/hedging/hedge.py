@@ -1,7 +1,7 @@
 """The quantities of candidate instruments that lower the worst loss most."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,13 @@ import pandas as pd
 
 from stressopt.base import checks, labels, progress
 from stressopt.base.arrays import Array
-from stressopt.display.explained import Explained, explain
-from stressopt.display.explanation import Explanation, Layout, Section, Table, plain
-from stressopt.display.formats import amount, signed
+from stressopt.display.explained import Explained
+from stressopt.display.explanation import plain
+from stressopt.display.formats import amount
 from stressopt.errors import InputError, SolverError
 from stressopt.factors.distribution import Distribution
-from stressopt.pnl.embedded import Embedded, shared_shocks
-from stressopt.pnl.model import WHOLE_BOOK, PnLModel
+from stressopt.pnl.embedded import Embedded
+from stressopt.pnl.model import WHOLE_BOOK, PnLModel, union_of_factors
 from stressopt.pnl.portfolio import Portfolio
 from stressopt.solvers.search.starts import random_points
 from stressopt.stress.analyses.hedging.minimax import Minimax, Terms
@@ -23,7 +23,6 @@ from stressopt.stress.core.questions import ask_worst, solve_worst, worst_proble
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.setting import Radius, Setting
 from stressopt.stress.core.views import Bounds, Views, gather
-from stressopt.stress.explain import figures, wording
 
 _MOST_ROUNDS = 80
 _AGREEMENT = 2e-5
@@ -48,6 +47,10 @@ def hedge(
 
     Parameters
     ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
     instruments
         The P&L of one unit of each candidate, by name.
     target
@@ -56,6 +59,28 @@ def hedge(
         (lower, upper) quantities by instrument; None leaves a side open.
     costs
         The cost of buying or selling one unit, by instrument. The rest are free.
+    alpha, radius, bounds, views, seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    Hedge
+        With `quantities`, `cost`, and the worst cases `before` and `after`.
+
+    Raises
+    ------
+    InputError
+        If the target is out of reach, or more of some instrument is always better.
+    SolverError
+        If the hedge does not settle.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> so.hedge(book, market, {"future": so.Linear({"A": 1})}).quantities.round(3).to_dict()
+    {'future': -1.5}
     """
     if not isinstance(instruments, Mapping) or WHOLE_BOOK in instruments:
         raise InputError(
@@ -69,11 +94,9 @@ def hedge(
             terms = terms._replace(costs=np.ones(len(names)))
             notes.append("No costs are given, so the hedge with the fewest units is chosen.")
     parts = {WHOLE_BOOK: model, **dict(zip(names, instruments.values(), strict=True))}
-    shocks = shared_shocks(parts)
-    settings = [
-        Setting(Embedded(part, shocks), market, gather(views, bounds), n_jobs)
-        for part in parts.values()
-    ]
+    shocks = union_of_factors(parts)
+    given = gather(views, bounds)
+    settings = [Setting(Embedded(part, shocks), market, given, n_jobs) for part in parts.values()]
     before = solve_worst(settings[0], ask_worst(settings[0], alpha, radius), seed=seed)
 
     search = _Search(parts, settings, before, terms, seed)
@@ -232,6 +255,10 @@ class Hedge(Explained):
         return float(self.table["cost"].sum())
 
     @property
+    def cautions(self) -> list[str]:
+        return [*self._cautions, *self.after.cautions]
+
+    @property
     def notes(self) -> list[str]:
         return [*self._cautions, *self.after.notes, *self._notes]
 
@@ -239,44 +266,6 @@ class Hedge(Explained):
         after = self.after.to_dict()
         more = {"quantities": self.quantities, "cost": self.cost, "notes": self.notes}
         return after | plain(more) | {"before": self.before.to_dict(), "after": after}
-
-    def _explain(self) -> Explanation:
-        story = explain(self.after)
-        horizon = wording.over_horizon(self.after.context.setting)
-        price = f", at a cost of {amount(self.cost)}" if self.cost else ""
-        headline = (
-            f"The hedge takes the worst plausible loss{horizon} "
-            f"from {amount(self.before.loss)} to {amount(self.after.loss)}{price}."
-        )
-        trades = self.table.assign(
-            at_limit=np.where(self.table["at_limit"], "at its limit", "")
-        ).rename_axis("Instrument")
-        layout: Layout = {
-            "quantity": ("Quantity", signed),
-            "cost": ("Cost", amount),
-            "at_limit": ("", None),
-        }
-        shown = {"Before": self.before, "After": self.after}
-        shown |= {
-            f"After, way {n}": each for n, each in enumerate(self.after.others, 2) if each.loss > 0
-        }
-        sections: list[Section] = [
-            Table.of("Trades (a sale is negative)", trades, layout, most=50),
-            wording.results_table("Worst cases", shown, "Book"),
-            replace(
-                figures.pnl_map(self.after, [self.after, *self.after.others]),
-                title="P&L map of the hedged book",
-            ),
-            wording.moves_table(self.after, "Factor moves in the worst case after the hedge"),
-        ]
-        return replace(
-            story,
-            title="Hedge",
-            cautions=[*self._cautions, *story.cautions],
-            headline=headline,
-            sections=sections,
-            notes=[*story.notes, *self._notes],
-        )
 
     def _records(self) -> pd.DataFrame:
         return self.table

@@ -3,13 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array, length, norms
+from stressopt.base.quadratic import Quadratic
 from stressopt.display.formats import chance
 from stressopt.errors import UnreachableLossError
 from stressopt.factors.distribution import Distribution
+from stressopt.factors.laws import Law
 from stressopt.pnl.model import PnLModel
+from stressopt.solvers import verify
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Problem
 from stressopt.stress.analyses.probability import importance, tails
@@ -50,8 +54,38 @@ def loss_probability(
     """The probability that the book loses `loss` or more over the horizon.
 
     It is exact for a linear book under `Gaussian` or `StudentT`, and for a delta-gamma book
-    under `Gaussian`. Otherwise scenarios are drawn until the standard error is 1% of the
-    estimate, or `samples` of them have been priced.
+    under `Gaussian`. Otherwise it is found by importance sampling. Holdings' residuals count.
+
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
+    loss
+        A positive amount.
+    samples
+        The most scenarios to price. Drawing stops once the standard error is 1% of the estimate.
+    seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    Probability
+        With `probability`, `standard_error` and `method`.
+
+    Raises
+    ------
+    InputError, ModelError
+        As in `value_in_stress`.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> book = so.Linear({"A": 1, "B": 1})
+    >>> round(so.loss_probability(book, market, loss=3).probability, 4)
+    0.0416
     """
     setting = Setting(model, market, n_jobs=n_jobs)
     problem = replace(setting.problem(seed), loss=checked_loss(loss))
@@ -80,18 +114,25 @@ def probability_of(result: StressResult, samples: int, seed: int = 0) -> Probabi
 
 def _exact(setting: Setting, problem: Problem) -> Probability | None:
     form, law = problem.objective.quadratic, setting.space.law
+    residual = setting.description.residual_deviation
     assert problem.loss is not None
-    if not problem.dimension:
+    if not problem.dimension and not residual:
         return Probability(
             float(problem.reaches(problem.pnl(problem.origin[None]))[0]), 0.0, "exact"
         )
     if form is None or not setting.space.is_ellipsoid:
         return None
+    verify.repriced(problem, problem.axes[:1] if problem.dimension else problem.origin[None])
     if form.hessian is None or not form.hessian.any():
-        gap, volatility = form.constant + problem.loss, length(form.linear)
+        gap, volatility = (
+            form.constant + problem.loss,
+            float(np.hypot(length(form.linear), residual)),
+        )
         return Probability(
             law.one_sided(gap / volatility) if volatility else float(gap <= 0), 0.0, "exact"
         )
+    if residual:  # one more normal, on which the P&L is linear
+        form = Quadratic(form.constant, np.r_[form.linear, residual], np.pad(form.hessian, (0, 1)))
     found = tails.quadratic_tail(form, problem.loss) if law.is_normal else None
     return None if found is None else Probability(found, 0.0, "exact")
 
@@ -107,16 +148,30 @@ def _optima(setting: Setting, problem: Problem) -> Array:
 
 def _sampled(setting: Setting, problem: Problem, centres: Array, samples: int) -> Probability:
     samples = checks.whole(samples, "samples", least=100)
+    residual = setting.description.residual_deviation
+    if residual:  # it makes up any part of the loss, so the factors need not go all the way
+        centres = np.vstack([centres, 0.7 * centres, 0.4 * centres, problem.origin])
     if not len(centres):
         return Probability(0.0, 0.0, "search", ("No scenario was found that loses this much.",))
     ball = problem.ball(problem.farthest + float(norms(centres).max()))
+
+    def chance_at(z: Array) -> Array:
+        pnl = problem.pnl(ball.clip(z))
+        if not residual:
+            return problem.reaches(pnl)
+        return _beyond_given(setting.space.law, z, (pnl + problem.loss) / residual)
+
     estimate, error, effective = importance.estimate(
-        setting.space,
-        centres,
-        lambda z: problem.reaches(problem.pnl(ball.clip(z))),
-        samples,
-        problem.seed,
+        setting.space, centres, chance_at, samples, problem.seed
     )
     rough = "The probability rests on few draws, so it and its standard error are rough."
     notes = (rough,) if effective < _FEW_EFFECTIVE_DRAWS else ()
     return Probability(min(estimate, 1.0), error, "importance sampling", notes)
+
+
+def _beyond_given(law: Law, z: Array, distance: Array) -> Array:
+    """The chance that one more coordinate of the spherical law passes `distance`, given `z`."""
+    if law.is_normal:
+        return special.ndtr(-distance)
+    df = law.df + z.shape[1]
+    return special.stdtr(df, -distance * np.sqrt(df / (law.df - 2 + norms(z) ** 2)))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from stressopt.base import progress
-from stressopt.base.arrays import Array, Mask, length, norms
+from stressopt.base.arrays import Array, Batched, length, norms
 from stressopt.factors.laws import Law
 from stressopt.factors.space import Space
 
@@ -22,14 +22,14 @@ class _Component(NamedTuple):
 
 
 def estimate(
-    space: Space, centres: Array, happens: Callable[[Array], Mask], samples: int, seed: int
+    space: Space, centres: Array, chance: Batched, samples: int, seed: int
 ) -> tuple[float, float, float]:
     """The probability, its standard error, and the effective number of draws behind it."""
     rng, parts = np.random.default_rng(seed), _first_mixture(space, centres)
     mixture, terms, drawn = parts, np.zeros(0), 0
     while drawn < samples:
         z, log_density = _draw(mixture, min(_BATCH, samples - drawn), rng)
-        weights = happens(z) * np.exp(space.log_density(z) - log_density)
+        weights = chance(z) * np.exp(space.log_density(z) - log_density)
         terms, drawn = np.r_[terms, weights], drawn + len(z)
         progress.advance("Scenarios drawn", len(z))
         scale = terms.max() or 1.0  # squares of far tails would underflow

@@ -1,0 +1,80 @@
+"""What describes a model, as one record, so that no sum or wrapper of models drops a part."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import hypot
+
+import pandas as pd
+
+from stressopt.base.labels import listing
+from stressopt.errors import InputError
+
+
+@dataclass(frozen=True)
+class Description:
+    """`shocks` names the factors, in order. The next four are `PnLModel`'s attributes.
+
+    `residuals` has, by holding, the signed deviation of the P&L that no factor explains. They are
+    independent between holdings, and one and the same wherever a holding appears twice.
+    `weighs_by_exposure` is the default of `rescale` in `diverse_scenarios`.
+    """
+
+    shocks: Mapping[str, str] = field(default_factory=dict)
+    horizon: int | None = None
+    as_of: pd.Timestamp | None = None
+    levels: Mapping[str, float] | None = None
+    notes: tuple[str, ...] = ()
+    residuals: Mapping[str, float] = field(default_factory=dict)
+    weighs_by_exposure: bool = False
+
+    @property
+    def residual_deviation(self) -> float:
+        return hypot(*self.residuals.values())
+
+    def scaled(self, weight: float) -> "Description":
+        return replace(self, residuals={n: weight * size for n, size in self.residuals.items()})
+
+
+def of_sum(parts: Mapping[str, Description]) -> Description:
+    """The description of the sum of some named models."""
+    horizons = {name: part.horizon for name, part in parts.items() if part.horizon is not None}
+    if len(set(horizons.values())) > 1:
+        stated = listing(f"{name} {days}" for name, days in horizons.items())
+        raise InputError(f"The parts cover different horizons ({stated} days). Give them one.")
+    levels: dict[str, float] = {}
+    residuals: dict[str, float] = {}
+    for part in parts.values():
+        levels.update({} if part.levels is None else part.levels.items())
+        for holding, size in part.residuals.items():
+            residuals[holding] = residuals.get(holding, 0.0) + size
+    notes = [note for part in parts.values() for note in part.notes]
+    dates = sorted({part.as_of for part in parts.values() if part.as_of is not None})
+    if len(dates) > 1:
+        notes.append(
+            f"The parts are priced on different dates, from {dates[0]:%Y-%m-%d} to "
+            f"{dates[-1]:%Y-%m-%d}. The earliest is the date of their sum."
+        )
+    return Description(
+        shared_shocks({name: part.shocks for name, part in parts.items()}),
+        next(iter(horizons.values()), None),
+        dates[0] if dates else None,
+        levels,
+        tuple(dict.fromkeys(notes)),
+        residuals,
+    )
+
+
+def shared_shocks(parts: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
+    """The union of the parts' factors. Where log meets simple, the change is log."""
+    shared: dict[str, str] = {}
+    for name, shocks in parts.items():
+        for factor in [each for each in shocks if each in shared] if shared else ():
+            known, kind = shared[factor], shocks[factor]
+            if "absolute" in (known, kind) and known != kind:
+                first = next(other for other, theirs in parts.items() if factor in theirs)
+                raise InputError(
+                    f"{factor} makes {known} changes in {first} but {kind} ones in {name}. "
+                    "Only log and simple convert: declare one kind in both `shocks`."
+                )
+        shared |= {f: kind for f, kind in shocks.items() if shared.get(f) != "log"}
+    return shared
