@@ -9,11 +9,10 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array, Mask
+from stressopt.base.faults import Faults
 from stressopt.base.labels import listing, locate, names
 from stressopt.errors import InputError
 
-UNREADABLE = "unreadable cells"
-"""A key of `DataFrame.attrs`: (row, column, message) for each cell that a reader left blank."""
 SIDES = dict.fromkeys(["buy", "b", "bought", "long", "l"], 1.0) | dict.fromkeys(
     ["sell", "s", "sold", "short"], -1.0
 )
@@ -36,11 +35,7 @@ class Columns:
         present = names(frame.columns, f"The header of the {what}")
         locate(required, present, f"the columns of the {what}")
         self._frame, self._what, self.rows = frame, what, frame.index
-        self._faults: list[tuple[int, str]] = []
-        self._faulty: dict[str, Mask] = {}
-        for row, column, text in frame.attrs.get(UNREADABLE, ()):
-            self._faults.append((row, text))
-            self._faulty.setdefault(column, np.zeros(len(frame), dtype=bool))[row] = True
+        self._faults = Faults(f"The {what} cannot be used", frame.index)
         unused = [column for column in present if column not in (*required, *optional)]
         self._refuse_lookalikes(unused, [name for name in optional if name not in present])
         self.notes = [f"These columns of the {what} are not used: {listing(unused)}."] * bool(
@@ -87,18 +82,12 @@ class Columns:
 
     def fault(self, rows: Mask, column: str, complaint: str) -> None:
         """Record a complaint about these rows of a column, unless they have one already."""
-        known = self._faulty.setdefault(column, np.zeros(len(self._frame), dtype=bool))
-        fresh = np.flatnonzero(rows & ~known).tolist()
-        known |= rows
-        if len(fresh):
-            cells = [c.removesuffix(" 00:00:00") for c in self.text(column, "(blank)")[fresh]]
-            self._faults += [
-                (row, f"row {label}, column {column}: {cell} {complaint}")
-                for row, label, cell in zip(fresh, self._frame.index[fresh], cells, strict=True)
-            ]
+        if rows.any():
+            cells = (cell.removesuffix(" 00:00:00") for cell in self.text(column)[rows])
+            self._faults.add(rows, column, column, cells, complaint)
 
     def refuse_faults(self) -> None:
-        checks.refuse(f"The {self._what} cannot be used", (t for _, t in sorted(self._faults)))
+        self._faults.refuse()
 
     def _refuse_lookalikes(self, unused: Sequence[str], absent: Sequence[str]) -> None:
         for column in unused:

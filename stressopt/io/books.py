@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from stressopt.base.faults import Faults
 from stressopt.base.labels import listing, locate
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
@@ -100,7 +101,7 @@ def _recognise(table: Table, pricing: Pricing, inputs: Inputs) -> BookFile:
     if table.has(greeks.ORE.synonyms, "factor_1", "shiftsize_1"):
         return BookFile.of(greeks.ore_model(table), in_shifts=True)
     if holds_positions(table):
-        return option_file(table, positions(table), pricing, inputs)
+        return option_file(table.grid.name, *positions(table), pricing, inputs)
     if table.has(greeks.GREEKS.synonyms, "factor"):
         model, sizes = greeks.greeks_model(table)
         shocks = declared_shocks(model)
@@ -122,11 +123,11 @@ def _recognise(table: Table, pricing: Pricing, inputs: Inputs) -> BookFile:
 
 
 def _holdings_file(table: Table, pricing: Pricing) -> BookFile:
-    frame = records(table, HOLDINGS)
+    frame, faults = records(table, HOLDINGS)
     columns = [name for name in ("ticker", "index", "currency") if name in frame]
 
     def build(market: Market) -> PnLModel:
-        with about(table.grid.name):
+        with about(table.grid.name), faults.joined("holdings"):
             if market.levels is None and "index" in frame and frame["index"].any():
                 raise InputError(
                     "betas to an index are estimated from prices, so they need --market."
@@ -143,23 +144,19 @@ def _holdings_file(table: Table, pricing: Pricing) -> BookFile:
     return BookFile(tuple(sorted(set(frame[columns].to_numpy().ravel()) - {""})), build)
 
 
-def option_file(table: Table, frame: pd.DataFrame, pricing: Pricing, inputs: Inputs) -> BookFile:
+def option_file(
+    file: str, frame: pd.DataFrame, faults: Faults, pricing: Pricing, inputs: Inputs
+) -> BookFile:
     def named(column: str) -> list[str]:
         return sorted(set(frame[column].dropna()) - {""}) if column in frame else []
 
     given = pricing.vol_factor
     defaults = list(given.values()) if isinstance(given, Mapping) else [given] if given else []
-    if frame.attrs.get("occ") and "multiplier" not in frame:
-        inputs.cautions.append(
-            f"{table.grid.name} has OCC symbols but no multiplier column, so each contract counts "
-            "as one share. Standard contracts are on 100: add the column if quantities "
-            "are contracts."
-        )
 
     def build(market: Market) -> PnLModel:
         if market.as_of is None:
             raise InputError("Positions with --cov need --as-of, the date to price them on.")
-        with about(table.grid.name):
+        with about(file), faults.joined("positions"):
             return OptionBook(
                 frame,
                 _spot(market, frame, inputs),

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stressopt.base.columns import UNREADABLE, Columns
+from stressopt.base.columns import Columns
 from stressopt.errors import InputError
 from stressopt.io.books import BookFile, Pricing, option_file
 from stressopt.io.formats import greeks
@@ -58,13 +58,12 @@ def _with_terms(schema: Schema) -> Schema:
 
 def _from_table(table: Table, pricing: Pricing, inputs: Inputs) -> Candidates:
     are_options = holds_positions(table)
-    frame = (
+    frame, faults = (
         positions(table, _with_terms(POSITIONS))
         if are_options
         else records(table, _with_terms(greeks.GREEKS))
     )
-    if faults := frame.attrs.get(UNREADABLE):
-        raise InputError("; ".join(text for *_, text in faults))
+    faults.refuse()
     terms, named = frame.reindex(columns=list(_TERMS)), set(frame.columns)
     frame = frame.drop(columns=list(_TERMS), errors="ignore")
     given = terms["name"].to_numpy(dtype=object) if "name" in named else np.full(len(frame), "")
@@ -79,7 +78,7 @@ def _from_table(table: Table, pricing: Pricing, inputs: Inputs) -> Candidates:
         frame["quantity"] = frame["quantity"].fillna(1.0) if "quantity" in frame else 1.0
         names = np.where(given != "", given, np.array(position_names(frame), dtype=object))
         books = {
-            name: option_file(table, frame[names == name], pricing, inputs)
+            name: option_file(table.grid.name, frame[names == name], faults, pricing, inputs)
             for name in pd.unique(names)
         }
     else:

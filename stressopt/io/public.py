@@ -8,8 +8,6 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from stressopt.base.checks import refuse
-from stressopt.base.columns import UNREADABLE
 from stressopt.errors import InputError
 from stressopt.funds import periods
 from stressopt.io.formats.covariance import covariance
@@ -41,10 +39,8 @@ def read_table(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
 def read_positions(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
     """A positions file, under the column names that `OptionBook` takes, by row number."""
     table = Table(*_open(path, options))
-    frame = positions(table)
-    refuse(
-        f"{table.grid.name} cannot be read", (text for *_, text in frame.attrs.get(UNREADABLE, ()))
-    )
+    frame, faults = positions(table)
+    faults.refuse()
     return _noted(frame, table.grid)
 
 

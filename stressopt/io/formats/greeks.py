@@ -71,7 +71,9 @@ class Sensitivities:
 
 def greeks_model(table: Table) -> tuple[PnLModel, Mapping[str, float]]:
     """The model, and the size of move that each factor's figures are quoted per."""
-    columns, rows = greeks(table, records(table, GREEKS))
+    frame, faults = records(table, GREEKS)
+    with faults.joined("Greeks"):
+        columns, rows = greeks(table, frame)
     if "desk" not in columns:
         return rows.model(), rows.sizes
     return Portfolio(rows.by(columns.text("desk", "(no desk)"))), rows.sizes
@@ -136,8 +138,12 @@ def ore_key(name: str) -> str:
 
 def ore_model(table: Table) -> PnLModel:
     """Figures are money per shift, so the model's changes are counted in shifts."""
-    frame = records(table, ORE)
-    frame = frame[[name for name in frame.columns if name in ORE.synonyms]]
+    frame, faults = records(table, ORE)
+    with faults.joined("sensitivities"):
+        return _ore(table, frame.filter(ORE.synonyms)).model()
+
+
+def _ore(table: Table, frame: pd.DataFrame) -> Sensitivities:
     columns = Columns(frame, "sensitivities", ("factor_1", "delta", "gamma"), list(ORE.synonyms))
     columns.one_currency()
     if len(kinds := {kind.lower() for kind in columns.text("ispar")}) > 1:
@@ -160,4 +166,4 @@ def ore_model(table: Table) -> PnLModel:
     )
     delta = np.where(second == "", np.nan_to_num(delta[~theta]), 0.0)
     shocks = dict.fromkeys(labels.values(), "absolute")
-    return Sensitivities(first, second, delta, np.nan_to_num(gamma[~theta]), shocks, {}).model()
+    return Sensitivities(first, second, delta, np.nan_to_num(gamma[~theta]), shocks, {})

@@ -2,10 +2,10 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
-from stressopt.base.columns import SIDES, UNREADABLE, holds_sides
+from stressopt.base.columns import SIDES, holds_sides
+from stressopt.base.faults import Faults
 from stressopt.io.tables.layout import key
 from stressopt.io.tables.records import Schema, records
 from stressopt.io.tables.table import Table
@@ -45,6 +45,7 @@ _SPELLINGS = {
     | {"e": "european", "eu": "european", "euro": "european"},
 }
 _OCC = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
+_TICKER = r"[\^A-Za-z.\-/]{1,8}"
 _WEEKLY_ROOTS = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 
 
@@ -60,18 +61,9 @@ def holds_positions(table: Table) -> bool:
     return table.has(names, "quantity") and not any(key(h).endswith("value") for h in table.header)
 
 
-def positions(table: Table, schema: Schema = POSITIONS) -> pd.DataFrame:
-    """The table as `OptionBook` takes it. Unreadable cells are left for it to report."""
-    frame = records(table, schema)
-    faults = frame.attrs.pop(UNREADABLE, [])
-
-    def fault(rows: pd.Series, column: str, complaint: str) -> None:
-        for row in np.flatnonzero(rows):
-            value = frame[column].iloc[row]
-            faults.append(
-                (row, column, f"row {frame.index[row]}, column {column}: {value} {complaint}")
-            )
-
+def positions(table: Table, schema: Schema = POSITIONS) -> tuple[pd.DataFrame, Faults]:
+    """The table as `OptionBook` takes it, and its bad cells, as from `records`."""
+    frame, faults = records(table, schema)
     for column, spellings in _SPELLINGS.items():
         if column in frame:
             frame[column] = frame[column].map(lambda c, known=spellings: known.get(c.lower(), c))
@@ -82,44 +74,55 @@ def positions(table: Table, schema: Schema = POSITIONS) -> pd.DataFrame:
         frame = frame.rename(columns={side: "side"})
         table.grid.note(f"column {side} is read as side.")
     if "side" in frame and "quantity" in frame:
-        sign = frame["side"].str.lower().map(SIDES)
-        fault(sign.isna(), "side", "must be buy or sell, or long or short")
-        fault((sign > 0) & (frame["quantity"] < 0), "side", "contradicts a negative quantity")
-        frame["quantity"] = frame["quantity"].abs() * sign.fillna(1)
-        del frame["side"]
+        _apply_sides(frame, frame.pop("side"), faults)
     if "symbol" in frame:
-        for column, implied in _from_symbols(frame).items():
-            if column not in frame:
-                frame[column] = implied
-                continue
-            given = frame[column].mask(frame[column] == "")
-            if column != "underlying":
-                stated = given.str.lower() if column == "type" else given
-                differs = given.notna() & implied.notna() & (stated != implied)
-                fault(differs, "symbol", f"disagrees with the row's {column}")
-            frame[column] = given.where(given.notna(), implied)
-        if "strike" in frame:
-            # A plain ticker with no type and no strike is the stock itself.
-            plain = (
-                frame["type"].isna()
-                & frame["strike"].isna()
-                & frame["symbol"].str.fullmatch(r"[\^A-Za-z.\-/]{1,8}")
+        symbols = frame.pop("symbol")
+        _apply_symbols(frame, symbols, faults)
+        if "multiplier" not in frame and symbols.str.upper().str.fullmatch(_OCC.pattern).any():
+            table.grid.cautions.append(
+                f"{table.grid.name} has OCC symbols but no multiplier column, so each contract "
+                "counts as one share. Standard contracts are on 100: add the column if "
+                "quantities are contracts."
             )
-            frame["type"] = frame["type"].mask(plain, "stock")
-        frame.attrs["occ"] = bool(frame.pop("symbol").str.upper().str.fullmatch(_OCC.pattern).any())
-    if faults:
-        frame.attrs[UNREADABLE] = faults
-    return frame
+    return frame, faults
 
 
-def _from_symbols(frame: pd.DataFrame) -> dict[str, pd.Series]:
+def _apply_sides(frame: pd.DataFrame, sides: pd.Series, faults: Faults) -> None:
+    sign = sides.str.lower().map(SIDES)
+    for rows, complaint in (
+        (sign.isna(), "must be buy or sell, or long or short"),
+        ((sign > 0) & (frame["quantity"] < 0), "contradicts a negative quantity"),
+    ):
+        faults.add(rows, "side", "side", sides[rows], complaint)
+    frame["quantity"] = frame["quantity"].abs() * sign.fillna(1)
+
+
+def _apply_symbols(frame: pd.DataFrame, symbols: pd.Series, faults: Faults) -> None:
+    """Fill in what each row leaves to its symbol. What it states must agree with the symbol."""
+    for column, implied in _from_symbols(symbols).items():
+        if column not in frame:
+            frame[column] = implied
+            continue
+        given = frame[column].mask(frame[column] == "")
+        if column != "underlying":
+            stated = given.str.lower() if column == "type" else given
+            rows = given.notna() & implied.notna() & (stated != implied)
+            complaint = f"disagrees with the row's {column}"
+            faults.add(rows, f"symbol's {column}", "symbol", symbols[rows], complaint)
+        frame[column] = given.where(given.notna(), implied)
+    # A plain ticker with no type and no strike is the stock itself.
+    plain = frame["type"].isna() & frame["strike"].isna() & symbols.str.fullmatch(_TICKER)
+    frame["type"] = frame["type"].mask(plain, "stock")
+
+
+def _from_symbols(symbols: pd.Series) -> dict[str, pd.Series]:
     """What each symbol says: all of an option's terms, or just a ticker."""
-    parts = frame["symbol"].str.upper().str.extract(f"^{_OCC.pattern}$").astype(object)
+    parts = symbols.str.upper().str.extract(f"^{_OCC.pattern}$").astype(object)
     expiry = pd.to_datetime("20" + parts[1] + parts[2] + parts[3], format="%Y%m%d", errors="coerce")
     return {
         "underlying": parts[0]
         .map(lambda root: _WEEKLY_ROOTS.get(root, root))
-        .where(parts[0].notna(), frame["symbol"]),
+        .where(parts[0].notna(), symbols),
         "type": parts[4].map({"C": "call", "P": "put"}).astype(object),
         "strike": parts[5].astype(float) / 1000,
         "expiry": expiry,

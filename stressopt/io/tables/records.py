@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base.arrays import Array
-from stressopt.base.columns import UNREADABLE
+from stressopt.base.faults import Faults
 from stressopt.errors import InputError
 from stressopt.io.tables.layout import key
 from stressopt.io.tables.options import AmbiguousError, ask
@@ -28,8 +28,11 @@ class Schema:
     dates: Collection[str] = ()
 
 
-def records(table: Table, schema: Schema) -> pd.DataFrame:
-    """The table by row number. Unknown columns stay, as text, for the caller to remark on."""
+def records(table: Table, schema: Schema) -> tuple[pd.DataFrame, Faults]:
+    """The table by row number, and its bad cells, which are blank in the frame.
+
+    The caller refuses those, at once or with `Faults.joined`. Unknown columns stay, as text.
+    """
     found = {column: name for name, column in table.find(schema.synonyms).items()}
     columns: dict[str, object] = {}
     for column, heading in enumerate(table.header):
@@ -49,11 +52,7 @@ def records(table: Table, schema: Schema) -> pd.DataFrame:
             columns[name] = table.text(column, required=name in schema.names)
         if name and key(heading) != key(name):
             table.grid.note(f"column {heading} is read as {name}.")
-    frame = pd.DataFrame(columns).set_axis(table.lines)
-    if table.faults:
-        # `Columns` lists these beside the faults that it finds, so that one run shows them all.
-        frame.attrs[UNREADABLE] = [(row, found[column], text) for row, column, text in table.faults]
-    return frame
+    return pd.DataFrame(columns).set_axis(table.lines), table.faults.renamed(found)
 
 
 def _decimals(table: Table, column: int, name: str) -> Array:

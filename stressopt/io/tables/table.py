@@ -4,16 +4,16 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.arrays import Array
+from stressopt.base.arrays import Array, Mask
+from stressopt.base.faults import Faults
 from stressopt.base.labels import listing
 from stressopt.io.tables import dates, numbers
-from stressopt.io.tables.grid import Cell, Grid, as_text, read_grid
+from stressopt.io.tables.grid import Cell, Grid, as_text
 from stressopt.io.tables.layout import DATE_HEADERS, Layout, find_layout, key
 from stressopt.io.tables.options import ReadOptions, ask
 
@@ -25,7 +25,7 @@ _PERCENT = re.compile(r"(?i)(?<![\d\s])\s*%\s*(?:$|[)\]])|^%|\bpercent|\bpct\b")
 
 
 class Table:
-    """Columns are addressed by position. Bad cells gather until `refuse_faults`."""
+    """Columns are addressed by position. Bad cells read as blank, and gather in `faults`."""
 
     def __init__(self, grid: Grid, options: ReadOptions, layout: Layout | None = None) -> None:
         self.grid, self.options = grid, options
@@ -36,12 +36,8 @@ class Table:
             raise grid.error("the table has a header but no rows.")
         self.lines = np.array([grid.lines[at] for at in self.layout.body])
         self.cells = self._rectangle([grid.rows[at] for at in self.layout.body])
-        self.faults: list[tuple[int, int, str]] = []
+        self.faults = Faults(f"{grid.name} cannot be read", self.lines)
         self.signed_percent: set[int] = set()
-
-    @classmethod
-    def read(cls, path: Path, options: ReadOptions) -> "Table":
-        return cls(read_grid(path, options), options)
 
     def find(self, synonyms: Synonyms) -> dict[str, int]:
         """The column that stands for each standard name. A name itself beats its synonyms."""
@@ -79,10 +75,9 @@ class Table:
             return quick
         codes, distinct = pd.factorize(cells)
         if self._mark is None and (odd := next(filter(numbers.has_two_readings, distinct), None)):
-            where = self._place(int(np.flatnonzero(cells == odd)[0]), column)
-            raise ask(
-                self.grid.name, f"{where}: {odd} may have a decimal point or comma.", "decimal"
-            )
+            where = f"row {self.lines[cells == odd][0]}, column {self._name(column)}"
+            cause = f"{where}: {odd} may have a decimal point or comma."
+            raise ask(self.grid.name, cause, "decimal")
         parsed = [numbers.parse(cell, self._mark or "point") for cell in distinct]
         complaint = "is not a number" + (" with a decimal comma" if self._mark == "comma" else "")
         self.fault(np.array([value is None for value in parsed])[codes], column, complaint)
@@ -128,16 +123,15 @@ class Table:
                 return column
         return None
 
-    def fault(self, rows: np.ndarray, column: int, complaint: str) -> None:
-        for row in np.flatnonzero(rows).tolist():
-            value = as_text(self.cells[row, column])[:60] or "(blank)"
-            self.faults.append((row, column, f"{self._place(row, column)}: {value} {complaint}"))
+    def fault(self, rows: Mask, column: int, complaint: str) -> None:
+        cells = map(as_text, self.cells[rows, column])
+        self.faults.add(rows, column, self._name(column), cells, complaint)
 
     def refuse_faults(self) -> None:
-        checks.refuse(f"{self.grid.name} cannot be read", (t for *_, t in sorted(self.faults)))
+        self.faults.refuse()
 
-    def _place(self, row: int, column: int) -> str:
-        return f"row {self.lines[row]}, column {self.header[column] or column + 1}"
+    def _name(self, column: int) -> str:
+        return self.header[column] or str(column + 1)
 
     def _plain_numbers(self, cells: np.ndarray) -> Array | None:
         """The quick way, for the usual column of plain decimals and blanks."""
