@@ -13,13 +13,12 @@ from stressopt.report.files import write_whole
 
 
 def demo(
+    context: typer.Context,
     folder: Annotated[Path, typer.Argument(help="Where to write the files.")] = Path(
         "stressopt-demo"
     ),
 ) -> None:
     """Write simulated sample files, run the main commands on them, and print those commands."""
-    from stressopt.cli.app import app
-
     with errors_as_messages():
         at = _write_samples(folder)
     book = [at["book"], "--market", at["market"], "--rate", "0.03"]
@@ -40,7 +39,9 @@ def demo(
     typer.echo(f"Wrote simulated sample files to {folder}. None of it is real market data.")
     for words, line in zip(commands, lines, strict=True):
         typer.secho(f"\n$ {line}\n", bold=True, fg="green")
-        if status := app(words, prog_name="stressopt", standalone_mode=False):
+        if status := context.find_root().command.main(
+            words, prog_name="stressopt", standalone_mode=False
+        ):
             raise typer.Exit(status)
     typer.secho("\nTo repeat these on your own files, adapt:", bold=True)
     typer.echo("\n".join(f"  {line}" for line in lines))
