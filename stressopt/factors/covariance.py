@@ -14,8 +14,8 @@ from stressopt.base.arrays import Array, divide, fix_signs
 from stressopt.errors import InputError
 
 ESTIMATORS = ("sample", "ewma", "ledoit-wolf")
-_CLEARLY_NEGATIVE = -1e-5
-_NO_VARIANCE = 1e-11
+_CLEARLY_NEGATIVE = -1e-5  # an eigenvalue above this may come from a file's rounding
+_NO_VARIANCE = 1e-11  # an eigenvalue below this share of the largest is rounding error
 _SAFE_PIVOT = 1e-3
 
 
@@ -66,13 +66,13 @@ def checked(given: pd.DataFrame, repair: bool) -> tuple[pd.DataFrame, tuple[str,
             f"eigenvalue is {worst:.4g}, mainly along {involved}. Correct it, or set its negative "
             "eigenvalues to zero with repair=True (--repair-cov)."
         )
-    mended = correlation(vectors * np.maximum(eigenvalues, 0) @ vectors.T)[1]
+    repaired = correlation(vectors * np.maximum(eigenvalues, 0) @ vectors.T)[1]
     note = (
         f"The covariance matrix was repaired: its correlations had an eigenvalue of {worst:.3g}. "
         "Volatilities are kept, and no correlation moved by over "
-        f"{np.abs(mended - corr).max():.2g}."
+        f"{np.abs(repaired - corr).max():.2g}."
     )
-    return pd.DataFrame(mended * np.outer(volatility, volatility), names, names), (note,)
+    return pd.DataFrame(repaired * np.outer(volatility, volatility), names, names), (note,)
 
 
 def _cholesky(corr: Array) -> Array | None:

@@ -1,39 +1,63 @@
 """The interface of a distribution of factor changes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, Self
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array, Indices
-from stressopt.base.shocks import DEFAULT_HORIZON, shocks_for
-from stressopt.errors import InputError
-from stressopt.factors.history import FEWEST_CHANGES, History, between, by_date, dates_of
-from stressopt.factors.space import Space
+from stressopt.factors.density import DensitySpace, conditional_mean, plain_sample
+from stressopt.factors.history import History
+from stressopt.factors.space import MISSING_FACTOR, Space
 
-_FEW_CHANGES = 60
-_REFERENCE_SIZE = 400_000
+# Enough draws for a volatility within about 0.5%, and for a correlation within about 0.003.
+_DRAWS_FOR_SCALE, _DRAWS_FOR_COVARIANCE = 20_000, 100_000
 
 
 class Distribution(ABC):
-    """How factors move over the horizon.
+    """How factors move over the horizon: the base of your own distribution.
 
-    A subclass needs `factors`, `sample` and `log_density`. Its plausible region is then the
-    set of the most likely scenarios that together have probability alpha.
+    A subclass needs `factors`, `sample` and `log_density`, and may add `marginal`. Its plausible
+    region is the set of the most likely scenarios that together have probability alpha.
 
     Attributes
     ----------
-    factors
-        The names of the columns of `x`.
-    horizon, shocks
-        Business days, and each factor's kind of change. Where known, a model must agree.
-    levels
+    factors : sequence of str
+        The names of the columns of every array of changes.
+    horizon : int or None
+        The business days that a change covers. Where it is known, a model must agree.
+    shocks : dict of str to str, or None
+        Each factor's kind of change: "log", "simple" or "absolute". Where it is known, a model
+        must agree.
+    levels : dict of str to float, or None
         Today's level of any factors, to show each move's new level.
-    notes, cautions
+    notes, cautions : sequence of str
         Assumptions, and reasons for doubt, which every result repeats.
+
+    References
+    ----------
+    Hyndman (1996), "Computing and graphing highest density regions", The American
+    Statistician 50(2).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import stressopt as so
+    >>> class Laplace(so.Distribution):
+    ...     factors = ("SPX",)
+    ...
+    ...     def sample(self, count, seed=0):
+    ...         return np.random.default_rng(seed).laplace(0, 0.03, (count, 1))
+    ...
+    ...     def log_density(self, x):
+    ...         return -np.abs(x[:, 0]) / 0.03 - np.log(0.06)
+    >>> round(so.value_in_stress(so.Linear({"SPX": 100}), Laplace()).loss)
+    14
     """
 
     factors: Sequence[str]
@@ -42,222 +66,209 @@ class Distribution(ABC):
     levels: Mapping[str, float] | None = None
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
-    _history: History | None = None
-    _all_history: History | None = None
 
     @abstractmethod
     def sample(self, count: int, seed: int = 0) -> Array:
-        """Random changes: a (count, factors) array, the same for the same seed."""
+        """Draw random changes.
+
+        Parameters
+        ----------
+        count : int
+            The number of scenarios.
+        seed : int, default 0
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        ndarray of shape (count, factors)
+            Changes over the horizon, with the columns in the order of `factors`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> draws = so.Gaussian(pd.DataFrame([[0.04**2]], ["SPX"], ["SPX"])).sample(10_000)
+        >>> print(draws.shape, f"{draws.std():.2f}")
+        (10000, 1) 0.04
+        """
 
     @abstractmethod
     def log_density(self, x: Array) -> Array:
-        """The log density of each row of a (scenarios, factors) array."""
+        """Give the natural logarithm of the density at each scenario.
+
+        Parameters
+        ----------
+        x : ndarray of shape (scenarios, factors)
+            Changes, with the columns in the order of `factors`.
+
+        Returns
+        -------
+        ndarray of shape (scenarios,)
+            The log density. For `loss_probability` the density must integrate to one.
+
+        Raises
+        ------
+        InputError
+            If the covariance or correlation is singular, so that there is no density.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> market = so.Gaussian(pd.DataFrame([[0.04**2]], ["SPX"], ["SPX"]))
+        >>> market.log_density(np.array([[0.0], [-0.08]])).round(2).tolist()
+        [2.3, 0.3]
+        """
 
     def marginal(self, factors: Sequence[str]) -> "Distribution | None":
-        """The distribution of some of the factors, in that order, where it is known.
+        """Give the distribution of some of the factors.
 
-        Without it the region spans every factor, held or not.
+        Parameters
+        ----------
+        factors : sequence of str
+            The factors to keep, in the order wanted.
+
+        Returns
+        -------
+        Distribution or None
+            A built-in distribution returns one of its own class. Your own returns None unless
+            it overrides this, and its region then spans every factor, held or not.
+
+        Raises
+        ------
+        InputError
+            If a name is not one of a built-in distribution's factors.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> names = ["SPX", "VIX"]
+        >>> market = so.Gaussian(pd.DataFrame([[0.0016, -0.006], [-0.006, 0.04]], names, names))
+        >>> market.marginal(["VIX"]).cov
+              VIX
+        VIX  0.04
         """
         return None
 
     def contains(self, x: Array | pd.DataFrame, alpha: float = 0.99) -> np.ndarray:
-        """Whether each scenario lies in the region of probability `alpha`, over all factors."""
+        """Tell whether each scenario lies in the plausible region, taken over all factors.
+
+        Parameters
+        ----------
+        x : ndarray of shape (scenarios, factors), or DataFrame
+            Changes. An array's columns are in the order of `factors`; a frame's go by name.
+        alpha : float, default 0.99
+            The probability of the region: at least 0.5, and below 1.
+
+        Returns
+        -------
+        ndarray of bool, of shape (scenarios,)
+            True for a scenario within the region.
+
+        Raises
+        ------
+        InputError
+            If a frame lacks a factor or a finite number, or `alpha` is out of range.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> market = so.Gaussian(pd.DataFrame([[0.04**2]], ["SPX"], ["SPX"]))
+        >>> market.contains(pd.DataFrame({"SPX": [-0.10, -0.11]})).tolist()
+        [True, False]
+        """
         factors = tuple(self.factors)
         if isinstance(x, pd.DataFrame):
             frame = labels.numeric(x, "The scenarios")
             x = frame.to_numpy()[:, labels.locate(factors, tuple(frame.columns), "the scenarios")]
-        space = self._space(factors)
-        return space.confidence(
-            space.standardise(np.atleast_2d(np.asarray(x, dtype=float)))
-        ) <= checks.confidence(alpha)
+        space, x = space_of(self, factors), np.atleast_2d(np.asarray(x, dtype=float))
+        return space.confidence(space.standardise(x)) <= checks.confidence(alpha)
 
-    def _space(self, factors: tuple[str, ...]) -> Space:
-        """Standard space for these factors; or for more, where they cannot be set apart."""
-        from stressopt.factors.density import density_space
 
-        return density_space(self, factors)
+class BuiltIn(Distribution):
+    """One of our own distributions, which never changes and knows more than its density.
 
-    def _reference(self) -> tuple[Array, Array]:
-        """A large weighted sample, from which a density region's edge is found."""
-        draws = np.asarray(self.sample(_REFERENCE_SIZE, 0), dtype=float)
-        return draws, np.ones(len(draws))
+    Its hooks are not on `Distribution`, where a user's `_history` or `_covariance` would take
+    their place. The rest of the package reaches them through the functions below.
+    """
 
-    def _conditional_mean(self, given: Indices, x: Array) -> Array:
-        from stressopt.factors.density import conditional_mean
+    factors: tuple[str, ...]
+    _history: History | None = None
+    _all_history: History | None = None
 
-        return conditional_mean(self, given, x)
-
-    def _centre_and_scale(self) -> tuple[Array, Array]:
-        """Each factor's centre and typical move."""
-        draws = np.asarray(self.sample(20_000, 0))
-        return draws.mean(axis=0), draws.std(axis=0)
+    @abstractmethod
+    def _centre_and_scale(self) -> tuple[Array, Array]: ...
 
     def _covariance(self) -> Array:
-        return np.atleast_2d(np.cov(np.transpose(self.sample(100_000, 0))))
-
-
-class KeepsSpaces(Distribution):
-    """For a distribution that never changes, and whose density regions are costly to find."""
+        return _sampled_covariance(self)
 
     def _space(self, factors: tuple[str, ...]) -> Space:
-        spaces = vars(self).setdefault("_spaces", {})
+        spaces = vars(self).setdefault("_spaces", {})  # a density region is costly to find
         if factors not in spaces:
-            spaces[factors] = super()._space(factors)
+            spaces[factors] = _density_space(self, factors)
         return spaces[factors]
 
+    def _weighted_sample(self) -> tuple[Array, Array]:
+        """Many scenarios and their weights, from which a density region's edge is found."""
+        return plain_sample(self)
 
-class HasFactors(Protocol):
-    """What `from_levels` reads from a model."""
+    def _conditional_mean(self, given: Indices, x: Array) -> Array:
+        return conditional_mean(self, given, x)
 
-    @property
-    def factors(self) -> Sequence[str]: ...
+    def _narrowed(self, factors: Iterable[str]) -> tuple[Self, Indices]:
+        """The start of a marginal: a copy with these factors, and their positions in this one."""
+        part = copy(self)
+        vars(part).pop("_spaces", None)
+        part.factors = tuple(factors)
+        return part, labels.locate(part.factors, self.factors, "the distribution")
 
 
-class Fitted(Distribution):
-    """A distribution that can be estimated from history."""
-
-    _scales_with_time = False
-
-    @classmethod
-    @abstractmethod
-    def fit(cls, changes: pd.DataFrame, *args: Any, **options: Any) -> Self:
-        """Estimate from changes, one column a factor."""
-
-    @classmethod
-    def from_levels(
-        cls,
-        levels: pd.DataFrame,
-        model: HasFactors,
-        *,
-        as_of: checks.DateLike | None = None,
-        start: checks.DateLike | None = None,
-        end: checks.DateLike | None = None,
-        horizon: int | None = None,
-        shocks: Mapping[str, str] | None = None,
-        **options: Any,
-    ) -> Self:
-        """Estimate from levels by date, with the model's kinds of change and horizon.
-
-        Parameters
-        ----------
-        levels
-            One column a factor. Dates on which a needed factor has no level are left out.
-        model
-            The P&L model to be stressed. Only its factors are used, and those in `shocks`.
-        as_of
-            Later levels are ignored. By default the model's own date, if it has one.
-        start, end
-            The window to estimate on, such as a stressed period. By default, all up to `as_of`.
-        horizon
-            Business days, for a model that has none. By default 10.
-        shocks
-            More factors to include, each with its kind of change.
-        options
-            Passed on to `fit`.
-        """
-        kinds = _kinds(model, shocks or {})
-        horizon = _horizon(getattr(model, "horizon", None), horizon)
-        everything = History.of(levels, kinds)
-        if as_of is None and everything.dated:
-            as_of = getattr(model, "as_of", None)
-        known = everything.between(None, as_of)
-        window = everything.between(start, as_of if end is None else end)
-
-        step = window.spacing
-        if not cls._scales_with_time and horizon % step:
-            raise InputError(
-                f"{cls.__name__} is fitted on changes over the whole horizon of {horizon} business "
-                f"days, which levels {step} days apart do not give. Use daily levels."
+def _density_space(whole: Distribution, factors: tuple[str, ...]) -> Space:
+    every = labels.names(getattr(whole, "factors", ()), f"{type(whole).__name__}.factors")
+    given = labels.locate(factors, every, "the distribution", MISSING_FACTOR)
+    part, notes = whole.marginal(factors), []
+    if part is None:
+        if len(factors) < len(every):
+            notes.append(
+                "The distribution has no `marginal`, so the region spans all its factors, "
+                "held or not."
             )
-        rows = 1 if cls._scales_with_time else horizon // step
-        fitted = cls.fit(window.changes(rows), span=rows * step, horizon=horizon, **options)
-        fitted.shocks, fitted._history, fitted._all_history = kinds, known, everything
-        fitted.levels = known.levels.iloc[-1].to_dict() if len(known.levels) else None
-        overlap = ["The changes overlap, so they hold less evidence than their number suggests."]
-        fitted.notes = (*fitted.notes, *overlap * (rows > 1), *window.notes())
-        fitted.cautions = (*fitted.cautions, *window.cautions())
-        if as_of is not None and len(known.levels):
-            last = known.levels.index[-1]
-            if (checks.last_day(as_of, "as_of") - last).days > 7 * step:
-                stale = f"The levels end on {last:%Y-%m-%d}, well before the as-of date."
-                fitted.cautions = (*fitted.cautions, stale)
-        return fitted
-
-    def _record_fit(self, changes: pd.DataFrame, span: int, horizon: int, how: str) -> Self:
-        self.horizon = horizon
-        scaled = "" if span == horizon else f", scaled to {horizon} days"
-        period = "daily" if span == 1 else f"{span}-day"
-        note = f"{how}, from {len(changes):,} {period} changes{dates_of(changes)}{scaled}."
-        self.notes = (note, *self.notes)
-        if len(changes) < _FEW_CHANGES:
-            self.cautions = (f"The distribution rests on only {len(changes)} changes.",)
-        return self
-
-    @classmethod
-    def _usable(
-        cls,
-        changes: pd.DataFrame,
-        span: int,
-        horizon: int | None,
-        start: checks.DateLike | None = None,
-        end: checks.DateLike | None = None,
-        fewest: int = FEWEST_CHANGES,
-    ) -> tuple[pd.DataFrame, int, int, tuple[str, ...]]:
-        """The complete rows in the window, the span, the horizon, and a note on rows left out."""
-        span = checks.whole(span, "span")
-        horizon = span if horizon is None else checks.whole(horizon, "horizon")
-        if horizon != span and not cls._scales_with_time:
-            raise InputError(
-                f"{cls.__name__} does not scale with time, as only a covariance does. Fit it on "
-                f"{horizon}-day changes with span={horizon}, or use from_levels."
-            )
-        given = by_date(labels.numeric(changes, "The changes", gaps=True), "the changes")
-        given = between(given, start, end).dropna(how="all")
-        complete = given.dropna()
-        if len(complete) < fewest:
-            raise InputError(
-                f"Too little history: {len(complete)} complete changes{dates_of(complete)}, where "
-                f"{cls.__name__} needs at least {fewest}. Give more dates, or a wider window."
-            )
-        left_out = len(given) - len(complete)
-        notes = (f"{left_out:,} rows with a missing change are left out.",) if left_out else ()
-        return complete, span, horizon, notes
+        part, factors, given = whole, every, np.arange(len(every))
+    sample = part._weighted_sample() if isinstance(part, BuiltIn) else plain_sample(part)
+    if isinstance(whole, BuiltIn):
+        expected = partial(whole._conditional_mean, given)
+    else:
+        expected = partial(conditional_mean, whole, given)
+    return DensitySpace.of(part, factors, *sample, expected, notes)
 
 
-def _kinds(model: HasFactors, more: Mapping[str, str]) -> dict[str, str]:
-    if not hasattr(model, "factors"):
-        raise InputError(f"from_levels takes the levels and then the model, not {model!r:.60}.")
-    own = shocks_for(labels.names(model.factors, "factors"), getattr(model, "shocks", None))
-    if clashes := [name for name, kind in more.items() if own.get(name, kind) != kind]:
-        raise InputError(f"The model sets another kind of change for {labels.listing(clashes)}.")
-    return own | shocks_for(list(more), more)
-
-
-def _horizon(of_model: int | None, asked: int | None) -> int:
-    if None not in (of_model, asked) and of_model != asked:
-        raise InputError(f"The model's horizon is {of_model} business days, not {asked}.")
-    stated = of_model if asked is None else asked
-    return checks.whole(DEFAULT_HORIZON if stated is None else stated, "horizon")
-
-
-# The hooks with an underscore are for built-in distributions to override. They stay out of the way
-# of users' subclasses, and the rest of the package reaches them through these functions.
+def _sampled_covariance(market: Distribution) -> Array:
+    return np.atleast_2d(np.cov(np.transpose(market.sample(_DRAWS_FOR_COVARIANCE, 0))))
 
 
 def space_of(market: Distribution, factors: Sequence[str]) -> Space:
     """Standard space for these factors; or for more, where they cannot be set apart."""
-    return market._space(tuple(factors))
+    wanted = tuple(factors)
+    return market._space(wanted) if isinstance(market, BuiltIn) else _density_space(market, wanted)
 
 
 def centre_and_scale(market: Distribution) -> tuple[Array, Array]:
     """Each factor's centre and typical move."""
-    return market._centre_and_scale()
+    if isinstance(market, BuiltIn):
+        return market._centre_and_scale()
+    draws = np.asarray(market.sample(_DRAWS_FOR_SCALE, 0))
+    return draws.mean(axis=0), draws.std(axis=0)
 
 
 def covariance_of(market: Distribution) -> Array:
-    return market._covariance()
+    return market._covariance() if isinstance(market, BuiltIn) else _sampled_covariance(market)
 
 
 def history_of(market: Distribution, *, beyond_as_of: bool = False) -> History | None:
     """The levels that `from_levels` was given."""
+    if not isinstance(market, BuiltIn):
+        return None
     return market._all_history if beyond_as_of else market._history

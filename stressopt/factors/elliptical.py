@@ -1,7 +1,6 @@
 """Distributions whose plausible region is an ellipsoid."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,13 +12,9 @@ from stressopt.base.arrays import Array, Indices
 from stressopt.errors import InputError
 from stressopt.factors import covariance
 from stressopt.factors.covariance import Root
-from stressopt.factors.distribution import Fitted
+from stressopt.factors.fitted import Fitted
 from stressopt.factors.laws import Law
-from stressopt.factors.space import Space
-
-MISSING_FACTOR = (
-    "Check the spelling; from_levels takes factors beyond the model's through `shocks`."
-)
+from stressopt.factors.space import MISSING_FACTOR, Space
 
 
 @dataclass(frozen=True)
@@ -43,8 +38,6 @@ class Regression:
 
 class Elliptical(Fitted):
     """A mean, a covariance and a spherical law."""
-
-    factors: tuple[str, ...]
 
     def __init__(
         self, cov: pd.DataFrame, mean: labels.Labelled | None, law: Law, repair: bool
@@ -70,13 +63,8 @@ class Elliptical(Fitted):
         return space.log_density(space.standardise(np.asarray(x, dtype=float))) - volume
 
     def marginal(self, factors: Sequence[str]) -> Self:
-        kept = labels.locate(factors, self.factors, "the distribution")
-        part = copy(self)
-        part.factors, part.cov, part.mean = (
-            tuple(factors),
-            self.cov.iloc[kept, kept],
-            self.mean.iloc[kept],
-        )
+        part, kept = self._narrowed(factors)
+        part.cov, part.mean = self.cov.iloc[kept, kept], self.mean.iloc[kept]
         return part
 
     def _space(self, factors: tuple[str, ...]) -> Space:
@@ -93,16 +81,38 @@ class Elliptical(Fitted):
 
 
 class Gaussian(Elliptical):
-    """Normal changes.
+    """Jointly normal changes, whose plausible region is an ellipsoid.
 
     Parameters
     ----------
-    cov
-        The covariance over the horizon, labelled by factor. It may be singular.
-    mean
-        The expected change of every factor. Zero by default.
-    repair
+    cov : DataFrame of shape (factors, factors)
+        The covariance of changes over the horizon, labelled by factor. It may be singular.
+    mean : Series or dict, optional
+        The expected change of every factor over the horizon. Zero by default.
+    repair : bool, default False
         Set negative eigenvalues to zero, keeping the volatilities, rather than refuse them.
+
+    Attributes
+    ----------
+    cov : DataFrame of shape (factors, factors)
+        The covariance, after any repair.
+    mean : Series
+        The expected changes, by factor.
+
+    Raises
+    ------
+    InputError
+        If `cov` is not finite, symmetric and (without `repair`) positive semidefinite, or `mean`
+        does not name the same factors.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import stressopt as so
+    >>> names = ["SPX", "VIX"]
+    >>> market = so.Gaussian(pd.DataFrame([[0.0016, -0.006], [-0.006, 0.04]], names, names))
+    >>> round(so.value_in_stress(so.Linear({"SPX": 1e6}), market).loss)
+    103033
     """
 
     _scales_with_time = True
@@ -125,31 +135,65 @@ class Gaussian(Elliptical):
         decay: float = 0.94,
         with_mean: bool = False,
     ) -> Self:
-        """Estimate from changes, one column a factor.
+        """Estimate the covariance from changes.
 
         Parameters
         ----------
-        estimator
-            "sample"; "ewma", which weights recent rows more; or "ledoit-wolf", which shrinks
-            the correlations towards zero.
-        span, horizon
-            The business days that each row covers, and those to scale to (by default the same).
-        start, end
-            The window of dates to use.
-        decay
-            Under "ewma", each row's weight relative to the next.
-        with_mean
+        changes : DataFrame of shape (rows, factors)
+            One column a factor, with rows by date or by number. A row with a gap is left out.
+        estimator : {"sample", "ewma", "ledoit-wolf"}, default "sample"
+            "ewma" weights recent rows more; "ledoit-wolf" shrinks the correlations towards zero.
+        span : int, default 1
+            The business days that each row covers.
+        horizon : int, optional
+            The business days to scale the covariance and the mean to. By default `span`.
+        start, end : date or str, optional
+            The window of dates to use. By default, every row.
+        decay : float, default 0.94
+            Under "ewma", each row's weight relative to the next: between 0 and 1.
+        with_mean : bool, default False
             Use the sample mean rather than zero.
+
+        Returns
+        -------
+        Gaussian
+            Its `notes` say what it was fitted on.
+
+        Raises
+        ------
+        InputError
+            If the window has fewer than 10 complete rows, a value is not a number, or an option
+            is out of range.
+
+        References
+        ----------
+        Ledoit and Wolf (2004), "A well-conditioned estimator for large-dimensional covariance
+        matrices", Journal of Multivariate Analysis 88(2).
+
+        Examples
+        --------
+        Simulated daily changes of 1%, scaled to 25 days:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> changes = pd.DataFrame({"SPX": np.random.default_rng(0).normal(0, 0.01, 1000)})
+        >>> market = so.Gaussian.fit(changes, horizon=25)
+        >>> print(f"{market.cov.loc['SPX', 'SPX'] ** 0.5:.0%}")
+        5%
         """
-        changes, span, horizon, notes = cls._usable(changes, span, horizon, start, end)
-        cov = covariance.estimate(changes.to_numpy(), estimator, decay) * (horizon / span)
-        mean = changes.mean() * (horizon / span) if with_mean else None
+        observed = cls._observations(changes, span, horizon, start, end)
+        changes, periods = observed.changes, observed.horizon / observed.span
+        cov = covariance.estimate(changes.to_numpy(), estimator, decay) * periods
+        mean = changes.mean() * periods if with_mean else None
         fitted = cls(pd.DataFrame(cov, changes.columns, changes.columns), mean)
-        fitted.notes = (*fitted.notes, *notes)
-        kind = {"ewma": f"EWMA (decay {decay:g})", "ledoit-wolf": "Ledoit-Wolf"}.get(
-            estimator, "sample"
+        kinds = {
+            "sample": "sample",
+            "ewma": f"EWMA (decay {decay:g})",
+            "ledoit-wolf": "Ledoit-Wolf",
+        }
+        centre = "the sample" if with_mean else "zero"
+        observed.describe(
+            fitted, f"Gaussian with {centre} mean and the {kinds[estimator]} covariance"
         )
-        how = (
-            f"Gaussian with {'the sample' if with_mean else 'zero'} mean and the {kind} covariance"
-        )
-        return fitted._record_fit(changes, span, horizon, how)
+        return fitted

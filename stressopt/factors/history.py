@@ -11,8 +11,7 @@ from stressopt.base.arrays import Array
 from stressopt.base.shocks import change_between
 from stressopt.errors import InputError
 
-FEWEST_CHANGES = 10
-_DOMINANT = 0.15
+_DOMINANT = 0.15  # one change's share of a factor's variance that suggests a fault in the data
 _WEEK = pd.Timedelta(days=7)
 
 

@@ -1,7 +1,6 @@
 """A kernel density estimate: history itself, smoothed."""
 
 from collections.abc import Sequence
-from copy import copy
 from functools import cached_property
 from typing import Self
 
@@ -14,21 +13,47 @@ from stressopt.base.arrays import Array, Indices, blocks, norms
 from stressopt.errors import InputError
 from stressopt.factors.copulas.marginals import FEWEST_CHANGES
 from stressopt.factors.covariance import Root
-from stressopt.factors.distribution import Fitted, KeepsSpaces
+from stressopt.factors.fitted import Fitted
 
 MOST_FACTORS = 5
-_REFERENCE_SIZE = 2**15
-_BLOCK = 60_000
+_SAMPLE_SIZE = 2**15  # each draw's density costs a pass over all the changes
+_BLOCK = 60_000  # kernel heights at a time, which stay in the processor's cache
 
 
-class KernelDensity(KeepsSpaces, Fitted):
-    """A normal kernel, shaped like the sample covariance, on each row of `changes`.
+class KernelDensity(Fitted):
+    """History itself, smoothed: a normal kernel, shaped like the sample covariance, on each row.
 
-    Its region may fall into pieces, and reaches little beyond the sample. `bandwidth` is the
-    kernel's size relative to the sample's: by default Scott's rule for the factors stressed.
+    Its plausible region is where the density is highest. That may fall into pieces, and reaches
+    little beyond the sample.
+
+    Parameters
+    ----------
+    changes : DataFrame of shape (rows, factors)
+        Changes over the horizon, of at most five factors, with no gaps.
+    bandwidth : float, optional
+        The kernel's standard deviations as a share of the sample's. By default Scott's rule, for
+        the number of factors that are stressed.
+
+    Raises
+    ------
+    InputError
+        If there are more than five factors, some are constant or move as one, a value is not a
+        finite number, or `bandwidth` is not above zero.
+
+    References
+    ----------
+    Scott (1992), Multivariate Density Estimation, Wiley.
+
+    Examples
+    --------
+    In a simulated market that always jumps, standing still is implausible:
+
+    >>> import pandas as pd
+    >>> import stressopt as so
+    >>> market = so.KernelDensity(pd.DataFrame({"SPX": [-0.05, 0.05] * 20}), bandwidth=0.1)
+    >>> market.contains(pd.DataFrame({"SPX": [-0.05, 0.0, 0.05]})).tolist()
+    [True, False, True]
     """
-
-    factors: tuple[str, ...]
 
     def __init__(self, changes: pd.DataFrame, bandwidth: float | None = None) -> None:
         table = labels.numeric(changes, "The changes")
@@ -36,9 +61,9 @@ class KernelDensity(KeepsSpaces, Fitted):
         if len(self.factors) > MOST_FACTORS:
             raise InputError(
                 f"A kernel density takes at most {MOST_FACTORS} factors, not "
-                f"{len(self.factors)}: the "
-                "data that it needs grows exponentially with their number, so its region would be "
-                "little more than the past scenarios. Use StudentT or GaussianCopula."
+                f"{len(self.factors)}: the data that it needs grows exponentially with their "
+                "number, so its region would be little more than the past scenarios. Use "
+                "StudentT or GaussianCopula."
             )
         self._data = table.to_numpy()
         self._bandwidth = None if bandwidth is None else checks.positive(bandwidth, "bandwidth")
@@ -56,11 +81,46 @@ class KernelDensity(KeepsSpaces, Fitted):
         span: int = 1,
         horizon: int | None = None,
     ) -> Self:
-        """Estimate from changes that each cover `span` business days."""
-        changes, span, horizon, notes = cls._usable(changes, span, horizon, fewest=FEWEST_CHANGES)
-        fitted = cls(changes, bandwidth)
-        fitted.notes = notes
-        return fitted._record_fit(changes, span, horizon, "Kernel density, drift included")
+        """Smooth a history of changes, drift included.
+
+        Parameters
+        ----------
+        changes : DataFrame of shape (rows, factors)
+            One column a factor, with rows by date or by number. A row with a gap is left out.
+        bandwidth : float, optional
+            The kernel's standard deviations as a share of the sample's. By default Scott's rule,
+            for the number of factors that are stressed.
+        span : int, default 1
+            The business days that each row covers.
+        horizon : int, optional
+            Business days. It must equal `span`, since this distribution does not scale with time.
+
+        Returns
+        -------
+        KernelDensity
+            Its `notes` say what it was fitted on.
+
+        Raises
+        ------
+        InputError
+            If there are fewer than 100 complete rows, `horizon` differs from `span`, or the class
+            refuses the changes.
+
+        Examples
+        --------
+        Simulated changes over ten days:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> changes = pd.DataFrame({"SPX": np.random.default_rng(0).normal(0, 0.03, 200)})
+        >>> so.KernelDensity.fit(changes, span=10).notes
+        ('Kernel density, drift included, from 200 10-day changes.',)
+        """
+        observed = cls._observations(changes, span, horizon, fewest=FEWEST_CHANGES)
+        fitted = cls(observed.changes, bandwidth)
+        observed.describe(fitted, "Kernel density, drift included")
+        return fitted
 
     def sample(self, count: int, seed: int = 0) -> Array:
         rng = np.random.default_rng(seed)
@@ -68,9 +128,8 @@ class KernelDensity(KeepsSpaces, Fitted):
         return self._data[rng.integers(len(self._data), size=count)] + noise @ self._kernel.matrix.T
 
     def log_density(self, x: Array) -> Array:
-        volume = np.linalg.slogdet(self._kernel.matrix)[1] + 0.5 * len(self.factors) * np.log(
-            2 * np.pi
-        )
+        volume = np.linalg.slogdet(self._kernel.matrix)[1]
+        volume += 0.5 * len(self.factors) * np.log(2 * np.pi)
         logs = np.empty(len(x))
         for rows in blocks(len(x), _BLOCK // len(self._data)):
             weights, peak = self._weights(np.asarray(x, dtype=float)[rows])
@@ -78,11 +137,10 @@ class KernelDensity(KeepsSpaces, Fitted):
         return logs - volume - np.log(len(self._data))
 
     def marginal(self, factors: Sequence[str]) -> Self:
-        part = copy(self)
-        for cached in ("_kernel", "_centres", "_spaces"):
+        part, kept = self._narrowed(factors)
+        for cached in ("_kernel", "_centres"):
             vars(part).pop(cached, None)
-        part.factors = tuple(factors)
-        part._data = self._data[:, labels.locate(factors, self.factors, "the distribution")]
+        part._data = self._data[:, kept]
         return part
 
     @cached_property
@@ -104,7 +162,7 @@ class KernelDensity(KeepsSpaces, Fitted):
         logs -= peak[:, None]
         return np.exp(np.maximum(logs, -60, out=logs), out=logs), peak - 0.5 * norms(u) ** 2
 
-    def _reference(self) -> tuple[Array, Array]:
+    def _weighted_sample(self) -> tuple[Array, Array]:
         """The region's edge runs among the lone scenarios, so those are sampled most."""
         from scipy.stats import qmc
 
@@ -112,17 +170,14 @@ class KernelDensity(KeepsSpaces, Fitted):
         shares = np.exp(-0.6 * self.log_density(data))
         order = np.argsort(shares, kind="stable")
         data, shares = data[order], shares[order] / shares.sum()
-        evenly = (
-            qmc.Sobol(1 + len(self.factors), seed=0).random(_REFERENCE_SIZE).clip(1e-12, 1 - 1e-12)
-        )
-        rows = np.searchsorted(np.cumsum(shares), evenly[:, 0]).clip(max=len(data) - 1)
-        return data[rows] + ndtri(evenly[:, 1:]) @ self._kernel.matrix.T, 1 / shares[rows]
+        sobol = qmc.Sobol(1 + len(self.factors), seed=0)
+        uniforms = sobol.random(_SAMPLE_SIZE).clip(1e-12, 1 - 1e-12)
+        rows = np.searchsorted(np.cumsum(shares), uniforms[:, 0]).clip(max=len(data) - 1)
+        return data[rows] + ndtri(uniforms[:, 1:]) @ self._kernel.matrix.T, 1 / shares[rows]
 
     def _conditional_mean(self, given: Indices, x: Array) -> Array:
-        part, full = (
-            self.marginal([self.factors[at] for at in given]),
-            np.empty((len(x), len(self.factors))),
-        )
+        part = self.marginal([self.factors[at] for at in given])
+        full = np.empty((len(x), len(self.factors)))
         for rows in blocks(len(x), _BLOCK // len(self._data)):
             weights = part._weights(x[rows])[0]
             full[rows] = weights @ self._data / weights.sum(axis=1, keepdims=True)

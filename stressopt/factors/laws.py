@@ -22,7 +22,7 @@ class Law:
         """The probability of lying farther out than `radius`, in `size` dimensions."""
         if self.is_normal:
             return special.chdtrc(size, np.square(radius))
-        return special.fdtrc(size, self.df, np.square(radius) / (size * self._shrink))
+        return special.fdtrc(size, self.df, np.square(radius) / (size * self._squared_scale))
 
     def radius_beyond(self, tail: Array | float, size: int) -> Array:
         """The inverse of `beyond`."""
@@ -61,5 +61,6 @@ class Law:
         return constant - (self.df + size) / 2 * np.log1p(squares / (self.df - 2))
 
     @property
-    def _shrink(self) -> float:
+    def _squared_scale(self) -> float:
+        """Of the t law that has unit variance."""
         return (self.df - 2) / self.df

@@ -10,6 +10,10 @@ from stressopt.base.arrays import Array, norms, unit_rows
 from stressopt.factors.covariance import Root
 from stressopt.factors.laws import Law
 
+MISSING_FACTOR = (
+    "Check the spelling; from_levels takes factors beyond the model's through `shocks`."
+)
+
 
 @dataclass(frozen=True)
 class Space:

@@ -12,21 +12,45 @@ from stressopt.factors import covariance
 from stressopt.factors.elliptical import Elliptical
 from stressopt.factors.laws import Law
 
-_FITTED_DF = (2.1, 500.0)
+_FITTED_DF = (2.1, 500.0)  # from where a covariance exists to where the law is as good as normal
 _FEWEST_CHANGES = 30
 
 
 class StudentT(Elliptical):
-    """Fat-tailed changes, whose extremes come together.
+    """Fat-tailed changes, whose extremes come together. The plausible region is an ellipsoid.
 
     Parameters
     ----------
-    cov
-        The covariance over the horizon: not the scatter matrix.
-    df
-        The degrees of freedom, above 2.
-    mean, repair
+    cov : DataFrame of shape (factors, factors)
+        The covariance of changes over the horizon, labelled by factor: not the scatter matrix.
+    df : float
+        The degrees of freedom, above 2. The fewer, the fatter the tails.
+    mean : Series or dict, optional
+        The expected change of every factor over the horizon. Zero by default.
+    repair : bool, default False
+        Set negative eigenvalues to zero, keeping the volatilities, rather than refuse them.
+
+    Attributes
+    ----------
+    cov, mean
         As in `Gaussian`.
+    df : float
+        The degrees of freedom.
+
+    Raises
+    ------
+    InputError
+        If `df` is not above 2, or `cov` or `mean` is one that `Gaussian` refuses.
+
+    Examples
+    --------
+    The worst loss is 3.26 standard deviations here, and 2.58 under `Gaussian`:
+
+    >>> import pandas as pd
+    >>> import stressopt as so
+    >>> market = so.StudentT(pd.DataFrame([[0.01**2]], ["SPX"], ["SPX"]), df=4)
+    >>> round(so.value_in_stress(so.Linear({"SPX": 100}), market).loss, 2)
+    3.26
     """
 
     def __init__(
@@ -50,14 +74,53 @@ class StudentT(Elliptical):
         span: int = 1,
         horizon: int | None = None,
     ) -> Self:
-        """Estimate by maximum likelihood, from changes that each cover `span` business days.
+        """Estimate by maximum likelihood.
 
-        `df` fixes the degrees of freedom. The fitted location is the mean only if `with_mean`.
+        Parameters
+        ----------
+        changes : DataFrame of shape (rows, factors)
+            One column a factor, with rows by date or by number. A row with a gap is left out.
+        df : float, optional
+            Fix the degrees of freedom, above 2. By default they are fitted, from 2.1 to 500.
+        with_mean : bool, default False
+            Use the fitted location as the mean, rather than zero.
+        span : int, default 1
+            The business days that each row covers.
+        horizon : int, optional
+            Business days. It must equal `span`, since this distribution does not scale with time.
+
+        Returns
+        -------
+        StudentT
+            Its `notes` say what it was fitted on.
+
+        Raises
+        ------
+        InputError
+            If there are fewer than 30 complete rows, or than two for each factor; no factor ever
+            changes; `df` is not above 2; or `horizon` differs from `span`.
+
+        References
+        ----------
+        Kent, Tyler and Vardi (1994), "A curious likelihood identity for the multivariate
+        t-distribution", Communications in Statistics: Simulation and Computation 23(2).
+
+        Examples
+        --------
+        Simulated changes, with four degrees of freedom:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> changes = pd.DataFrame({"SPX": 0.01 * np.random.default_rng(0).standard_t(4, 5000)})
+        >>> round(so.StudentT.fit(changes).df)
+        4
         """
         from scipy.optimize import minimize_scalar
 
-        fewest = max(_FEWEST_CHANGES, 2 * np.shape(changes)[-1])
-        changes, span, horizon, notes = cls._usable(changes, span, horizon, fewest=fewest)
+        fewest = max(_FEWEST_CHANGES, 2 * len(getattr(changes, "columns", ())))
+        observed = cls._observations(changes, span, horizon, fewest=fewest)
+        changes, is_free = observed.changes, df is None
         values = changes.to_numpy()
         root = covariance.Root.of(covariance.estimate(values, "sample", 0.5))
         if not root.matrix.size:
@@ -71,19 +134,15 @@ class StudentT(Elliptical):
                 options={"xatol": 1e-4},
             )
             df = float(np.exp(best.x))
-            if df < 1.01 * _FITTED_DF[0]:
-                notes += (
-                    "The tails are so fat that the degrees of freedom are held just above 2.",
-                )
         _, location, cov = _fit_scatter(z, _checked_df(df))
         cov = pd.DataFrame(root.matrix @ cov @ root.matrix.T, changes.columns, changes.columns)
         fitted = cls(cov, df, changes.mean() + root.matrix @ location if with_mean else None)
-        fitted.notes = (*fitted.notes, *notes)
-        how = (
-            f"Student t with {df:.3g} degrees of freedom and "
-            f"{'the fitted' if with_mean else 'zero'} mean"
-        )
-        return fitted._record_fit(changes, span, horizon, how)
+        centre = "the fitted" if with_mean else "zero"
+        observed.describe(fitted, f"Student t with {df:.3g} degrees of freedom and {centre} mean")
+        if is_free and df < 1.01 * _FITTED_DF[0]:
+            held = "The tails are so fat that the degrees of freedom are held just above 2."
+            fitted.notes = (*fitted.notes, held)
+        return fitted
 
 
 def _checked_df(df: float) -> float:
@@ -104,9 +163,8 @@ def _fit_scatter(z: Array, df: float) -> tuple[float, Array, Array]:
         squares = norms(np.linalg.solve(np.linalg.cholesky(scatter), (z - location).T).T) ** 2
         weights = (1 + z.shape[1] / df) / (1 + squares / df)
         location = weights @ z / weights.sum()
-        scatter = (z - location).T * (weights / weights.sum()) @ (z - location) + 1e-12 * np.eye(
-            z.shape[1]
-        )
+        scatter = (z - location).T * (weights / weights.sum()) @ (z - location)
+        scatter += 1e-12 * np.eye(z.shape[1])
         if np.abs(weights - previous).max() < 1e-7:
             break
     cov = scatter / (1 - 2 / df)

@@ -12,8 +12,9 @@ from stressopt.errors import InputError
 from stressopt.factors.copulas.archimedean import RANGES
 from stressopt.factors.copulas.copula import Copula
 from stressopt.factors.copulas.gaussian_copula import GaussianCopula
-from stressopt.factors.distribution import Distribution, Fitted
+from stressopt.factors.distribution import Distribution
 from stressopt.factors.elliptical import Gaussian
+from stressopt.factors.fitted import Fitted
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
 from stressopt.io.books import BookFile, Market

@@ -38,19 +38,16 @@ class Family(ABC):
         """The copula's density, at the normal scores of u."""
         each = self._log_phi_of(scores)
         total = special.logsumexp(each, axis=1)
-        return self.log_derivative(scores.shape[1], total) - self.log_derivative(1, each).sum(
-            axis=1
-        )
+        joint = self.log_derivative(scores.shape[1], total)
+        return joint - self.log_derivative(1, each).sum(axis=1)
 
     def scores_from(self, uniforms: Array) -> Array:
         """Independent uniforms as the normal scores of a sample, one conditional at a time."""
         table = np.linspace(8.3, -8.3, 20_001)
         log_t = self._log_phi_of(table)
         scores = special.ndtri(uniforms)
-        total, grid = (
-            self._log_phi_of(scores[:, 0]),
-            np.r_[log_t, log_t[-1] + np.linspace(1e-3, 5, 200)],
-        )
+        total = self._log_phi_of(scores[:, 0])
+        grid = np.r_[log_t, log_t[-1] + np.linspace(1e-3, 5, 200)]
         for order in range(1, uniforms.shape[1]):
             rising = np.maximum.accumulate(-self.log_derivative(order, grid))
             wanted = np.interp(total, grid, rising) - np.log(uniforms[:, order])

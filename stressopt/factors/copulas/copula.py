@@ -1,7 +1,7 @@
 """Any marginals, joined by an Archimedean copula."""
 
-from collections.abc import Collection, Mapping, Sequence
-from copy import copy
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,26 +16,58 @@ from stressopt.factors.copulas.marginals import (
     by_column,
     centres_and_scales,
     fit_marginals,
+    fitting_scores,
 )
-from stressopt.factors.distribution import Fitted, KeepsSpaces
+from stressopt.factors.fitted import Fitted
 
-_REFERENCE_SIZE = 2**18
-_OPEN = (1e-15, 1 - 1e-15)
+_SAMPLE_SIZE = 2**18  # a Sobol sequence is balanced at a power of two
+_OPEN_INTERVAL = (1e-15, 1 - 1e-15)  # 0 and 1 have no normal score
 
 
-class Copula(KeepsSpaces, Fitted):
-    """
+class Copula(Fitted):
+    """Any marginals, joined by an Archimedean copula.
+
+    The plausible region is where the density is highest.
+
     Parameters
     ----------
-    marginals
-        A frozen SciPy distribution of each factor's change over the horizon.
-    family, theta
-        "amh" (Ali-Mikhail-Haq), "clayton", "gumbel" or "frank", and its parameter.
-    reflected
+    marginals : dict of str to frozen SciPy distribution
+        The continuous distribution of each factor's change over the horizon.
+    family : {"amh", "clayton", "gumbel", "frank"}
+        Under "clayton" the factors fall together, and under "gumbel" they rise together. "amh"
+        is Ali-Mikhail-Haq.
+    theta : float
+        The strength of dependence: -1 to 1 for "amh", 1e-6 to 30 for "clayton", 1 to 30 for
+        "gumbel", and -30 to 30 for "frank". It can be negative only between two factors.
+    reflected : iterable of str, optional
         Factors that enter the copula upside down, so that they rise when the others fall.
-    """
 
-    factors: tuple[str, ...]
+    Attributes
+    ----------
+    family, theta, reflected
+        As given, or as fitted.
+
+    Raises
+    ------
+    InputError
+        If the family is unknown, `theta` is out of its range, a reflected factor has no marginal,
+        or a marginal is not a frozen continuous distribution.
+
+    References
+    ----------
+    Nelsen (2006), An Introduction to Copulas, second edition, Springer.
+
+    Examples
+    --------
+    Clayton's copula has a Kendall's tau of theta / (theta + 2), which a reflection negates:
+
+    >>> from scipy import stats
+    >>> import stressopt as so
+    >>> marginals = {"SPX": stats.t(4, scale=0.03), "VIX": stats.norm(scale=0.2)}
+    >>> market = so.Copula(marginals, "clayton", 2, reflected=["VIX"])
+    >>> print(stats.kendalltau(*market.sample(5000).T).statistic.round(1))
+    -0.5
+    """
 
     def __init__(
         self,
@@ -43,13 +75,13 @@ class Copula(KeepsSpaces, Fitted):
         family: str,
         theta: float,
         *,
-        reflected: Collection[str] = (),
+        reflected: Iterable[str] = (),
     ) -> None:
         self._marginals = as_marginals(marginals)
         self.factors = tuple(self._marginals)
         self._family = family_of(family, theta, len(self.factors))
-        labels.locate(reflected, self.factors, "marginals")
         self.family, self.theta, self.reflected = family, float(theta), tuple(reflected)
+        labels.locate(self.reflected, self.factors, "marginals")
 
     @classmethod
     def fit(
@@ -61,38 +93,66 @@ class Copula(KeepsSpaces, Fitted):
         span: int = 1,
         horizon: int | None = None,
     ) -> Self:
-        """Estimate from changes that each cover `span` business days.
+        """Estimate each marginal, drift included, and then theta and the reflections by likelihood.
 
-        Theta, the reflections, and the family if it is None, are chosen by likelihood.
-        `marginals` is as in `GaussianCopula.fit`; the default, Johnson's SU, has a smooth density.
+        Parameters
+        ----------
+        changes : DataFrame of shape (rows, factors)
+            One column a factor, with rows by date or by number. A row with a gap is left out.
+        family : {"amh", "clayton", "gumbel", "frank"}, optional
+            By default, the one with the highest likelihood.
+        marginals : str or dict, default "johnson"
+            As in `GaussianCopula.fit`. The default, Johnson's SU, has a smooth density.
+        span : int, default 1
+            The business days that each row covers.
+        horizon : int, optional
+            Business days. It must equal `span`, since this distribution does not scale with time.
+
+        Returns
+        -------
+        Copula
+            Its `notes` say what was chosen, and what it was fitted on.
+
+        Raises
+        ------
+        InputError
+            If there are fewer than 100 complete rows, a factor hardly ever changes, a family is
+            unknown, or `horizon` differs from `span`.
+
+        Examples
+        --------
+        The fit finds the copula from which these changes are simulated:
+
+        >>> import pandas as pd
+        >>> from scipy import stats
+        >>> import stressopt as so
+        >>> known = so.Copula({"A": stats.norm(), "B": stats.norm()}, "frank", 6)
+        >>> changes = pd.DataFrame(known.sample(2000), columns=["A", "B"])
+        >>> market = so.Copula.fit(changes, marginals="normal")
+        >>> market.family, round(market.theta)
+        ('frank', 6)
         """
         from scipy.optimize import minimize_scalar
 
-        changes, span, horizon, notes = cls._usable(changes, span, horizon, fewest=FEWEST_CHANGES)
+        observed = cls._observations(changes, span, horizon, fewest=FEWEST_CHANGES)
+        changes = observed.changes
         each, size = fit_marginals(changes, marginals), changes.shape[1]
-        scores = by_column(each, "score", changes.to_numpy()).clip(-6, 6)
+        scores = fitting_scores(each, changes)
         # These copulas only know factors that move together, so turn them all one way.
         together = np.where(np.linalg.eigh(scores.T @ scores)[1][:, -1] < 0, -1.0, 1.0)
         together *= together[changes.columns.argmin()]
         fits: list[tuple[float, int, str, float, Array]] = []
         for name in RANGES if family is None else [family]:
             for signs in (together, -together):
-
-                def misfit(theta: float, name: str = name, signs: Array = signs) -> float:
-                    return -float(family_of(name, theta, size).log_density(scores * signs).sum())
-
-                best = minimize_scalar(misfit, bounds=theta_range(name, size), method="bounded")
+                objective = partial(_negative_log_likelihood, name, scores * signs)
+                best = minimize_scalar(objective, bounds=theta_range(name, size), method="bounded")
                 fits.append((round(best.fun, 6), len(fits), name, float(best.x), signs))
         *_, name, theta, signs = min(fits)
         fitted = cls(each, name, theta, reflected=changes.columns[signs < 0].tolist())
-        fitted.notes = notes
         turned = f" and {labels.listing(fitted.reflected)} reflected" * bool(fitted.reflected)
-        return fitted._record_fit(
-            changes,
-            span,
-            horizon,
-            f"The {name} copula with theta {theta:.3g}{turned}, drift included",
-        )
+        how = f"The {name} copula with theta {theta:.3g}{turned}, drift included"
+        observed.describe(fitted, how)
+        return fitted
 
     def sample(self, count: int, seed: int = 0) -> Array:
         return self._from_uniforms(np.random.default_rng(seed).random((count, len(self.factors))))
@@ -102,13 +162,8 @@ class Copula(KeepsSpaces, Fitted):
         return joint + by_column(self._marginals, "log_density", x).sum(axis=1)
 
     def marginal(self, factors: Sequence[str]) -> Self:
-        labels.locate(factors, self.factors, "the distribution")
-        part = copy(self)
-        vars(part).pop("_spaces", None)
-        part.factors, part._marginals = (
-            tuple(factors),
-            {name: self._marginals[name] for name in factors},
-        )
+        part, _ = self._narrowed(factors)
+        part._marginals = {name: self._marginals[name] for name in part.factors}
         return part
 
     @property
@@ -116,15 +171,18 @@ class Copula(KeepsSpaces, Fitted):
         return np.where(np.isin(self.factors, self.reflected), -1.0, 1.0)
 
     def _from_uniforms(self, uniforms: Array) -> Array:
-        return by_column(
-            self._marginals, "change", self._family.scores_from(uniforms.clip(*_OPEN)) * self._signs
-        )
+        scores = self._family.scores_from(uniforms.clip(*_OPEN_INTERVAL))
+        return by_column(self._marginals, "change", scores * self._signs)
 
-    def _reference(self) -> tuple[Array, Array]:
+    def _weighted_sample(self) -> tuple[Array, Array]:
         from scipy.stats import qmc
 
-        evenly = qmc.Sobol(len(self.factors), seed=0).random(_REFERENCE_SIZE)
-        return self._from_uniforms(evenly), np.ones(_REFERENCE_SIZE)
+        uniforms = qmc.Sobol(len(self.factors), seed=0).random(_SAMPLE_SIZE)
+        return self._from_uniforms(uniforms), np.ones(_SAMPLE_SIZE)
 
     def _centre_and_scale(self) -> tuple[Array, Array]:
         return centres_and_scales(self._marginals)
+
+
+def _negative_log_likelihood(family: str, scores: Array, theta: float) -> float:
+    return -float(family_of(family, theta, scores.shape[1]).log_density(scores).sum())

@@ -1,7 +1,6 @@
 """Any marginals, joined by a Gaussian copula: the ellipsoid is taken in normal scores."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Self
@@ -21,12 +20,13 @@ from stressopt.factors.copulas.marginals import (
     by_column,
     centres_and_scales,
     fit_marginals,
+    fitting_scores,
 )
 from stressopt.factors.covariance import Root
-from stressopt.factors.distribution import Fitted
-from stressopt.factors.elliptical import MISSING_FACTOR, Regression
+from stressopt.factors.elliptical import Regression
+from stressopt.factors.fitted import Fitted
 from stressopt.factors.laws import Law
-from stressopt.factors.space import Space
+from stressopt.factors.space import MISSING_FACTOR, Space
 
 _IN_SCORES = (
     "Distances are measured in normal scores, not in the factors' own standard deviations.",
@@ -59,11 +59,8 @@ class ScoreSpace(Space):
 
     def pull_back(self, z: Array, gradients: Array) -> Array:
         gradients = gradients if self.mixing is None else gradients @ self.mixing
-        return (
-            gradients
-            * by_column(self.marginals, "slope", z @ self.root.matrix.T)
-            @ self.root.matrix
-        )
+        slopes = by_column(self.marginals, "slope", z @ self.root.matrix.T)
+        return gradients * slopes @ self.root.matrix
 
     def standardise(self, x: Array) -> Array:
         return self._scores(x) @ self.root.inverse.T
@@ -81,42 +78,60 @@ class ScoreSpace(Space):
         return np.sign(weights[at]) * self.root.matrix[at], float(np.sign(weights[at]) * score)
 
     def extent(self, radius: float) -> tuple[Array, Array]:
-        ends = by_column(
-            self.marginals, "change", np.outer([-radius, radius], np.ones(len(self.marginals)))
-        )
+        scores = np.outer([-radius, radius], np.ones(len(self.marginals)))
+        ends = by_column(self.marginals, "change", scores)
         if self.mixing is None:
             return ends[0], ends[1]
         shares = ends[:, None] * self.mixing
-        return self.centre + shares.min(axis=0).sum(axis=1), self.centre + shares.max(axis=0).sum(
-            axis=1
-        )
+        least, greatest = shares.min(axis=0).sum(axis=1), shares.max(axis=0).sum(axis=1)
+        return self.centre + least, self.centre + greatest
 
     def _scores(self, x: Array) -> Array:
-        return by_column(
-            self.marginals, "score", x if self.mixing is None else (x - self.centre) @ self.mixing
-        )
+        changes = x if self.mixing is None else (x - self.centre) @ self.mixing
+        return by_column(self.marginals, "score", changes)
 
     @property
     def _linear_part(self) -> Array:
-        scaled = (
-            np.array([[each.centre_and_scale[1]] for each in self.marginals.values()])
-            * self.root.matrix
-        )
+        scaled = centres_and_scales(self.marginals)[1][:, None] * self.root.matrix
         return scaled if self.mixing is None else self.mixing @ scaled
 
 
 class GaussianCopula(Fitted):
     """Each factor has its own distribution, and their normal scores are jointly normal.
 
+    The plausible region is an ellipsoid in normal scores, in which distances are measured too.
+
     Parameters
     ----------
-    correlation
-        Of the normal scores, labelled by factor.
-    marginals
-        A frozen SciPy distribution of each factor's change over the horizon.
+    correlation : DataFrame of shape (factors, factors)
+        The correlations of the normal scores, labelled by factor.
+    marginals : dict of str to frozen SciPy distribution
+        The continuous distribution of each factor's change over the horizon.
+
+    Attributes
+    ----------
+    correlation : DataFrame of shape (factors, factors)
+        As given, or as fitted.
+
+    Raises
+    ------
+    InputError
+        If `correlation` is not a correlation matrix, the two arguments name different factors,
+        or a marginal is not a frozen continuous distribution.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from scipy import stats
+    >>> import stressopt as so
+    >>> names = ["SPX", "VIX"]
+    >>> correlation = pd.DataFrame([[1, -0.7], [-0.7, 1]], names, names)
+    >>> marginals = {"SPX": stats.t(4, scale=0.03), "VIX": stats.gumbel_r(scale=0.15)}
+    >>> market = so.GaussianCopula(correlation, marginals)
+    >>> round(so.value_in_stress(so.Linear({"SPX": 100}), market).loss, 1)
+    13.8
     """
 
-    factors: tuple[str, ...]
     _changes: pd.DataFrame | None = None
     _family: str | Mapping[str, Any] = "empirical"
 
@@ -141,31 +156,61 @@ class GaussianCopula(Fitted):
         span: int = 1,
         horizon: int | None = None,
     ) -> Self:
-        """Estimate from changes that each cover `span` business days.
+        """Estimate each marginal, drift included, and then the correlations of the normal scores.
 
         Parameters
         ----------
-        marginals
-            "empirical" (quantiles with fitted Pareto tails), "t", "johnson" or "normal"; or a
-            dict by factor of those, or of frozen SciPy distributions.
-        components
+        changes : DataFrame of shape (rows, factors)
+            One column a factor, with rows by date or by number. A row with a gap is left out.
+        marginals : str or dict, default "empirical"
+            "empirical" (quantiles with fitted Pareto tails), "t", "johnson" (SU) or "normal". Or
+            a dict by factor of those or of frozen SciPy distributions, with the rest empirical.
+        components : bool, default False
             Apply the marginals to the principal components of the factors that are stressed.
+        span : int, default 1
+            The business days that each row covers.
+        horizon : int, optional
+            Business days. It must equal `span`, since this distribution does not scale with time.
+
+        Returns
+        -------
+        GaussianCopula
+            Its `notes` say what it was fitted on.
+
+        Raises
+        ------
+        InputError
+            If there are fewer than 100 complete rows, a factor hardly ever changes, a family is
+            unknown, `components` comes with a dict, or `horizon` differs from `span`.
+
+        References
+        ----------
+        Hosking and Wallis (1987), "Parameter and quantile estimation for the generalized Pareto
+        distribution", Technometrics 29(3).
+
+        Examples
+        --------
+        Simulated changes, of which one is skewed:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> a, b = np.random.default_rng(0).normal(size=(2, 2000))
+        >>> changes = pd.DataFrame({"SPX": 0.01 * a, "VIX": np.expm1(-0.08 * a + 0.06 * b)})
+        >>> print(so.GaussianCopula.fit(changes).correlation.loc["SPX", "VIX"].round(1))
+        -0.8
         """
-        changes, span, horizon, notes = cls._usable(changes, span, horizon, fewest=FEWEST_CHANGES)
+        observed = cls._observations(changes, span, horizon, fewest=FEWEST_CHANGES)
+        changes, names = observed.changes, observed.changes.columns
         if components and not isinstance(marginals, str):
             raise InputError("On principal components, marginals must be one family for all.")
         each = fit_marginals(changes, marginals)
-        fitted = cls(
-            pd.DataFrame(_score_correlation(each, changes), changes.columns, changes.columns), each
-        )
-        fitted.notes = (*fitted.notes, *notes)
+        fitted = cls(pd.DataFrame(_score_correlation(each, changes), names, names), each)
         fitted._changes, fitted._family = changes if components else None, marginals
         which = marginals if isinstance(marginals, str) else "chosen"
-        how = (
-            f"Gaussian copula with {which} marginals{' of principal components' * components}, "
-            "drift included"
-        )
-        return fitted._record_fit(changes, span, horizon, how)
+        which += " marginals" + " of principal components" * components
+        observed.describe(fitted, f"Gaussian copula with {which}, drift included")
+        return fitted
 
     def sample(self, count: int, seed: int = 0) -> Array:
         space = self._space(self.factors)
@@ -178,11 +223,10 @@ class GaussianCopula(Fitted):
         return space.log_density(space.standardise(x)) - space.log_volume(x)
 
     def marginal(self, factors: Sequence[str]) -> Self:
-        kept = labels.locate(factors, self.factors, "the distribution")
-        part = copy(self)
-        part.factors, part.correlation = tuple(factors), self.correlation.iloc[kept, kept]
-        part._marginals = {name: self._marginals[name] for name in factors}
-        part._changes = None if self._changes is None else self._changes[list(factors)]
+        part, kept = self._narrowed(factors)
+        part.correlation = self.correlation.iloc[kept, kept]
+        part._marginals = {name: self._marginals[name] for name in part.factors}
+        part._changes = None if self._changes is None else self._changes.iloc[:, kept]
         return part
 
     def _space(self, factors: tuple[str, ...]) -> ScoreSpace:
@@ -191,10 +235,8 @@ class GaussianCopula(Fitted):
             return self._component_space(self._changes, factors, given)
         root = Root.of(labels.submatrix(self.correlation.to_numpy(), given))
         own = {name: self._marginals[name] for name in factors}
-        centre = np.array([each.centre_and_scale[0] for each in own.values()])
-        return ScoreSpace(
-            factors, centre, root, Law(), partial(self._expected, given, root), _IN_SCORES, own
-        )
+        centre, expected = centres_and_scales(own)[0], partial(self._expected, given, root)
+        return ScoreSpace(factors, centre, root, Law(), expected, _IN_SCORES, own)
 
     def _component_space(
         self, changes: pd.DataFrame, factors: tuple[str, ...], given: Indices
@@ -203,32 +245,19 @@ class GaussianCopula(Fitted):
         own = labels.submatrix(cov, given)
         variances, vectors = np.linalg.eigh(own)
         mixing = fix_signs(vectors[:, variances > 1e-14 * variances[-1]][:, ::-1])
-        scores = pd.DataFrame((changes.to_numpy() - mean)[:, given] @ mixing).add_prefix(
-            "component "
-        )
-        each = fit_marginals(scores, self._family)
+        components = pd.DataFrame((changes.to_numpy() - mean)[:, given] @ mixing)
+        components = components.add_prefix("component ")
+        each = fit_marginals(components, self._family)
+        root = Root.of(_score_correlation(each, components))
         expected = Regression(cov, mean, given, Root.of(own))
-        return ScoreSpace(
-            factors,
-            mean[given],
-            Root.of(_score_correlation(each, scores)),
-            Law(),
-            expected,
-            _IN_SCORES,
-            each,
-            mixing,
-        )
+        return ScoreSpace(factors, mean[given], root, Law(), expected, _IN_SCORES, each, mixing)
 
     def _expected(self, given: Indices, root: Root, x: Array) -> Array:
         """Another factor's score is normal given these, so its mean is a quadrature."""
         full, marginals = np.empty((len(x), len(self.factors))), list(self._marginals.values())
         full[:, given] = x
-        z = (
-            np.column_stack(
-                [marginals[at].score(column) for at, column in zip(given, x.T, strict=True)]
-            )
-            @ root.inverse.T
-        )
+        known = {self.factors[at]: marginals[at] for at in given}
+        z = by_column(known, "score", x) @ root.inverse.T
         nodes, weights = hermegauss(24)
         for at in np.setdiff1d(np.arange(len(marginals)), given):
             loading = root.inverse @ self.correlation.to_numpy()[given, at]
@@ -241,6 +270,4 @@ class GaussianCopula(Fitted):
 
 
 def _score_correlation(marginals: Mapping[str, Marginal], changes: pd.DataFrame) -> Array:
-    return np.atleast_2d(
-        np.corrcoef(by_column(marginals, "score", changes.to_numpy()).clip(-6, 6).T)
-    )
+    return np.atleast_2d(np.corrcoef(fitting_scores(marginals, changes).T))

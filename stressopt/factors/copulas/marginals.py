@@ -12,11 +12,12 @@ from stressopt.base import labels
 from stressopt.base.arrays import Array
 from stressopt.errors import InputError
 
-FEWEST_CHANGES = 100
-LARGEST_SCORE = 37.0
+FEWEST_CHANGES = 100  # fewer say too little about the shape of a tail
+_LARGEST_SCORE = 37.0  # a little further out, the normal tail underflows
+_LARGEST_FITTED_SCORE = 6  # so that one outlier cannot decide the dependence
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-_FARTHEST_CHANGE = 200
-_TAIL_SHAPES = (0.0, 0.4)
+_FARTHEST_CHANGE = 200  # typical moves from the centre
+_TAIL_SHAPES = (0.0, 0.4)  # from an exponential tail to one that still has a variance
 
 
 class Marginal(ABC):
@@ -63,7 +64,7 @@ class Frozen(Marginal):
         self._limits = centre + _FARTHEST_CHANGE * (high - low) / 2 * np.array([-1, 1])
 
     def change(self, score: Array) -> Array:
-        tail, below = special.ndtr(-np.minimum(np.abs(score), LARGEST_SCORE)), score < 0
+        tail, below = special.ndtr(-np.minimum(np.abs(score), _LARGEST_SCORE)), score < 0
         change = np.empty(np.shape(score))
         change[below], change[~below] = self._law.ppf(tail[below]), self._law.isf(tail[~below])
         return np.clip(change, *self._limits)
@@ -72,7 +73,7 @@ class Frozen(Marginal):
         with np.errstate(over="ignore"):  # far out, SciPy gets a right zero by overflowing
             below, above = self._law.cdf(change), self._law.sf(change)
         score = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
-        return np.clip(score, -LARGEST_SCORE, LARGEST_SCORE)
+        return np.clip(score, -_LARGEST_SCORE, _LARGEST_SCORE)
 
     def log_density(self, change: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -98,7 +99,7 @@ class Empirical(Marginal):
             (sample - self._centre) / self._scale,
             (quantiles - self._centre) / self._scale,
         )
-        outer = np.r_[np.arange(edge + 0.3, 8, 0.3), np.arange(9, LARGEST_SCORE + 1)]
+        outer = np.r_[np.arange(edge + 0.3, 8, 0.3), np.arange(9, _LARGEST_SCORE + 1)]
         low, high = (
             side * _tail(side * standard, side * at, edge, outer)
             for side, at in ((-1, quantiles[0]), (1, quantiles[-1]))
@@ -114,7 +115,7 @@ class Empirical(Marginal):
 
     def change(self, score: Array) -> Array:
         return self._centre + self._scale * np.sinh(
-            self._curve(np.clip(score, -LARGEST_SCORE, LARGEST_SCORE))
+            self._curve(np.clip(score, -_LARGEST_SCORE, _LARGEST_SCORE))
         )
 
     def score(self, change: Array) -> Array:
@@ -122,11 +123,11 @@ class Empirical(Marginal):
         score = np.interp(wanted, self._table_values, self._table)
         for _ in range(3):
             step = (self._curve(score) - wanted) / np.maximum(self._curve(score, 1), 1e-9)
-            score = np.clip(score - np.clip(step, -0.01, 0.01), -LARGEST_SCORE, LARGEST_SCORE)
+            score = np.clip(score - np.clip(step, -0.01, 0.01), -_LARGEST_SCORE, _LARGEST_SCORE)
         return score
 
     def slope(self, score: Array) -> Array:
-        score = np.clip(score, -LARGEST_SCORE, LARGEST_SCORE)
+        score = np.clip(score, -_LARGEST_SCORE, _LARGEST_SCORE)
         return self._scale * np.cosh(self._curve(score)) * np.maximum(self._curve(score, 1), 1e-12)
 
     def log_density(self, change: Array) -> Array:
@@ -142,8 +143,9 @@ def _tail(sample: Array, threshold: float, edge: float, scores: Array) -> Array:
         mean = excess.mean()
         weighted = (excess * (1 - (np.arange(len(excess)) + 0.65) / len(excess))).mean()
         shape = float(np.clip(2 - mean / (mean - 2 * weighted), *_TAIL_SHAPES))
-    rarer = special.log_ndtr(-edge) - special.log_ndtr(-scores)
-    return threshold + mean * (1 - shape) * rarer * special.exprel(shape * rarer)
+    # The cumulative hazard from the threshold on, in which the Pareto quantile is simple.
+    hazard = special.log_ndtr(-edge) - special.log_ndtr(-scores)
+    return threshold + mean * (1 - shape) * hazard * special.exprel(shape * hazard)
 
 
 def as_marginals(given: Mapping[str, Any]) -> dict[str, Marginal]:
@@ -165,10 +167,8 @@ def fit_marginals(changes: pd.DataFrame, how: str | Mapping[str, Any]) -> dict[s
     families = {"normal": stats.norm, "t": stats.t, "johnson": stats.johnsonsu}
     fitted: dict[str, Any] = {}
     for name in changes.columns:
-        sample, family = (
-            changes[name].to_numpy(),
-            how.get(name, "empirical") if isinstance(how, Mapping) else how,
-        )
+        sample = changes[name].to_numpy()
+        family = how.get(name, "empirical") if isinstance(how, Mapping) else how
         if not isinstance(family, str):
             fitted[name] = family
         elif family == "empirical" or not np.ptp(sample):
@@ -184,6 +184,12 @@ def fit_marginals(changes: pd.DataFrame, how: str | Mapping[str, Any]) -> dict[s
                 f"marginals must be empirical, {', '.join(families)}, or a dict; not {family!r}."
             )
     return as_marginals(fitted)
+
+
+def fitting_scores(marginals: Mapping[str, Marginal], changes: pd.DataFrame) -> Array:
+    """The normal scores on which a copula is fitted."""
+    scores = by_column(marginals, "score", changes.to_numpy())
+    return scores.clip(-_LARGEST_FITTED_SCORE, _LARGEST_FITTED_SCORE)
 
 
 def by_column(marginals: Mapping[str, Marginal], method: str, values: Array) -> Array:

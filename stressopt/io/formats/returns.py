@@ -130,8 +130,9 @@ def _note_units(series: Series, frame: pd.DataFrame, percent: Sequence[str], sho
         return
     which = "values are" if len(converted) == frame.shape[1] else f"{listing(sorted(converted))} is"
     series.grid.note(f"{which} read as percent" + (", since some lie below -1." if shown else "."))
-    spread = frame.std()
-    if shown and len(quiet := spread.index[(spread > 0) & (spread < spread.median() / 40)]):
+    volatility = frame.std()
+    quiet = volatility.index[(volatility > 0) & (volatility < volatility.median() / 40)]
+    if shown and len(quiet):
         series.grid.note(
             f"{listing(quiet)} barely moves; if it is in decimals, give --units COLUMN=decimal."
         )

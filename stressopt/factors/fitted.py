@@ -1,0 +1,191 @@
+"""What every distribution that is estimated from history shares."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, Self
+
+import pandas as pd
+
+from stressopt.base import checks, labels
+from stressopt.base.shocks import DEFAULT_HORIZON, shocks_for
+from stressopt.errors import InputError
+from stressopt.factors.distribution import BuiltIn
+from stressopt.factors.history import History, between, by_date, dates_of
+
+_FEWEST_CHANGES = 10
+_FEW_CHANGES = 60  # with fewer, a volatility's standard error is about a tenth of it, or more
+
+
+class HasFactors(Protocol):
+    """What `from_levels` reads from a model."""
+
+    @property
+    def factors(self) -> Sequence[str]: ...
+
+
+class Observations(NamedTuple):
+    """Complete rows of changes, each over `span` business days, for a fit over `horizon`."""
+
+    changes: pd.DataFrame
+    span: int
+    horizon: int
+    left_out: int
+
+    def describe(self, fitted: BuiltIn, how: str) -> None:
+        """Record on a distribution how it was fitted, and on what."""
+        count, fitted.horizon = len(self.changes), self.horizon
+        scaled = "" if self.span == self.horizon else f", scaled to {self.horizon} days"
+        period = "daily" if self.span == 1 else f"{self.span}-day"
+        source = f"{how}, from {count:,} {period} changes{dates_of(self.changes)}{scaled}."
+        gaps = [f"{self.left_out:,} rows with a missing change are left out."] * bool(self.left_out)
+        fitted.notes = (source, *fitted.notes, *gaps)
+        if count < _FEW_CHANGES:
+            fitted.cautions = (f"The distribution rests on only {count} changes.",)
+
+
+class Fitted(BuiltIn):
+    """A distribution that can be estimated from history."""
+
+    _scales_with_time = False
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, changes: pd.DataFrame, *args: Any, **options: Any) -> Self:
+        """Estimate from changes, one column a factor."""
+
+    @classmethod
+    def from_levels(
+        cls,
+        levels: pd.DataFrame,
+        model: HasFactors,
+        *,
+        as_of: checks.DateLike | None = None,
+        start: checks.DateLike | None = None,
+        end: checks.DateLike | None = None,
+        horizon: int | None = None,
+        shocks: Mapping[str, str] | None = None,
+        **options: Any,
+    ) -> Self:
+        """Estimate from levels by date, with the model's kinds of change, horizon and date.
+
+        `Gaussian` scales the covariance of changes from row to row to the horizon. The other
+        distributions are fitted on overlapping changes over the whole horizon.
+
+        Parameters
+        ----------
+        levels : DataFrame of shape (dates, factors)
+            One column a factor. Dates on which a needed factor has no level are left out.
+        model : PnLModel
+            The model to be stressed. Only its factors are used, and those in `shocks`.
+        as_of : date or str, optional
+            Today. By default the model's own date, if it has one. Later levels are ignored,
+            unless `end` asks for them.
+        start, end : date or str, optional
+            The window to estimate on, such as a stressed period. By default, all up to `as_of`.
+        horizon : int, optional
+            Business days, for a model that has none. By default 10.
+        shocks : dict of str to str, optional
+            More factors to include, each with its kind of change: "log", "simple" or "absolute".
+        **options
+            Passed on to this class's `fit`, such as `estimator` or `df`.
+
+        Returns
+        -------
+        Distribution
+            Of this class. It keeps the history, for `replay` and `worst_episodes`.
+
+        Raises
+        ------
+        InputError
+            If a factor has no column; the window holds too few changes; a factor with log or
+            simple changes has a level that is not above zero; `horizon` or `shocks` contradicts
+            the model; or the rows are too far apart to give changes over the horizon.
+
+        Examples
+        --------
+        Simulated levels, which move by 1% a day, and so by about 3% in ten:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import stressopt as so
+        >>> steps = np.random.default_rng(0).normal(0, 0.01, 500)
+        >>> days = pd.bdate_range("2022-01-03", periods=500)
+        >>> levels = pd.DataFrame({"SPX": 4000 * np.exp(steps.cumsum())}, days)
+        >>> market = so.Gaussian.from_levels(levels, so.Linear({"SPX": 1e6}))
+        >>> print(market.horizon, f"{market.cov.loc['SPX', 'SPX'] ** 0.5:.0%}")
+        10 3%
+        """
+        kinds = _kinds(model, shocks or {})
+        horizon = _horizon(getattr(model, "horizon", None), horizon)
+        everything = History.of(levels, kinds)
+        if as_of is None and everything.dated:
+            as_of = getattr(model, "as_of", None)
+        known = everything.between(None, as_of)
+        window = everything.between(start, as_of if end is None else end)
+
+        step = window.spacing
+        if not cls._scales_with_time and horizon % step:
+            raise InputError(
+                f"{cls.__name__} is fitted on changes over the whole horizon of {horizon} business "
+                f"days, which levels {step} days apart do not give. Use daily levels."
+            )
+        rows = 1 if cls._scales_with_time else horizon // step
+        fitted = cls.fit(window.changes(rows), span=rows * step, horizon=horizon, **options)
+        fitted._keep_history(known, everything)
+        overlap = ["The changes overlap, so they hold less evidence than their number suggests."]
+        fitted.notes = (*fitted.notes, *overlap * (rows > 1), *window.notes())
+        fitted.cautions = (*fitted.cautions, *window.cautions())
+        if as_of is not None and len(known.levels):
+            last = known.levels.index[-1]
+            if (checks.last_day(as_of, "as_of") - last).days > 7 * step:
+                stale = f"The levels end on {last:%Y-%m-%d}, well before the as-of date."
+                fitted.cautions = (*fitted.cautions, stale)
+        return fitted
+
+    def _keep_history(self, known: History, everything: History) -> None:
+        self.shocks, self._history, self._all_history = dict(known.shocks), known, everything
+        self.levels = known.levels.iloc[-1].to_dict() if len(known.levels) else None
+
+    @classmethod
+    def _observations(
+        cls,
+        changes: pd.DataFrame,
+        span: int,
+        horizon: int | None,
+        start: checks.DateLike | None = None,
+        end: checks.DateLike | None = None,
+        fewest: int = _FEWEST_CHANGES,
+    ) -> Observations:
+        span = checks.whole(span, "span")
+        horizon = span if horizon is None else checks.whole(horizon, "horizon")
+        if horizon != span and not cls._scales_with_time:
+            raise InputError(
+                f"{cls.__name__} does not scale with time, as only a covariance does. Fit it on "
+                f"{horizon}-day changes with span={horizon}, or use from_levels."
+            )
+        given = by_date(labels.numeric(changes, "The changes", gaps=True), "the changes")
+        given = between(given, start, end).dropna(how="all")
+        complete = given.dropna()
+        if len(complete) < fewest:
+            raise InputError(
+                f"Too little history: {len(complete)} complete changes{dates_of(complete)}, where "
+                f"{cls.__name__} needs at least {fewest}. Give more dates, or a wider window."
+            )
+        return Observations(complete, span, horizon, len(given) - len(complete))
+
+
+def _kinds(model: HasFactors, more: Mapping[str, str]) -> dict[str, str]:
+    if not hasattr(model, "factors"):
+        raise InputError(f"from_levels takes the levels and then the model, not {model!r:.60}.")
+    own = shocks_for(labels.names(model.factors, "factors"), getattr(model, "shocks", None))
+    more = shocks_for(list(more), more)
+    if clashes := [name for name, kind in more.items() if own.get(name, kind) != kind]:
+        raise InputError(f"The model sets another kind of change for {labels.listing(clashes)}.")
+    return own | more
+
+
+def _horizon(of_model: int | None, asked: int | None) -> int:
+    if None not in (of_model, asked) and of_model != asked:
+        raise InputError(f"The model's horizon is {of_model} business days, not {asked}.")
+    stated = of_model if asked is None else asked
+    return checks.whole(DEFAULT_HORIZON if stated is None else stated, "horizon")
