@@ -46,7 +46,26 @@ _display: ContextVar[_Display | None] = ContextVar("progress", default=None)
 
 @contextmanager
 def show_progress() -> Iterator[None]:
-    """Within this block, work that takes over two seconds reports on standard error."""
+    """Within this block, report on standard error any work that takes over two seconds.
+
+    On a terminal one line is redrawn, and cleared at the end. In a log a line is added every ten
+    seconds. Outside such a block the library prints nothing.
+
+    Returns
+    -------
+    context manager
+        For a `with` statement. It gives no value.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[0.04**2]], ["SPX"], ["SPX"]))
+    >>> with so.show_progress():
+    ...     worst = so.value_in_stress(so.Linear({"SPX": 1e6}), market)
+    >>> round(worst.loss)
+    103033
+    """
     display = _Display()
     token = _display.set(display)
     try:

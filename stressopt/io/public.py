@@ -24,9 +24,45 @@ File = str | PathLike[str]
 
 
 def read_table(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
-    """Any table in a CSV, TSV or workbook, with each column as numbers, dates or text.
+    """Read any table, with each column as numbers, dates or text.
 
-    Options are `sheet`, `encoding`, `decimal`, `date_order`, `units`, `values` and `rename`.
+    Titles, totals and footers around the table are left out. Where a file has two readings, the
+    error names the option that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV or TSV file, or a workbook.
+    **options
+        What the file leaves in doubt.
+
+        - `sheet`: the name of a workbook's sheet.
+        - `encoding`: that of a text file, such as "cp1252".
+        - `decimal`: "point" or "comma".
+        - `date_order`: "dmy" or "mdy".
+        - `rename`: a dict from the file's column names to new ones.
+        - `units`, `values`: for the other readers. They change nothing here.
+
+    Returns
+    -------
+    DataFrame
+        The file's rows, numbered from 0. A cell such as 25% is 0.25. `attrs["notes"]` says what
+        was assumed.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be opened, has two readings, or has bad cells, which are listed.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import stressopt as so
+    >>> _ = Path("fees.csv").write_text("fund;fee\\nAlpha;1,5%\\nBeta;2%\\n")
+    >>> so.read_table("fees.csv")
+        fund    fee
+    0  Alpha  0.015
+    1   Beta  0.020
     """
     table = Table(*_open(path, options))
     when = table.date_column()
@@ -37,7 +73,41 @@ def read_table(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
 
 
 def read_positions(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
-    """A positions file, under the column names that `OptionBook` takes, by row number."""
+    """Read a positions file into the columns that `OptionBook` takes.
+
+    The usual synonyms of each header are known, a column of buy or sell signs the quantity, and
+    an OCC symbol gives the underlying, type, strike and expiry.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV or TSV file, or a workbook.
+    **options
+        `sheet`, `encoding`, `decimal`, `date_order` and `rename`, as in `read_table`.
+        `units` is "percent" or "decimal", for volatilities and dividend yields: one answer for
+        the file, or a dict by column.
+
+    Returns
+    -------
+    DataFrame
+        One row a position, labelled by its row in the file. Volatilities are decimals.
+        `attrs["notes"]` says what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be opened, has two readings, or has bad cells, which are listed.
+        Whether the positions can be priced is for `OptionBook` to say.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import stressopt as so
+    >>> _ = Path("book.csv").write_text("Symbol,Qty,IV\\nSPXW220715P03600000,-10,28%\\n")
+    >>> so.read_positions("book.csv")
+       quantity   vol underlying type  strike     expiry
+    2     -10.0  0.28        SPX  put  3600.0 2022-07-15
+    """
     table = Table(*_open(path, options))
     frame, faults = positions(table)
     faults.refuse()
@@ -45,7 +115,40 @@ def read_positions(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
 
 
 def read_levels(*paths: File | Mapping[str, File], **options: Unpack[ReadKeywords]) -> pd.DataFrame:
-    """Levels by date from one or more files. A dict names files that hold one series each."""
+    """Read the levels of factors from one or more files, joined on the date.
+
+    A file may be a wide or a long table, or a price download, which gives its adjusted close or
+    else its close. Columns that `values` calls changes are chained into levels.
+
+    Parameters
+    ----------
+    *paths : str, path, or dict of str to path
+        CSV or TSV files, or workbooks. A dict names files that hold one series each.
+    **options
+        `sheet`, `encoding`, `decimal`, `date_order` and `rename`, as in `read_table`.
+        `units` is "percent" or "decimal", and `values` is "returns", "differences", "levels"
+        or "rates". Each is one answer for the file, or a dict by column.
+
+    Returns
+    -------
+    DataFrame of shape (dates, factors)
+        Oldest first, with NaN for a gap. Levels keep the file's unit, unless they have % signs
+        or `units` says percent. `attrs["notes"]` says what was assumed.
+
+    Raises
+    ------
+    InputError
+        If no file is given; one cannot be opened, has two readings or has bad cells; or two
+        differ on the same series.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import stressopt as so
+    >>> _ = Path("prices.csv").write_text("Date,Close\\n2022-06-10,3901\\n2022-06-09,4018\\n")
+    >>> so.read_levels({"SPX": "prices.csv"})["SPX"].tolist()
+    [4018.0, 3901.0]
+    """
     named = [
         pair
         for each in paths
@@ -61,7 +164,40 @@ def read_levels(*paths: File | Mapping[str, File], **options: Unpack[ReadKeyword
 
 
 def read_returns(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
-    """Decimal returns by date, of funds or factors. Levels become changes from row to row."""
+    """Read the returns of funds or factors by date, as decimals.
+
+    A file may be a wide or a long table, or a grid of years by months. Levels become returns,
+    and rates become differences.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV or TSV file, or a workbook.
+    **options
+        `sheet`, `encoding`, `decimal`, `date_order` and `rename`, as in `read_table`.
+        `units` is "percent" or "decimal", and `values` is "returns", "differences", "levels"
+        or "rates". Each is one answer for the file, or a dict by column.
+
+    Returns
+    -------
+    DataFrame of shape (dates, series)
+        Oldest first, with NaN for a gap. `attrs["notes"]` says what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be opened, has bad cells, or leaves in doubt whether it holds percent
+        or decimals, or levels or returns.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import stressopt as so
+    >>> _ = Path("funds.csv").write_text("month,Alpha\\n2024-01,1.5%\\n2024-02,-2%\\n")
+    >>> returns = so.read_returns("funds.csv")
+    >>> returns["Alpha"].tolist(), returns.attrs["notes"]
+    ([0.015, -0.02], ['funds.csv: values are read as percent.'])
+    """
     series = read_series(*_open(path, options))
     found = changes(series, of_funds=True)
     frame, kinds = found.frame, pd.Series(found.kinds, found.frame.columns, dtype=object)
@@ -79,12 +215,46 @@ def read_returns(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
 
 
 def read_covariance(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
-    """A labelled square matrix, or three columns of factor, factor and covariance."""
+    """Read a covariance matrix.
+
+    The file is a square with names across the top and down the side, of which one triangle is
+    enough; or rows of factor, factor and covariance, with unlisted pairs zero.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV or TSV file, or a workbook.
+    **options
+        `sheet`, `encoding`, `decimal` and `rename`, as in `read_table`.
+
+    Returns
+    -------
+    DataFrame of shape (factors, factors)
+        Labelled by factor, in the file's units. `attrs["notes"]` says what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be opened, lacks names, or has bad cells, which are listed. Whether
+        the matrix is positive semidefinite is for the distribution to say.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import stressopt as so
+    >>> _ = Path("cov.csv").write_text(",SPX,VIX\\nSPX,0.0016,\\nVIX,-0.006,0.04\\n")
+    >>> so.read_covariance("cov.csv")
+            SPX    VIX
+    SPX  0.0016 -0.006
+    VIX -0.0060  0.040
+    """
     grid, reading = _open(path, options)
     return _noted(covariance(grid, reading), grid)
 
 
 def _open(path: File, options: ReadKeywords) -> tuple[Grid, ReadOptions]:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"Give each file as a name or a path of its own, not as {path!r:.60}.")
     reading = ReadOptions(**options)
     return read_grid(Path(path), reading), reading
 
@@ -95,13 +265,9 @@ def _noted(frame: pd.DataFrame, *grids: Grid) -> pd.DataFrame:
 
 
 def _row_to_row(column: pd.Series, kind: str) -> pd.Series:
-    return (
-        column / column.shift() - 1
-        if kind == "levels"
-        else column.diff()
-        if kind == "rates"
-        else column
-    )
+    if kind == "levels":
+        return column / column.shift() - 1
+    return column.diff() if kind == "rates" else column
 
 
 def _typed(table: Table, column: int, is_the_date: bool) -> pd.Index | np.ndarray:

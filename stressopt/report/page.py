@@ -20,8 +20,37 @@ def write_report(
 ) -> Path:
     """Write any result as one HTML page that works offline and prints well.
 
-    `inputs` are files whose names and hashes the page records, and which it will not
-    overwrite. `options` are any settings to record beside them.
+    Parameters
+    ----------
+    result
+        What a function of stressopt returned, such as a `StressResult` or a screen of funds.
+    path : str or path
+        The file to write, in a folder that exists. It is written whole or not at all.
+    inputs : iterable of str or path, optional
+        Files whose names and SHA-256 hashes the page records, and which it will not overwrite.
+    options : dict, optional
+        Any settings to record beside them, by name.
+
+    Returns
+    -------
+    Path
+        The file that was written: about 5 MB, since it holds the code of its charts.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a result, an input cannot be read, or `path` is one of the inputs or
+        cannot be written.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[0.04**2]], ["SPX"], ["SPX"]))
+    >>> worst = so.value_in_stress(so.Linear({"SPX": 1e6}), market)
+    >>> page = so.write_report(worst, "worst.html", options={"Desk": "Equities"})
+    >>> "Equities" in page.read_text(encoding="utf-8")
+    True
     """
     if not isinstance(result, Explained):
         raise InputError(f"write_report takes a result and then a path, not {result!r:.60}.")

@@ -1,6 +1,7 @@
 """One table, saved in many ways."""
 
 import datetime
+import hashlib
 
 import numpy as np
 import openpyxl
@@ -164,3 +165,21 @@ def test_read_table_types_its_columns_and_keeps_what_only_looks_like_a_total(wri
     assert frame["size"].tolist() == [0.05, 0.07]
     assert frame["when"].iloc[1] == pd.Timestamp("2024-01-03")
     assert "row 4 (Total)" in frame.attrs["notes"][0]
+
+
+@pytest.mark.parametrize("option", ["rename", "units", "values"])
+def test_a_generator_is_refused_where_each_file_would_read_it_again(write, option):
+    paths = [write(f"{name}.csv", f"date,{name}\n2024-01-02,1\n") for name in "AB"]
+    with pytest.raises(so.InputError, match=f"{option} must be"):
+        so.read_levels(*paths, **{option: iter([("B", "percent")])})
+    with pytest.raises(so.InputError, match="a path of its own"):
+        so.read_levels(iter(paths))
+
+
+def test_a_reports_inputs_from_a_generator_are_both_recorded_and_protected(write, tmp_path):
+    cov = write("cov.csv", ",A\nA,1\n")
+    worst = so.value_in_stress(so.Linear({"A": 1}), so.Gaussian(pd.read_csv(cov, index_col=0)))
+    page = so.write_report(worst, tmp_path / "page.html", inputs=iter([cov]))
+    assert hashlib.sha256(cov.read_bytes()).hexdigest() in page.read_text(encoding="utf-8")
+    with pytest.raises(so.InputError, match="also uses that file"):
+        so.write_report(worst, cov, inputs=iter([cov]))

@@ -42,6 +42,8 @@ class ReadOptions:
     rename: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if not hasattr(self.rename, "get"):
+            raise InputError(f"rename must be a dict of old names to new, not {self.rename!r:.60}.")
         for option, allowed in CHOICES.items():
             for value in _by_column(getattr(self, option)).values():
                 checks.one_of(value, allowed, option)
