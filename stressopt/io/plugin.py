@@ -1,8 +1,6 @@
 """A user's own model or distribution, loaded from `file.py:name`."""
 
 import re
-import runpy
-import sys
 from pathlib import Path
 from typing import TypeVar
 
@@ -19,14 +17,13 @@ def plugin_path(reference: str) -> Path | None:
 
 def load_plugin(reference: str, kind: type[Wanted]) -> Wanted:
     """Run the file, and take `name`: an instance, or a class or function that makes one."""
+    from stressopt.io.siblings import run_file  # adds an import hook, so only once it is needed
+
     path = plugin_path(reference)
     assert path is not None
     name = reference.rpartition(":")[2] if ".py:" in reference else ""
-    # As when the file is run as a script, it may import the modules beside it.
-    sys.path.append(str(path.resolve().parent))
     try:
-        # Not importable under this name, so workers receive its classes by value.
-        contents = runpy.run_path(str(path), run_name="stressopt_plugin")
+        contents = run_file(path)
         if not name:
             raise InputError(f"Say which object of {path} to use, as in {path}:name.")
         locate([name], [each for each in contents if not each.startswith("_")], str(path))
