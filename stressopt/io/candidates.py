@@ -58,11 +58,8 @@ def _with_terms(schema: Schema) -> Schema:
 
 def _from_table(table: Table, pricing: Pricing, inputs: Inputs) -> Candidates:
     are_options = holds_positions(table)
-    frame, faults = (
-        positions(table, _with_terms(POSITIONS))
-        if are_options
-        else records(table, _with_terms(greeks.GREEKS))
-    )
+    read, schema = (positions, POSITIONS) if are_options else (records, greeks.GREEKS)
+    frame, faults = read(table, _with_terms(schema))
     faults.refuse()
     terms, named = frame.reindex(columns=list(_TERMS)), set(frame.columns)
     frame = frame.drop(columns=list(_TERMS), errors="ignore")

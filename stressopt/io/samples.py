@@ -21,13 +21,8 @@ def _market() -> pd.DataFrame:
     rng, days = np.random.default_rng(1), pd.bdate_range(end=AS_OF, periods=2000, name="date")
     noise = rng.standard_normal((len(days), 3)) * np.sqrt(4 / rng.chisquare(6, (len(days), 1)))
     log_index = np.cumsum(0.0003 + 0.011 * noise[:, 0])
-    log_vol = (
-        pd.Series(0.06 * (-0.75 * noise[:, 0] + 0.66 * noise[:, 1]))
-        .ewm(alpha=0.02, adjust=False)
-        .mean()
-        / 0.02
-    )
-    log_vol = log_vol.to_numpy()[200:]
+    vol_steps = pd.Series(0.06 * (-0.75 * noise[:, 0] + 0.66 * noise[:, 1]))
+    log_vol = vol_steps.ewm(alpha=0.02, adjust=False).mean().to_numpy()[200:] / 0.02
     rate = np.cumsum(0.0005 * (0.2 * noise[:, 0] + noise[:, 2]))[200:]
     levels = {
         "INDEX": 5000 * np.exp(log_index - log_index[-1])[200:],
@@ -75,10 +70,8 @@ def _hedges() -> pd.DataFrame:
 
 def _funds_and_factors() -> dict[str, pd.DataFrame]:
     """Forty years of factors with crises in them, and funds that began after the last one."""
-    rng, months = (
-        np.random.default_rng(2),
-        pd.date_range(end=AS_OF, periods=480, freq="ME", name="date"),
-    )
+    rng = np.random.default_rng(2)
+    months = pd.date_range(end=AS_OF, periods=480, freq="ME", name="date")
     shocks = rng.standard_normal((len(months), 5))
     crises = rng.choice(len(months) - 48, 14, replace=False)
     shocks[crises, :3] = -rng.uniform(2.5, 5.5, (len(crises), 3)) * rng.choice(

@@ -86,16 +86,10 @@ def _from_triples(table: Table) -> pd.DataFrame:
     matrix = np.full((len(names), len(names)), np.nan)
     matrix[i, j] = values
     table.fault(np.isnan(values), 2, "must be a number")
-    table.fault(
-        np.abs(matrix[i, j] - values) > 1e-9 * np.abs(values),
-        2,
-        "differs from a later row for the pair",
-    )
-    table.fault(
-        np.isnan(matrix[i, i] + matrix[j, j]) & (i != j),
-        2,
-        "is a covariance of a factor with no variance",
-    )
+    differs = np.abs(matrix[i, j] - values) > 1e-9 * np.abs(values)
+    table.fault(differs, 2, "differs from a later row for the pair")
+    lacks_variance = np.isnan(matrix[i, i] + matrix[j, j]) & (i != j)
+    table.fault(lacks_variance, 2, "is a covariance of a factor with no variance")
     table.refuse_faults()
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     if np.isnan(matrix).any():

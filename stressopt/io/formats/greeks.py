@@ -52,10 +52,8 @@ class Sensitivities:
     def model(self, rows: Mask | slice = slice(None)) -> PnLModel:
         first, second = self.first[rows], self.second[rows]
         factors = pd.Index(pd.unique(np.r_[first, second[second != ""]]))
-        i, j = (
-            factors.get_indexer(first),
-            factors.get_indexer(np.where(second == "", first, second)),
-        )
+        i = factors.get_indexer(first)
+        j = factors.get_indexer(np.where(second == "", first, second))
         delta = pd.Series(np.bincount(i, self.delta[rows], len(factors)), factors)
         shocks = {name: self.shocks[name] for name in factors}
         if not self.gamma[rows].any():

@@ -37,12 +37,8 @@ def surface(table: Table, kind: str, shocks: Mapping[str, str]) -> PnLModel:
         table.grid.note(f"taken as labels and not as factors: {listing(labels)}.")
     columns = {}
     for at in [*factors, outcome]:
-        table.fault(
-            np.array([numbers.is_missing(cell) for cell in table.cells[:, at]]),
-            at,
-            "must be a number",
-        )
         columns[at] = table.figures(at)
+        table.fault(np.isnan(columns[at]), at, "must be a number")
         told = table.options.of_column("units", table.header[at])
         in_percent = told == "percent" if told else table.heading_says_percent(at)
         if at != outcome and in_percent and at not in table.signed_percent:
@@ -69,8 +65,4 @@ def surface(table: Table, kind: str, shocks: Mapping[str, str]) -> PnLModel:
             ),
         )
     is_local = checks.one_of(kind, ("polynomial", "loess"), "--surface") == "loess"
-    return (
-        LoessSurface.fit(moves, pnl, shocks=own)
-        if is_local
-        else RegressionSurface.fit(moves, pnl, shocks=own)
-    )
+    return (LoessSurface if is_local else RegressionSurface).fit(moves, pnl, shocks=own)

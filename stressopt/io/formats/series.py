@@ -1,7 +1,7 @@
 """Dated series in any of their layouts: wide, long, a price download, or a fact sheet's grid."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -55,8 +55,10 @@ def read_series(
         when = table.date_column()
         if when is None:
             raise grid.error(f"no column of dates was found among {listing(table.header)}.")
-        layout = _from_long if _name_column(table) is not None else _from_wide
-        series = layout(table, when, name, wanted)
+        if (whose := _name_column(table)) is None:
+            series = _from_wide(table, when, name, wanted)
+        else:
+            series = _from_long(table, when, whose, name)
     if (coded := series.frame.isin(_NO_VALUE_CODES)).to_numpy().any():
         grid.note("-99.99 and -999 are read as missing values.")
         series.frame = series.frame.mask(coded)
@@ -71,21 +73,12 @@ def _name_column(table: Table) -> int | None:
         return None
     repeated = len(set(table.cells[:, found[0]])) < 0.5 * len(table.cells)
     has_value = any(each in f"{_RETURN_KEYS} {_LEVEL_KEYS} value".split() for each in keys)
-    return (
-        found[0]
-        if not numbers.looks_numeric(table.cells[0, found[0]] or 0.0) or (repeated and has_value)
-        else None
-    )
+    is_text = not numbers.looks_numeric(table.cells[0, found[0]] or 0.0)
+    return found[0] if is_text or (repeated and has_value) else None
 
 
 def _kind_in_heading(table: Table, column: int) -> str | None:
-    rows = (table.grid.rows[at] for at in table.layout.headings)
-    words = {
-        w
-        for row in rows
-        if column < len(row)
-        for w in re.findall(r"[a-z]+", as_text(row[column]).lower())
-    }
+    words = set(re.findall(r"[a-z]+", " ".join(table.headings(column)).lower()))
     whole = key(table.header[column])
     if whole in _RETURN_KEYS.split():
         return "returns"
@@ -96,19 +89,12 @@ def _assemble(
     table: Table, frame: pd.DataFrame, sources: dict[str, int], names: Sequence[str]
 ) -> Series:
     series = Series(table.grid, table.options, frame.sort_index().rename_axis("date"), list(names))
-    facts = {
-        column: (
-            column in table.signed_percent,
-            table.heading_says_percent(column),
-            _kind_in_heading(table, column),
-        )
-        for column in set(sources.values())
-    }
     for name, column in sources.items():
-        signed, headed, kind = facts[column]
-        if signed or headed:
-            (series.signed if signed else series.headed_percent).add(name)
-        if kind:
+        if column in table.signed_percent:
+            series.signed.add(name)
+        elif table.heading_says_percent(column):
+            series.headed_percent.add(name)
+        if kind := _kind_in_heading(table, column):
             series.kinds[name] = kind
     return series
 
@@ -169,10 +155,8 @@ def _from_wide(table: Table, when: int, name: str | None, wanted: Collection[str
         grid.note(f"these columns hold text, and are left out: {listing(words)}.")
         sources = {each: at for each, at in sources.items() if each not in words}
     index = table.days(when, history=True)
-    values = (
-        np.array([table.figures(at) for at in sources.values()]).reshape(len(sources), len(index)).T
-    )
-    frame = pd.DataFrame(values, index, list(sources))
+    values = np.array([table.figures(at) for at in sources.values()])
+    frame = pd.DataFrame(values.reshape(len(sources), len(index)).T, index, list(sources))
     if index.has_duplicates:
         groups = frame.groupby(level=0)
         differs = (groups.transform("max") > groups.transform("min")).any(axis=1)
@@ -190,9 +174,7 @@ def _is_text(cells: np.ndarray) -> bool:
     )
 
 
-def _from_long(table: Table, when: int, name: str | None, wanted: Collection[str] | None) -> Series:
-    whose = _name_column(table)
-    assert whose is not None
+def _from_long(table: Table, when: int, whose: int, name: str | None) -> Series:
     rest = [
         at
         for at in range(len(table.header))
@@ -201,7 +183,7 @@ def _from_long(table: Table, when: int, name: str | None, wanted: Collection[str
     column = _value_column(table, rest)
     names = _series_names(table, whose, name)
     index, values = table.days(when, history=True), table.figures(column)
-    frame = _pivot(table, index, names, values, lambda rows: table.fault(rows, when, _REPEATED))
+    frame = _pivot(table, index, names, values, when)
     return _assemble(table, frame, dict.fromkeys(frame.columns, column), frame.columns)
 
 
@@ -215,14 +197,12 @@ def _series_names(table: Table, column: int | None, name: str | None) -> np.ndar
 
 
 def _pivot(
-    table: Table,
-    index: pd.DatetimeIndex,
-    names: np.ndarray,
-    values: Array,
-    blame: Callable[[np.ndarray], None],
+    table: Table, index: pd.DatetimeIndex, names: np.ndarray, values: Array, when: int
 ) -> pd.DataFrame:
+    """`values` are one or more of the table's columns, end to end. `when` dates its rows."""
     groups = pd.Series(values).groupby([index, names], sort=False)
-    blame((groups.transform("max") > groups.transform("min")).to_numpy())
+    differs = (groups.transform("max") > groups.transform("min")).to_numpy()
+    table.fault(differs.reshape(-1, len(table.cells)).any(axis=0), when, _REPEATED)
     table.refuse_faults()
     return groups.first().unstack().reindex(columns=pd.unique(names))
 
@@ -245,11 +225,7 @@ def _from_year_grid(table: Table, months: dict[int, int], name: str | None) -> S
             for y in texts
         ]
     )
-
-    def blame(cells: np.ndarray) -> None:
-        table.fault(cells.reshape(len(months), -1).sum(axis=0) > 0, year, _REPEATED)
-
-    frame = _pivot(table, index, np.tile(names, len(months)), values, blame).dropna(how="all")
+    frame = _pivot(table, index, np.tile(names, len(months)), values, year).dropna(how="all")
     if signed := table.signed_percent & set(months):
         for column in set(months) - signed:
             table.fault(

@@ -58,10 +58,13 @@ class Table:
         keys = {key(name) for name in self.header}
         return all(keys & {key(name), *synonyms[name].split()} for name in names)
 
-    def heading_says_percent(self, column: int) -> bool:
+    def headings(self, column: int) -> list[str]:
+        """All that stands above a column: its name, and any rows of titles or units."""
         rows = (self.grid.rows[at] for at in self.layout.headings)
-        above = [as_text(row[column]) for row in rows if column < len(row)]
-        return any(_PERCENT.search(text) for text in above)
+        return [as_text(row[column]) for row in rows if column < len(row)]
+
+    def heading_says_percent(self, column: int) -> bool:
+        return any(map(_PERCENT.search, self.headings(column)))
 
     def text(self, column: int, *, required: bool = False) -> np.ndarray:
         """Marks for a missing value become blank, unless the column is one of `required` names."""
