@@ -113,7 +113,9 @@ def screen(
         moves = {
             name: number(move, "--scenario") for name, move in pairs(scenario, "--scenario").items()
         }
-        answer.extras["predictions"] = predicted = found.predict(moves)
+        predicted = found.predict(moves)
+        # Programs know a row's fund under either key, as the version of pandas once chose it.
+        answer.extras["predictions"] = predicted.rename_axis("fund").assign(index=predicted.index)
         answer.sections.append(wording.prediction_table(predicted, ", ".join(scenario)))
     if merged:
         answer.extras["merged"] = table = found.merged(merged)
