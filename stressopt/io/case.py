@@ -18,7 +18,7 @@ from stressopt.factors.fitted import Fitted
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
 from stressopt.io.books import BookFile, Market
-from stressopt.io.formats import greeks
+from stressopt.io.formats import greeks, market_dates
 from stressopt.io.formats.covariance import covariance
 from stressopt.io.formats.levels import joined, levels
 from stressopt.io.formats.series import Series
@@ -141,11 +141,14 @@ def _from_history(
     rates = [name for book in books for name in book.rates]
     available: list[str] = []
     chained: list[str] = []
+    to_close: dict[str, pd.Series] = {}
 
     def interpret(series: Series) -> pd.DataFrame:
         frame, from_changes = levels(series, rates)
         available.extend(series.names)
         chained.extend(from_changes)
+        for name, ratio in series.to_close.items():
+            to_close[name] = ratio.combine_first(to_close.get(name, ratio))
         return frame
 
     files = [named_file(each)[1].name for each in source.files]
@@ -155,16 +158,20 @@ def _from_history(
     history = pd.concat(
         [history, *(history[old].rename(new) for new, old in spelling.items())], axis=1
     )
-    if as_of is None:
-        used = history[[name for name in history.columns if name in wanted]].dropna()
-        as_of = (used if len(used) else history).index[-1]
-    if as_of < history.index[0]:
-        raise InputError(
-            f"Too little history: the levels start on {history.index[0]:%Y-%m-%d}, after "
-            "the as-of date."
-        )
+    to_close |= {new: to_close[old] for new, old in spelling.items() if old in to_close}
 
     where = labels.listing(files)
+    used = history.loc[:, history.columns.isin(wanted)]
+    if empty := market_dates.without_levels(used, as_of, where, allowed=source.ignore_missing):
+        history, used = history.drop(columns=empty), used.drop(columns=empty)
+    inputs.cautions += market_dates.stale(used, as_of)
+    if as_of is None:
+        as_of = market_dates.last_complete(used, where)
+    adjusted = {name: ratio for name, ratio in to_close.items() if name in used}
+    history = market_dates.at_closes(history, adjusted, as_of)
+    if any(book.prices_options for book in books):
+        inputs.cautions += market_dates.without_closes(adjusted, as_of)
+
     window = {"start": source.start, "end": source.end, "estimator": source.estimator or "sample"}
     known = Market(history.loc[:as_of], as_of, tuple(chained), history, window)
     models = [book.build(known) for book in books]

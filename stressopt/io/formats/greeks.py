@@ -1,5 +1,6 @@
 """Greeks files and ORE sensitivity files, as delta-gamma models."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -130,8 +131,13 @@ def greeks(table: Table, frame: pd.DataFrame) -> tuple[Columns, Sensitivities]:
 
 
 def ore_key(name: str) -> str:
-    """ORE names a factor by its first three parts; the rest is a description."""
-    return "/".join(name.split("/")[:3])
+    """ORE names a factor by its type, name and number; the rest is a description.
+
+    A slash within the name has a backslash before it, unless another program has dropped that.
+    """
+    parts = re.split(r"(?<!\\)/", name)
+    number = next((at for at in range(2, len(parts)) if parts[at].isdigit()), 2)
+    return "/".join(parts[: number + 1]).replace("\\/", "/")
 
 
 def ore_model(table: Table) -> PnLModel:

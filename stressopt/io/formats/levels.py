@@ -11,6 +11,7 @@ from stressopt.io.formats.series import Series
 from stressopt.io.tables.options import ask
 
 _ENOUGH_TO_JUDGE = 40
+_ROUNDING = 1e-6  # downloads hold prices in single precision
 
 
 def looks_like_percent(levels: pd.Series) -> bool:
@@ -50,7 +51,16 @@ def levels(series: Series, rates: Collection[str] = ()) -> tuple[pd.DataFrame, l
         grid.note(f"read as percent, and divided by 100: {listing(converted)}.")
     if chained:
         grid.note(f"read as changes, and chained into levels: {listing(chained)}.")
+    if adjusted := [name for name, ratio in series.to_close.items() if differs_from_1(ratio).any()]:
+        grid.note(
+            f"the levels of {listing(adjusted)} are adjusted closes, which give the changes. To "
+            "price an option, the spot is the close, which differs."
+        )
     return frame, chained
+
+
+def differs_from_1(ratio: pd.Series) -> pd.Series:
+    return (ratio - 1).abs() > _ROUNDING
 
 
 def _looks_like_changes(column: pd.Series) -> bool:
@@ -65,7 +75,7 @@ def joined(frames: Sequence[pd.DataFrame], files: Sequence[str]) -> pd.DataFrame
     for frame, file in zip(frames[1:], files[1:], strict=True):
         for name in whole.columns.intersection(frame.columns):
             first, second = whole[name].dropna().align(frame[name].dropna(), join="inner")
-            if (differs := ~np.isclose(first, second, rtol=1e-6, atol=0)).any():
+            if (differs := ~np.isclose(first, second, rtol=_ROUNDING, atol=0)).any():
                 raise InputError(
                     f"{file} and an earlier file both have {name}, and differ on "
                     f"{str(first.index[differs][0])[:10]}. Name each series, as in NAME={file}."

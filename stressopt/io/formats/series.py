@@ -10,15 +10,13 @@ import pandas as pd
 
 from stressopt.base.arrays import Array
 from stressopt.base.labels import listing
-from stressopt.io.tables import dates, numbers
+from stressopt.io.tables import dates, fields, numbers
 from stressopt.io.tables.grid import Grid, as_text
 from stressopt.io.tables.layout import key
 from stressopt.io.tables.options import ReadOptions
-from stressopt.io.tables.orientation import CLOSES, oriented
+from stressopt.io.tables.orientation import oriented
 from stressopt.io.tables.table import Table
 
-_RETURN_KEYS = "return returns ret ror monthlyreturn netreturn performance"
-_LEVEL_KEYS = "nav navpershare price level adjclose adjustedclose close closelast last vami"
 _NAME_KEYS = "fund fundname fundid manager program ticker symbol factor series id name"
 _REPEATED = "stands more than once for one series, with different values"
 _NO_VALUE_CODES = (-99.99, -999.0)
@@ -30,6 +28,7 @@ class Series:
 
     `signed` columns had % signs, and are decimals now; those in `headed_percent` only say so.
     `kinds` tells, where a header shows it, whether a column holds returns or levels.
+    `to_close` has, for each series that is an adjusted close, the close over it, where known.
     """
 
     grid: Grid
@@ -39,13 +38,14 @@ class Series:
     signed: set[str] = field(default_factory=set)
     headed_percent: set[str] = field(default_factory=set)
     kinds: dict[str, str] = field(default_factory=dict)
+    to_close: dict[str, pd.Series] = field(default_factory=dict)
 
 
 def read_series(
     grid: Grid, options: ReadOptions, name: str | None = None, wanted: Collection[str] | None = None
 ) -> Series:
     """`name` names a file's only series. Of a wide file, only `wanted` columns need be sound."""
-    table = oriented(grid, options)
+    table, groups = oriented(grid, options)
     months = {
         at: month for at, head in enumerate(table.header) if (month := dates.month_number(head))
     }
@@ -55,8 +55,8 @@ def read_series(
         when = table.date_column()
         if when is None:
             raise grid.error(f"no column of dates was found among {listing(table.header)}.")
-        if (whose := _name_column(table)) is None:
-            series = _from_wide(table, when, name, wanted)
+        if groups or (whose := _name_column(table)) is None:
+            series = _from_wide(table, when, groups, name, wanted)
         else:
             series = _from_long(table, when, whose, name)
     if (coded := series.frame.isin(_NO_VALUE_CODES)).to_numpy().any():
@@ -72,17 +72,15 @@ def _name_column(table: Table) -> int | None:
     if not found or len(keys) < 3:
         return None
     repeated = len(set(table.cells[:, found[0]])) < 0.5 * len(table.cells)
-    has_value = any(each in f"{_RETURN_KEYS} {_LEVEL_KEYS} value".split() for each in keys)
+    has_value = any(fields.preference(head) is not None for head in table.header)
     is_text = not numbers.looks_numeric(table.cells[0, found[0]] or 0.0)
     return found[0] if is_text or (repeated and has_value) else None
 
 
 def _kind_in_heading(table: Table, column: int) -> str | None:
     words = set(re.findall(r"[a-z]+", " ".join(table.headings(column)).lower()))
-    whole = key(table.header[column])
-    if whole in _RETURN_KEYS.split():
-        return "returns"
-    return "levels" if whole in _LEVEL_KEYS.split() or words & {"nav", "price"} else None
+    whole = fields.kind_of(table.header[column])
+    return whole or ("levels" if words & {"nav", "price"} else None)
 
 
 def _assemble(
@@ -100,53 +98,74 @@ def _assemble(
 
 
 def _value_column(table: Table, candidates: Sequence[int]) -> int:
-    keys = {key(table.header[at]): at for at in candidates}
-    for name in [*_RETURN_KEYS.split(), *CLOSES, *_LEVEL_KEYS.split(), "value"]:
-        if name in keys:
-            if len(candidates) > 1:
-                table.grid.note(f"column {table.header[keys[name]]} is used.")
-            return keys[name]
-    if len(candidates) != 1:
+    ranks = {at: fields.preference(table.header[at]) for at in candidates}
+    ranked = {at: rank for at, rank in ranks.items() if rank is not None}
+    best = [at for at in ranked if ranked[at] == min(ranked.values())] or candidates
+    if len(best) != 1:
         raise table.grid.error(
-            f"it is not clear which of {listing(table.header[at] for at in candidates)} holds the "
+            f"it is not clear which of {listing(table.header[at] for at in best)} holds the "
             "values. Name that column return, nav or close (--rename NEW=OLD)."
         )
-    return candidates[0]
+    if len(candidates) > 1:
+        table.grid.note(f"column {table.header[best[0]]} is used.")
+    return best[0]
 
 
-def _from_wide(table: Table, when: int, name: str | None, wanted: Collection[str] | None) -> Series:
-    grid = table.grid
+def _to_close(table: Table, column: int, beside: Sequence[int]) -> Array | None:
+    """Row by row, the close over this column, if it is an adjusted close.
+
+    Call it once faults are refused: a bad close is only a gap, as few closes are ever needed.
+    """
+    if key(table.header[column]) not in fields.ADJUSTED_CLOSES:
+        return None
+    keys = {key(table.header[at]): at for at in beside}
+    close = next((keys[name] for name in fields.QUOTED_CLOSES if name in keys), None)
+    if close is None:
+        return np.full(len(table.cells), np.nan)
+    both = np.array([table.figures(close), table.figures(column)])
+    quoted, adjusted = np.where(both > 0, both, np.nan)
+    return quoted / adjusted
+
+
+def _columns_by_series(
+    table: Table, when: int, groups: Sequence[str], name: str | None
+) -> dict[str, list[int]]:
+    """The columns of each series of a wide table: its own, or all of its fields."""
+    grid, header = table.grid, table.header
     columns = [
         at
-        for at in range(len(table.header))
-        if at != when and (table.header[at] or (table.cells[:, at] != "").any())
+        for at in range(len(header))
+        if at != when and (header[at] or (table.cells[:, at] != "").any())
     ]
-    keys = {key(table.header[at]) for at in columns}
-    download = bool(keys & set(CLOSES)) and (
-        len(keys) == 1 or bool(keys & {"open", "high", "volume"})
-    )
-    if (
-        download
-        or keys <= set(f"{_RETURN_KEYS} {_LEVEL_KEYS}".split())
-        or (name and len(columns) == 1)
-    ):
-        sources = {name or Path(grid.name).stem: _value_column(table, columns)}
-    elif name:
+    if not groups and fields.of_one_series([header[at] for at in columns]):
+        return {name or Path(grid.name).stem: columns}
+    found: dict[str, list[int]] = {}
+    for at in columns:
+        whose = table.options.rename.get(groups[at], groups[at]) if groups else header[at]
+        found.setdefault(whose, []).append(at)
+    if name and (len(found) if groups else len(columns)) > 1:
         raise grid.error(
-            f"it has {len(columns)} series, so it cannot be named {name}. Use --rename NEW=OLD."
+            f"it has {len(found)} series, so it cannot be named {name}. Use --rename NEW=OLD."
         )
-    else:
-        sources = {table.header[at]: at for at in columns}
-        if "" in sources and list(sources).index("") == 0 and when > sources[""]:
-            columns.remove(sources.pop(""))  # row numbers, as pandas and R write them
-        if "" in sources or len(sources) < len(columns):
-            heads = [table.header[at] or "(blank)" for at in columns]
-            repeated = [
-                head for head, at in zip(heads, columns, strict=True) if sources.get(head) != at
-            ]
-            raise grid.error(
-                f"each column needs a name of its own, but it has {listing(repeated)}."
-            )
+    if name:
+        return {name: columns}
+    if groups:
+        for at in (at for at in columns if key(header[at]) == key(header[when])):
+            differs = table.cells[:, at] != table.cells[:, when]
+            table.fault(differs, at, "differs from the row's first date")
+        return {whose: own for whose, own in found.items() if whose}
+    if found.get("") == columns[:1] and when > columns[0]:
+        del found[""]  # row numbers, as pandas and R write them
+    if repeated := [whose or "(blank)" for whose, own in found.items() if own[1:] or not whose]:
+        raise grid.error(f"each column needs a name of its own, but it has {listing(repeated)}.")
+    return found
+
+
+def _from_wide(
+    table: Table, when: int, groups: Sequence[str], name: str | None, wanted: Collection[str] | None
+) -> Series:
+    grid, columns = table.grid, _columns_by_series(table, when, groups, name)
+    sources = {each: _value_column(table, own) for each, own in columns.items()}
     names = list(sources)
     if wanted is not None:
         folded = {each.casefold() for each in wanted}
@@ -158,12 +177,16 @@ def _from_wide(table: Table, when: int, name: str | None, wanted: Collection[str
     values = np.array([table.figures(at) for at in sources.values()])
     frame = pd.DataFrame(values.reshape(len(sources), len(index)).T, index, list(sources))
     if index.has_duplicates:
-        groups = frame.groupby(level=0)
-        differs = (groups.transform("max") > groups.transform("min")).any(axis=1)
+        by_date = frame.groupby(level=0)
+        differs = (by_date.transform("max") > by_date.transform("min")).any(axis=1)
         table.fault(differs.to_numpy(), when, "stands more than once, with different values")
-        frame = groups.first()
+        frame = by_date.first()
     table.refuse_faults()
-    return _assemble(table, frame, sources, names)
+    series = _assemble(table, frame, sources, names)
+    for each, at in sources.items():
+        if (ratio := _to_close(table, at, columns[each])) is not None:
+            series.to_close[each] = pd.Series(ratio, index).groupby(level=0).first()
+    return series
 
 
 def _is_text(cells: np.ndarray) -> bool:
@@ -184,7 +207,10 @@ def _from_long(table: Table, when: int, whose: int, name: str | None) -> Series:
     names = _series_names(table, whose, name)
     index, values = table.days(when, history=True), table.figures(column)
     frame = _pivot(table, index, names, values, when)
-    return _assemble(table, frame, dict.fromkeys(frame.columns, column), frame.columns)
+    series = _assemble(table, frame, dict.fromkeys(frame.columns, column), frame.columns)
+    if (ratio := _to_close(table, column, rest)) is not None:
+        series.to_close = dict(pd.Series(ratio).groupby([index, names]).first().unstack().items())
+    return series
 
 
 def _series_names(table: Table, column: int | None, name: str | None) -> np.ndarray:

@@ -1,50 +1,78 @@
-"""Dated tables whose header is not one row of names: dates across the top, or several tickers."""
+"""Dated tables whose header is not one row of names: dates across the top, or groups of columns."""
 
-from stressopt.io.tables import dates
-from stressopt.io.tables.grid import Grid
+from collections.abc import Sequence
+from itertools import accumulate
+
+from stressopt.io.tables import dates, fields
+from stressopt.io.tables.grid import Cell, Grid, as_text
 from stressopt.io.tables.layout import Layout, find_layout, key
 from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 
-CLOSES = ("adjclose", "adjustedclose", "close", "closelast", "last", "price")
-"""In order of preference."""
+_GROUP_ROWS = 3  # above the fields: a name, and perhaps a ticker and a currency
 
 
-def oriented(grid: Grid, options: ReadOptions) -> Table:
-    """The table with its dates down the side."""
+def oriented(grid: Grid, options: ReadOptions) -> tuple[Table, list[str]]:
+    """The table with its dates down the side, and each column's group, if they have groups.
+
+    The header of a table with groups is its row of fields, such as NAV and return.
+    """
     lead = [key(row[0]) if row else "" for row in grid.rows[:2]]
     if sorted(lead) == ["price", "ticker"]:
-        return _yahoo(grid, options, fields=lead.index("price"))
+        return _yahoo(grid, options, header=lead.index("price"))
     layout = find_layout(grid)
     header = [cell for cell in grid.rows[layout.header] if cell != ""]
     if len(header) > 3 and all(dates.split(cell) for cell in header[1:]):
-        table = Table(grid, options, layout)
-        grid.note("dates run across the top, so rows and columns are swapped in any message.")
-        grid.rows = [
-            ["date", *table.cells[:, 0]],
-            *([d, *table.cells[:, at]] for at, d in enumerate(table.header) if at),
-        ]
-        grid.lines = list(range(1, len(grid.rows) + 1))
-        layout = Layout(0, range(1), grid.lines[:-1])
-    return Table(grid, options, layout)
+        return _transposed(Table(grid, options, layout)), []
+    layout, groups = _grouped(grid.rows, layout)
+    return Table(grid, options, layout), groups
 
 
-def _yahoo(grid: Grid, options: ReadOptions, fields: int) -> Table:
-    """Several tickers' fields side by side, under a row of fields and a row of tickers."""
-    kinds, tickers = [key(cell) for cell in grid.rows[fields]], grid.rows[1 - fields]
-    close = next((name for name in CLOSES[:3] if name in kinds), None)
-    if close is None:
-        raise grid.error("the download has no Close column.")
-    kept = [0, *(at for at, kind in enumerate(kinds) if kind == close)]
-    body = [
-        at
-        for at in range(2, len(grid.rows))
-        if grid.rows[at] and key(grid.rows[at][0]) not in ("", "date")
+def _transposed(table: Table) -> Table:
+    grid = table.grid
+    grid.note("dates run across the top, so rows and columns are swapped in any message.")
+    grid.rows = [
+        ["date", *table.cells[:, 0]],
+        *([day, *table.cells[:, at]] for at, day in enumerate(table.header) if at),
     ]
-    grid.note(f"the {grid.rows[fields][kept[1]]} prices are used.")
-    grid.rows = [[row[at] if at < len(row) else "" for at in kept] for row in grid.rows]
-    grid.rows[0], grid.rows[1] = (
-        ["date", *(tickers[at] for at in kept[1:])],
-        ["", *["price"] * len(kept)],
-    )
-    return Table(grid, options, Layout(0, range(2), body))
+    grid.lines = list(range(1, len(grid.rows) + 1))
+    return Table(grid, table.options, Layout(0, range(1), grid.lines[:-1]))
+
+
+def _yahoo(grid: Grid, options: ReadOptions, header: int) -> tuple[Table, list[str]]:
+    """A row of fields and a row of tickers, in either order, each with its label at the side."""
+    if not {key(cell) for cell in grid.rows[header][1:]} & set(fields.CLOSES):
+        raise grid.error("the download has no Close column.")
+    body = [at for at, row in enumerate(grid.rows) if row and key(row[0]) not in ("", "date")][2:]
+    grid.rows[header][0] = "date"
+    table = Table(grid, options, Layout(header, range(header, header + 1), body))
+    return table, _spread(grid.rows[1 - header], len(table.header))
+
+
+def _grouped(rows: Sequence[Sequence[Cell]], layout: Layout) -> tuple[Layout, list[str]]:
+    """Where the header does not tell columns apart, a row of fields and a row of names may."""
+    width = max((at + 1 for at, cell in enumerate(rows[layout.header]) if cell != ""), default=0)
+    if (
+        len(set(rows[layout.header][1:width])) == width - 1
+        and "" not in rows[layout.header][1:width]
+    ):
+        return layout, []
+    near = range(max(layout.header - _GROUP_ROWS, 0), layout.headings.stop)
+    for header in reversed(near):
+        heads = [as_text(cell) for cell in rows[header]]
+        valued = [at for at, head in enumerate(heads) if fields.kind_of(head)]
+        if len({heads[at] for at in valued}) == len(valued):
+            continue
+        for above in near:
+            groups = _spread(rows[above], len(heads))
+            pairs = {(groups[at], heads[at]) for at in valued if groups[at]}
+            if len(pairs) == len(valued):
+                return Layout(header, range(header, near.stop), layout.body), groups
+    return layout, []
+
+
+def _spread(row: Sequence[Cell], width: int) -> list[str]:
+    """Each name, repeated over the blanks to its right, as a merged cell covers them."""
+    padded = [as_text(cell) for cell in row[:width]] + [""] * (width - len(row))
+    names = accumulate(padded, lambda name, cell: cell or name)
+    return list(names)

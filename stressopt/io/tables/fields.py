@@ -1,0 +1,41 @@
+"""Headers that name a field of a series, such as its return or its close, and not the series."""
+
+import re
+
+from stressopt.io.tables.layout import key
+
+ADJUSTED_CLOSES = ("adjclose", "adjustedclose")
+QUOTED_CLOSES = ("close", "closelast", "last", "price")
+CLOSES = ADJUSTED_CLOSES + QUOTED_CLOSES
+RETURNS = ("return", "returns", "ret", "ror", "monthlyreturn", "netreturn", "performance")
+LEVELS = (*CLOSES, "nav", "navpershare", "level", "vami")
+"""Each in order of preference. A file with no other column is one series, named by the file."""
+
+_QUALIFIER = "(monthly|quarterly|weekly|daily|mtd|net|total|log|ln|simple)*"
+_ANY_RETURN = re.compile(f"{_QUALIFIER}(returns?|ret|ror|rateofreturn|performance){_QUALIFIER}")
+_ANY_LEVEL = re.compile("index(value|level)|navperunit|(unit|share)price|pxlast|netassetvalue")
+_STATISTIC = re.compile("[yq]td(return|ror)?|aum|assets|ccy|currency")
+
+
+def kind_of(header: str) -> str | None:
+    """ "returns" or "levels", if the header says that and nothing else."""
+    name = key(header)
+    if _ANY_RETURN.fullmatch(name):
+        return "returns"
+    return "levels" if name in LEVELS or _ANY_LEVEL.fullmatch(name) else None
+
+
+def preference(header: str) -> int | None:
+    """The field's rank as the one to read a series from, lowest first. None if it is not one."""
+    order = (*RETURNS, "any returns", *LEVELS, "any levels", "value")
+    name = key(header) if key(header) in order else f"any {kind_of(header)}"
+    return order.index(name) if name in order else None
+
+
+def of_one_series(headers: list[str]) -> bool:
+    """Whether these are the fields of one series, as in a price download or a fund's record."""
+    keys = {key(header) for header in headers}
+    if keys <= {*RETURNS, *LEVELS} or (keys & set(CLOSES) and keys & {"open", "high", "volume"}):
+        return True
+    kinds = [kind_of(header) for header in headers if not _STATISTIC.fullmatch(key(header))]
+    return len(headers) > 1 and all(kinds) and 0 < len(kinds) == len(set(kinds))
