@@ -1,7 +1,6 @@
 """Dated tables whose header is not one row of names: dates across the top, or groups of columns."""
 
 from collections.abc import Sequence
-from itertools import accumulate
 
 from stressopt.io.tables import dates, fields
 from stressopt.io.tables.grid import Cell, Grid, as_text
@@ -73,6 +72,7 @@ def _grouped(rows: Sequence[Sequence[Cell]], layout: Layout) -> tuple[Layout, li
 
 def _spread(row: Sequence[Cell], width: int) -> list[str]:
     """Each name, repeated over the blanks to its right, as a merged cell covers them."""
-    padded = [as_text(cell) for cell in row[:width]] + [""] * (width - len(row))
-    names = accumulate(padded, lambda name, cell: cell or name)
-    return list(names)
+    names = [as_text(cell) for cell in row[:width]] + [""] * (width - len(row))
+    for at in range(1, width):
+        names[at] = names[at] or names[at - 1]
+    return names
