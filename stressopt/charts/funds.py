@@ -1,5 +1,7 @@
 """Charts of funds."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -98,11 +100,14 @@ def risk_curve(
     fund: str,
     factor: str,
     observed: tuple[Array, Array],
-    curve: pd.Series,
+    curve: Callable[[Array], Array],
     stress_range: tuple[float, float],
     data_range: tuple[float, float],
 ) -> Spec:
-    x, y = curve.index.to_numpy(), curve.to_numpy()
+    """`curve` gives the fund's return less its mean; `observed` is its changes and returns."""
+    ends = [*stress_range, *data_range]
+    x = np.union1d(np.linspace(min(ends), max(ends), 21), ends)
+    y = curve(x) + observed[1].mean()
     within = (x >= data_range[0]) & (x <= data_range[1])
     data = [
         style.line("Beyond the data", x, y, color=style.LOSS, width=1.5, dash="dash"),

@@ -9,10 +9,11 @@ import typer
 from stressopt.base import checks
 from stressopt.cli.options import Jobs, Repeated, flag, number, pairs
 from stressopt.errors import InputError
-from stressopt.funds import allocation, wording
+from stressopt.funds import allocation
 from stressopt.funds.backtests.allocations import backtest_allocation
 from stressopt.funds.backtests.forecasts import backtest_stress_var
 from stressopt.funds.backtests.predictions import backtest_predictions
+from stressopt.funds.explain.screen import merged_table, prediction_table
 from stressopt.funds.method import Method
 from stressopt.funds.periods import through_weekend
 from stressopt.funds.screen import stress_var
@@ -81,11 +82,8 @@ class FundOptions:
         keywords = {
             name: value for name, value in vars(self).items() if name not in ("factors", "as_of")
         }
-        return (
-            funds.frame,
-            factors.frame,
-            keywords | {"fund_values": funds.kinds, "factor_values": factors.kinds},
-        )
+        keywords |= {"fund_values": funds.kinds, "factor_values": factors.kinds}
+        return funds.frame, factors.frame, keywords
 
 
 def screen(
@@ -116,10 +114,10 @@ def screen(
         predicted = found.predict(moves)
         # Programs know a row's fund under either key, as the version of pandas once chose it.
         answer.extras["predictions"] = predicted.rename_axis("fund").assign(index=predicted.index)
-        answer.sections.append(wording.prediction_table(predicted, ", ".join(scenario)))
+        answer.sections.append(prediction_table(predicted, ", ".join(scenario)))
     if merged:
         answer.extras["merged"] = table = found.merged(merged)
-        answer.sections.append(wording.merged_table(table))
+        answer.sections.append(merged_table(table))
     return answer
 
 
@@ -176,15 +174,7 @@ def allocate(
         allocation.allocate(stress_var(returns, factors, as_of=options.as_of, **keywords), **rule)
     )
     if backtest:
-        rolled = backtest_allocation(
-            returns,
-            factors,
-            start,
-            options.as_of,
-            rebalance=rebalance,
-            n_jobs=jobs,
-            **rule,
-            **keywords,
-        )
+        keywords |= rule | {"rebalance": rebalance, "n_jobs": jobs}
+        rolled = backtest_allocation(returns, factors, start, options.as_of, **keywords)
         answer.include("backtest", rolled)
     return answer

@@ -1,30 +1,19 @@
 """Weights for a portfolio of funds."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from stressopt.base import checks, labels
-from stressopt.charts import book as bar_charts
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import (
-    Chart,
-    Explanation,
-    Layout,
-    Table,
     plain,
 )
 from stressopt.errors import InputError
+from stressopt.funds.notes import ON_PORTFOLIOS
 from stressopt.funds.portfolio import PortfolioRisk
 from stressopt.funds.screen import Screen
-from stressopt.funds.wording import SHARE
-
-PORTFOLIO_NOTE = (
-    "Portfolios are long only and fully invested. Their StressVaR adds the funds' significant "
-    "curves factor by factor, and their residuals as correlated, with no credit for offsets."
-)
 
 
 def allocate(
@@ -48,14 +37,14 @@ def allocate(
     """
     if not isinstance(screen, Screen):
         raise InputError("allocate takes the result of stress_var(funds, factors).")
-    window = screen._window
+    window = screen.context
     risk = PortfolioRisk(window)
     names = window.panel.funds.columns[risk.funds].rename("fund")
     if checked_cap(max_weight) * len(names) < 1 - 1e-9:
         raise InputError(
             f"{len(names)} funds can be held, which at most {max_weight:.1%} each cannot make 100%."
         )
-    means, notes = window.mean[risk.funds], [PORTFOLIO_NOTE]
+    means, notes = window.mean[risk.funds], [ON_PORTFOLIOS]
     if expected is not None:
         given = labels.vector(expected, "expected")
         means = given.to_numpy()[labels.locate(names, given.index.tolist(), "expected")]
@@ -84,14 +73,8 @@ def allocate(
     )
     by_factor = pd.Series(risk.by_factor(weights), [*window.panel.factors.columns, None])
     factor = by_factor.idxmax() if by_factor.max() > by_factor.iloc[-1] * (1 + 1e-9) else None
-    return Allocation(
-        table,
-        float(by_factor.max()),
-        factor,
-        float(means @ weights),
-        limit,
-        [*notes, *screen.notes],
-    )
+    notes += screen.notes
+    return Allocation(table, float(by_factor.max()), factor, float(means @ weights), limit, notes)
 
 
 def checked_cap(max_weight: float) -> float:
@@ -118,49 +101,9 @@ class Allocation(Explained):
             "stress_var": self.stress_var,
             "factor": self.factor,
             "expected_return": self.expected_return,
+            "limit": self.limit,
         }
-        return plain(
-            totals
-            | {
-                "limit": self.limit,
-                "weights": self.weights,
-                "funds": self.table,
-                "notes": self.notes,
-            }
-        )
-
-    def _explain(self) -> Explanation:
-        rule = (
-            "Equal StressVaR for each fund"
-            if self.limit is None
-            else f"The best return within {self.limit:.2%}"
-        )
-        held = self.table[self.weights > 0].rename_axis("Fund")
-        headline = (
-            f"{rule} holds {len(held):,} of {len(self.table):,} funds, for a StressVaR of "
-            f"{self.stress_var:.2%} "
-            f"(from {self.factor or 'its own volatility'}) and an expected return of "
-            f"{self.expected_return:.2%} a period."
-        )
-        layout: Layout = {
-            "weight": ("Weight", SHARE),
-            "stress_var": ("StressVaR", SHARE),
-            "expected_return": ("Expected return", "{:.2%}"),
-            "factor": ("Factor", None),
-            "status": ("Status", None),
-        }
-        chart = Chart(
-            "The largest weights",
-            partial(bar_charts.bars, 100 * held[["weight"]].iloc[:25], "Weight (%)"),
-        )
-        return Explanation(
-            "Allocation",
-            headline,
-            (),
-            (),
-            [Table.of("Weights", held, layout, most=30), chart],
-            self.notes,
-        )
+        return plain(totals | {"weights": self.weights, "funds": self.table, "notes": self.notes})
 
     def _records(self) -> pd.DataFrame:
         return self.table

@@ -14,7 +14,9 @@ from stressopt.errors import InputError
 from stressopt.funds.periods import FREQUENCIES, Kinds
 
 _PENALTIES = (12.0, 30.0, 200.0, 1500.0, 12000.0)
+"""Ridge penalties by degree. They rise steeply, as high degrees explode beyond the data."""
 FEWEST_HISTORY = 60
+"""The periods that a factor needs before its extreme quantiles say anything."""
 
 
 class MethodKeywords(TypedDict, total=False):

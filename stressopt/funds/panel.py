@@ -12,6 +12,7 @@ from stressopt.funds import periods
 from stressopt.funds.method import Method
 
 _IMPLAUSIBLE_RETURN = 0.25
+"""No fund moves this much in most periods: such values are percent, or NAVs."""
 _WEEKDAYS = {1: "W-TUE", 2: "W-WED", 3: "W-THU"}
 
 
@@ -48,9 +49,8 @@ class Panel:
         _check_returns(funds, fund_kinds)
         factor_kinds = periods.kinds_by_column(method.factor_values, factors.columns, "the factors")
         _check_changes(factors.loc[:, factor_kinds.isna()])
-        cautions = _early_levels(funds, fund_kinds, code) + _early_levels(
-            factors, factor_kinds, code
-        )
+        cautions = _early_levels(funds, fund_kinds, code)
+        cautions += _early_levels(factors, factor_kinds, code)
         funds = periods.by_period(
             funds,
             code,
@@ -115,11 +115,10 @@ def _dated(
 def _period_code(frequency: str, funds: pd.DataFrame, factors: pd.DataFrame) -> str:
     """Weeks end on Sunday, unless the funds report midweek and daily factors can follow them."""
     code = periods.FREQUENCIES[frequency]
-    if frequency == "weekly" and periods.frequency_of(factors) == "daily" != periods.frequency_of(
-        funds
-    ):
-        return _WEEKDAYS.get(int(np.bincount(funds.index.day_of_week).argmax()), code)
-    return code
+    if frequency != "weekly" or periods.frequency_of(factors) != "daily":
+        return code
+    weekday = int(np.bincount(funds.index.day_of_week).argmax())
+    return code if periods.frequency_of(funds) == "daily" else _WEEKDAYS.get(weekday, code)
 
 
 def _check_returns(funds: pd.DataFrame, kinds: pd.Series) -> None:
@@ -138,9 +137,8 @@ def _check_returns(funds: pd.DataFrame, kinds: pd.Series) -> None:
     large = ((np.abs(values) > _IMPLAUSIBLE_RETURN).sum(axis=0) > 0.6 * count) & (count > 5)
     if len(names := returns.columns[large & kinds[returns.columns].isna()]):
         raise InputError(
-            f"Most values of {labels.listing(names, most=5)} exceed 25% a period. "
-            "Divide percent by "
-            "100; for NAVs give fund_values='levels'; if they are right, fund_values='returns'."
+            f"Most values of {labels.listing(names, most=5)} exceed 25% a period. Divide percent "
+            "by 100; for NAVs give fund_values='levels'; if they are right, fund_values='returns'."
         )
 
 
@@ -149,8 +147,8 @@ def _check_changes(factors: pd.DataFrame) -> None:
         raise InputError(
             f"Among the factors, {labels.listing(names, most=5)} looks like a level rather than a "
             "change. Say what it is with --values (in Python, factor_values=): levels (to take "
-            "returns of), "
-            "rates (to take differences of), or returns or differences (to use as it is)."
+            "returns of), rates (to take differences of), or returns or differences (to use as it "
+            "is)."
         )
 
 
@@ -164,9 +162,8 @@ def _early_levels(frame: pd.DataFrame, kinds: pd.Series, code: str) -> tuple[str
         return ()
     return (
         f"The levels of {labels.listing(levels.columns, most=4)} are dated early in each "
-        "period, and are "
-        "taken as of its end. If they are of the dates shown, they are out of step and "
-        "risk is missed.",
+        "period, and are taken as of its end. If they are of the dates shown, they are out of step "
+        "and risk is missed.",
     )
 
 

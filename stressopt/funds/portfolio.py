@@ -6,7 +6,7 @@ import numpy as np
 
 from stressopt.base.arrays import Array, divide, norms
 from stressopt.errors import InputError, SolverError
-from stressopt.funds.curves import GRID_POINTS
+from stressopt.funds.regression import GRID_POINTS
 from stressopt.funds.window import Window
 from stressopt.solvers.exact import conic
 
@@ -24,17 +24,19 @@ class PortfolioRisk:
         if window.method.measure != "var":
             raise InputError("Allocation adds up risk curves, so it needs measure='var'.")
         self.funds = np.flatnonzero(window.reporting)  # a fund that has stopped cannot be bought
-        factors, sigmas = window.u.shape[1] + 1, window.method.sigmas
+        factors, sigmas = window.standardised.shape[1] + 1, window.method.sigmas
         self._curves = np.zeros((factors, GRID_POINTS, len(self.funds)))
         own = window.centred[:, self.funds]
-        self._residuals = np.tile(own * window.own[self.funds] / norms(own.T), (factors, 1, 1))
+        self._residuals = np.tile(
+            own * window.plain_var[self.funds] / norms(own.T), (factors, 1, 1)
+        )
         for members, periods, design, fits in window.batches(self.funds):
             factor, fund = pairs = fits.passing(window.method.significance)
             weights, regime = fits.weights[factor, :, fund], window.regime[members[fund]]
             place = np.searchsorted(self.funds, members[fund])
             stressed, fitted = (
                 np.einsum("mgd,md->mg", design.basis(u)[factor], weights)
-                for u in (window.history.grid, window.u)
+                for u in (window.history.grid, window.standardised)
             )
             left = np.nan_to_num(window.centred.T[members[fund]] - fitted) * periods
             size = sigmas * regime * fits.residual_std(pairs)
@@ -60,8 +62,10 @@ class PortfolioRisk:
         import cvxpy as cp
 
         chosen = cp.Variable(len(self.funds), nonneg=True)
-        spread = cp.sum_squares(cp.multiply(np.sqrt(self.each / self.each.mean()), chosen))
-        outcome, _ = conic.minimise(len(self.funds) * spread, [cp.sum(chosen) == 1, chosen <= cap])
+        concentration = cp.sum_squares(cp.multiply(np.sqrt(self.each / self.each.mean()), chosen))
+        outcome, _ = conic.minimise(
+            len(self.funds) * concentration, [cp.sum(chosen) == 1, chosen <= cap]
+        )
         return _cleaned(chosen, outcome)
 
     def best_return(self, expected: Array, limit: float, cap: float) -> Array | None:

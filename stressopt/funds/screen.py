@@ -8,22 +8,24 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels, progress
-from stressopt.base.arrays import divide
 from stressopt.display.explained import Explained
-from stressopt.display.explanation import Explanation, plain
+from stressopt.display.explanation import plain
 from stressopt.errors import InputError
-from stressopt.funds import local
 from stressopt.funds.method import Method, MethodKeywords
+from stressopt.funds.models import loess
+from stressopt.funds.models.risk_curve import RiskCurve, risk_curves
+from stressopt.funds.models.surface import MergedSurface, merge
+from stressopt.funds.notes import cautions, on_screen
 from stressopt.funds.panel import Panel
-from stressopt.funds.risk_curve import RiskCurve, risk_curves
-from stressopt.funds.surface import MergedSurface, merge
-from stressopt.funds.window import WEAK_ABOVE, Window
+from stressopt.funds.table import fund_table
+from stressopt.funds.window import Window
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 RANKINGS = ("stress_var", "hidden_risk_ratio", "ratio")
-_SMOOTH_SHARPE = 1.5
+_WILDEST_MOVE = 30
+"""In standard deviations. A larger move is a mistake of unit, such as -20 for -20%."""
 
 
 def stress_var(
@@ -80,7 +82,7 @@ def stress_var(
     latest = Window(Panel.of(funds, factors, method, as_of), method)
     if latest.eligible.any():
         latest.require_factors()
-    table = _table(latest).sort_index().sort_values(rank_by, ascending=False, kind="stable")
+    table = fund_table(latest).sort_index().sort_values(rank_by, ascending=False, kind="stable")
     return Screen(table, latest)
 
 
@@ -89,26 +91,22 @@ class Screen(Explained):
     """`table` has a row for every fund, in order of rank. docs/funds.md lists its columns."""
 
     table: pd.DataFrame
-    _window: Window
+    context: Window
 
     @cached_property
     def by_factor(self) -> pd.DataFrame:
         """Each fund's figure from each factor; NaN where the factor is not significant."""
-        panel = self._window.panel
-        figures = pd.DataFrame(
-            self._window.stress.figures, panel.funds.columns, panel.factors.columns
-        )
-        return figures.loc[self.table.index]
+        panel, figures = self.context.panel, self.context.stress.figures
+        frame = pd.DataFrame(figures, panel.funds.columns, panel.factors.columns)
+        return frame.loc[self.table.index]
 
     @cached_property
     def notes(self) -> list[str]:
-        from stressopt.funds.wording import screen_cautions, screen_notes
-
-        return [*screen_cautions(self._window), *screen_notes(self._window)]
+        return [*cautions(self.context), *on_screen(self.context)]
 
     def curve(self, fund: str, factor: str | None = None) -> RiskCurve:
         """A fund's risk curve against a factor: by default the one behind its StressVaR."""
-        window, place = self._window, self._locate(fund)
+        window, place = self.context, self._locate(fund)
         if factor is not None:
             leader = labels.locate([factor], window.panel.factors.columns.tolist(), "the factors")
         elif (leader := window.stress.leaders[place, :1])[0] < 0:
@@ -119,7 +117,7 @@ class Screen(Explained):
         self, fund: str, selection: str = "stepwise", most_factors: int = 4
     ) -> MergedSurface:
         """A fund's curves merged into one model, by "stepwise" or "matching-pursuit" selection."""
-        return merge(self._window, self._locate(fund), selection, most_factors)
+        return merge(self.context, self._locate(fund), selection, most_factors)
 
     def merged(self, selection: str = "stepwise") -> pd.DataFrame:
         """For each fund with a surface: `conservative_var`, `residual_var` and `factors`."""
@@ -136,7 +134,7 @@ class Screen(Explained):
         The columns are `return`, its band from `low` to `high`, `standard_error`, the chosen
         `factors`, and `effective_months`.
         """
-        window, given = self._window, labels.vector(scenario, "The scenario")
+        window, given = self.context, labels.vector(scenario, "The scenario")
         names, history = window.panel.factors.columns, window.history
         at = labels.locate(given.index, names.tolist(), "the factors")
         if not history.usable[at].all():
@@ -145,12 +143,13 @@ class Screen(Explained):
             )
         target = np.full(len(names), np.nan)
         target[at] = (given.to_numpy() - history.mean[at]) / history.std[at]
-        if (wild := np.abs(target) > 30).any():
+        if (wild := np.abs(target) > _WILDEST_MOVE).any():
             raise InputError(
-                f"The scenario moves {labels.listing(names[wild])} by over 30 standard deviations. "
-                "Give changes in the unit of the factor table, such as -0.2 for -20%."
+                f"The scenario moves {labels.listing(names[wild])} by over {_WILDEST_MOVE} "
+                "standard deviations. Give changes in the unit of the factor table, such as -0.2 "
+                "for -20%."
             )
-        found = local.predict(window, target)
+        found = loess.predict(window, target)
         low, high = found.band(checks.confidence(confidence, "confidence"))
         columns = {
             "return": found.fit.prediction,
@@ -158,7 +157,7 @@ class Screen(Explained):
             "high": high,
             "standard_error": np.sqrt(found.fit.variance),
             "factors": [tuple(names[row[row >= 0]]) for row in found.chosen],
-            "effective_months": found.fit.effective,
+            "effective_months": found.fit.effective_count,
         }
         return pd.DataFrame(columns, window.panel.funds.columns).loc[self.table.index]
 
@@ -167,79 +166,17 @@ class Screen(Explained):
         return super().plot() if fund is None else self.curve(fund, factor).plot()
 
     def to_dict(self) -> dict[str, Any]:
-        method = self._window.method
-        run = {
-            "as_of": self._window.panel.dates[-1],
-            "alpha": method.alpha,
-            "window": method.window,
-        }
+        method, as_of = self.context.method, self.context.panel.dates[-1]
+        run = {"as_of": as_of, "alpha": method.alpha, "window": method.window}
         return plain(run | {"measure": method.measure, "funds": self.table, "notes": self.notes})
-
-    def _explain(self) -> Explanation:
-        from stressopt.funds.wording import explain_screen
-
-        return explain_screen(self)
 
     def _records(self) -> pd.DataFrame:
         return self.table
 
     def _locate(self, fund: str) -> int:
         place = int(
-            labels.locate([fund], self._window.panel.funds.columns.tolist(), "the funds")[0]
+            labels.locate([fund], self.context.panel.funds.columns.tolist(), "the funds")[0]
         )
-        if not self._window.eligible[place]:
+        if not self.context.eligible[place]:
             raise InputError(f"{fund} has no curves: {self.table.loc[fund, 'status']}.")
         return place
-
-
-def _table(window: Window) -> pd.DataFrame:
-    stress, history, figure = window.stress, window.history, window.stress_var
-    leader, second, third = stress.leaders.T
-    adjusted = np.minimum(stress.p_value * stress.tested, 1.0)
-    columns = {
-        "stress_var": figure,
-        "factor": window.names_of(leader),
-        "factor_move": history.mean[leader] + history.std[leader] * stress.move,
-        "hidden_risk_ratio": divide(figure - window.max_drawdown, window.volatility, np.nan),
-        "volatility": window.volatility,
-        "max_drawdown": window.max_drawdown,
-        "months": window.count,
-        "status": _status(window, adjusted),
-        "plain_var": window.own,
-        "ratio": figure / window.own,
-        "p_value": stress.p_value,
-        "adjusted_p_value": adjusted,
-        "beyond_data": stress.beyond,
-        "regime": np.where(window.eligible, window.regime, np.nan),
-        "autocorrelation": np.where(window.eligible, window.autocorrelation, np.nan),
-        "factor_2": window.names_of(second),
-        "stress_var_2": window.figures_of(second),
-        "factor_3": window.names_of(third),
-        "stress_var_3": window.figures_of(third),
-        "firm_factor": window.names_of(stress.firm_leader),
-        "firm_stress_var": window.figures_of(stress.firm_leader),
-    }
-    return pd.DataFrame(columns, window.panel.funds.columns.rename("fund"))
-
-
-def _status(window: Window, adjusted: np.ndarray) -> np.ndarray:
-    stress, eligible, period = window.stress, window.eligible, window.panel.period
-    # A one-sided test at 1%; or gains so steady that honest marks would hardly give them.
-    smooth = window.autocorrelation * np.sqrt(window.count) > 2.33
-    smooth |= window.mean > _SMOOTH_SHARPE * window.volatility
-    findings = {
-        f"too few {period}s": ~window.enough,
-        "constant returns": window.enough & ~eligible,
-        f"no factor shares enough {period}s": eligible & (stress.tested == 0),
-        "no significant factor": eligible & (stress.tested > 0) & (stress.leaders[:, 0] < 0),
-        "weak attribution": adjusted > WEAK_ABOVE,
-        "own VaR is larger": window.figures_of(stress.leaders[:, 0]) < window.own,
-        "beyond a total loss": window.stress_var > 1,
-        "run of zeros": eligible & window.padded,
-        "smooth returns": eligible & smooth,
-        "no recent return": eligible & ~window.reporting,
-    }
-    codes = 2 ** np.arange(len(findings)) @ np.array(list(findings.values()))
-    distinct, which = np.unique(codes, return_inverse=True)
-    texts = ["; ".join(t for bit, t in enumerate(findings) if code >> bit & 1) for code in distinct]
-    return np.array([text or "ok" for text in texts], dtype=object)[which]

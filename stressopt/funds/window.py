@@ -9,14 +9,15 @@ import numpy as np
 
 from stressopt.base.arrays import Array, Indices, Mask, blocks, divide
 from stressopt.errors import InputError
-from stressopt.funds.curves import Design, Fits, LongHistory, sharing_periods
 from stressopt.funds.method import FEWEST_HISTORY, Method
 from stressopt.funds.panel import Panel
+from stressopt.funds.regression import Design, Fits, LongHistory, sharing_periods
 
 RANKS = 3
 WEAK_ABOVE = 0.05
 """Of a p-value times the number of factors tried."""
 _PAIRS_AT_ONCE = 15_000
+"""Of funds and factors, so that a batch's arrays stay in the processor's cache."""
 
 
 class Batch(NamedTuple):
@@ -47,11 +48,17 @@ class Stress:
 
 
 class Window:
+    """The last periods of a panel. Arrays are by period, by fund, or (period, fund).
+
+    A fund is `eligible` for a figure if it has `enough` returns and they vary. It is `reporting`
+    if it also has a recent one. `standardised` is (period, factor), on the long `history`.
+    """
+
     def __init__(self, panel: Panel, method: Method) -> None:
         self.panel, self.method = panel, method
         self.returns = panel.funds.to_numpy()[-method.window :]
         self.history = LongHistory.of(panel.factors.to_numpy(), method.alpha)
-        self.u = self.history.values[-method.window :]
+        self.standardised = self.history.values[-method.window :]
         self.present = np.isfinite(self.returns)
         self.count = self.present.sum(axis=0)
         filled = np.where(self.present, self.returns, 0.0)
@@ -64,20 +71,19 @@ class Window:
         self.eligible = self.enough & (self.volatility > 1e-9)
         self.padded, stopped = _zero_runs(self.returns)
         self.reporting = self.eligible & self.present[-2:].any(axis=0) & ~stopped
-        self.own = np.where(self.eligible, method.sigmas * self.volatility, np.nan)
+        self.plain_var = np.where(self.eligible, method.sigmas * self.volatility, np.nan)
 
     @property
     def has_factors(self) -> bool:
-        return bool((np.isfinite(self.u).sum(axis=0) >= self.method.fewest).any())
+        return bool((np.isfinite(self.standardised).sum(axis=0) >= self.method.fewest).any())
 
     def require_factors(self) -> None:
         index, period = self.panel.funds.index[-self.method.window :], self.panel.period
         if not self.has_factors:
             raise InputError(
                 f"No factor has both {FEWEST_HISTORY} {period}s of history and "
-                f"{self.method.fewest} "
-                f"within the funds' window, {index[0]} to {index[-1]}. Check the factors' dates "
-                "and frequency, or choose an as-of date that they cover."
+                f"{self.method.fewest} within the funds' window, {index[0]} to {index[-1]}. Check "
+                "the factors' dates and frequency, or choose an as-of date that they cover."
             )
 
     @cached_property
@@ -96,23 +102,20 @@ class Window:
 
     @cached_property
     def autocorrelation(self) -> Array:
-        return divide(
-            (self.centred[1:] * self.centred[:-1]).sum(axis=0),
-            (self.centred**2).sum(axis=0),
-            np.nan,
-        )
+        lagged = (self.centred[1:] * self.centred[:-1]).sum(axis=0)
+        return divide(lagged, (self.centred**2).sum(axis=0), np.nan)
 
     def batches(self, funds: Indices | None = None) -> Iterator[Batch]:
         chosen = np.flatnonzero(self.eligible) if funds is None else funds
         for periods, members in sharing_periods(self.present[:, chosen]):
-            design, returns = Design(self.u[periods], self.method), self.returns[periods]
-            for some in blocks(len(members), _PAIRS_AT_ONCE // self.u.shape[1]):
+            design, returns = Design(self.standardised[periods], self.method), self.returns[periods]
+            for some in blocks(len(members), _PAIRS_AT_ONCE // self.standardised.shape[1]):
                 batch = chosen[members[some]]
                 yield Batch(batch, periods, design, design.fit(returns[:, batch]))
 
     @cached_property
     def stress(self) -> Stress:
-        funds, factors = self.returns.shape[1], self.u.shape[1]
+        funds, factors = self.returns.shape[1], self.standardised.shape[1]
         figures, leaders = np.full((funds, factors), np.nan), np.full((funds, RANKS), -1)
         tested, firm_leader = np.zeros(funds, dtype=np.intp), np.full(funds, -1)
         p_value, move, beyond = np.full((3, funds), np.nan)
@@ -130,20 +133,15 @@ class Window:
             firm = fits.passing(WEAK_ABOVE / max(design.tested.sum(), 1), pairs)[::-1]
             firm_table = np.full_like(table, -np.inf)
             firm_table[firm] = table[firm]
-            leaders[members], firm_leader[members] = (
-                _largest(table, RANKS),
-                _largest(firm_table, 1)[:, 0],
-            )
+            leaders[members] = _largest(table, RANKS)
+            firm_leader[members] = _largest(firm_table, 1)[:, 0]
 
             led = np.flatnonzero(leaders[members, 0] >= 0)
             at, leader = members[led], leaders[members[led], 0]
-            worst = np.einsum("mgd,md->mg", basis[leader], fits.weights[leader, :, led]).argmin(
-                axis=1
-            )
-            p_value[at], move[at] = fits.p_values((leader, led)), grid[worst, leader]
-            beyond[at] = np.abs(
-                move[at] - np.clip(move[at], design.least[leader], design.most[leader])
-            )
+            curves = np.einsum("mgd,md->mg", basis[leader], fits.weights[leader, :, led])
+            p_value[at], move[at] = fits.p_values((leader, led)), grid[curves.argmin(1), leader]
+            nearest_seen = np.clip(move[at], design.least[leader], design.most[leader])
+            beyond[at] = np.abs(move[at] - nearest_seen)
         return Stress(figures, leaders, firm_leader, tested, p_value, move, beyond)
 
     def figures_of(self, factors: Indices) -> Array:
@@ -155,7 +153,7 @@ class Window:
 
     @cached_property
     def stress_var(self) -> Array:
-        return np.fmax(self.figures_of(self.stress.leaders[:, 0]), self.own)
+        return np.fmax(self.figures_of(self.stress.leaders[:, 0]), self.plain_var)
 
     def _curve_loss(self, design: Design, basis: Array, factor: Indices, weights: Array) -> Array:
         """Each curve's worst loss in the stress range, or its expected shortfall over history."""

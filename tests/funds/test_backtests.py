@@ -91,7 +91,7 @@ def test_the_best_return_beats_every_random_portfolio_within_the_limit():
 
     screen = so.stress_var(FUNDS, HISTORY)
     limit = 1.2 * so.allocate(screen).stress_var
-    best, risk = so.allocate(screen, limit), PortfolioRisk(screen._window)
+    best, risk = so.allocate(screen, limit), PortfolioRisk(screen.context)
     rivals = [
         w for w in np.random.default_rng(0).dirichlet(np.ones(6), 3000) if risk.total(w) <= limit
     ]

@@ -15,6 +15,8 @@ _TOLERANCES = {
     r"/(stability|hedge_robustness|likelihood)": (1e-3, 2e-5),
     # Conic solvers stop at about this, and a search under a budget no nearer.
     r"allocate|stressopt hedge|budget": (1e-3, 2e-5),
+    # Most are tiny, and move by many times as much as the fit behind them.
+    r"p_value": (1e-4, 0),
     "": (1e-6, 1e-10),
 }
 """Relative and absolute, by the first pattern that is found in a figure's path."""

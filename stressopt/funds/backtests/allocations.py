@@ -8,28 +8,19 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.charts import funds as charts
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import (
-    Chart,
-    Explanation,
-    Section,
-    Table,
     plain,
 )
-from stressopt.funds.allocation import PORTFOLIO_NOTE, checked_cap
+from stressopt.funds.allocation import checked_cap
 from stressopt.funds.backtests import rolling
 from stressopt.funds.method import Method, MethodKeywords
+from stressopt.funds.notes import ON_PORTFOLIOS, on_method
 from stressopt.funds.panel import Panel
 from stressopt.funds.portfolio import PortfolioRisk
 from stressopt.funds.window import Window
-from stressopt.funds.wording import SHARE, method_notes
 
-RULES = {
-    "equal_weights": "Equal weights",
-    "equal_stress_var": "Equal StressVaR",
-    "best_return": "Best return",
-}
+_RULES = ("equal_weights", "equal_stress_var", "best_return")
 _A_YEAR = {"week": 52, "month": 12, "quarter": 4}
 
 
@@ -64,24 +55,22 @@ def backtest_allocation(
     realised = np.nan_to_num(panel.funds.to_numpy())
     dates = panel.dates[held]
     returns = pd.DataFrame(
-        [chosen[then][0] @ realised[at] for at, then in latest.items()], dates, list(RULES)
+        [chosen[then][0] @ realised[at] for at, then in latest.items()], dates, list(_RULES)
     )
-    forecasts = pd.DataFrame([chosen[then][1] for then in latest], dates, list(RULES))
-    notes = [
-        PORTFOLIO_NOTE,
-        f"Weights are chosen every {rebalance} {panel.period}s and kept constant in "
-        "between. A fund "
-        "that reports no return earns zero, which flatters funds that close after a loss.",
-        *method_notes(Window(panel, method)),
-    ]
+    forecasts = pd.DataFrame([chosen[then][1] for then in latest], dates, list(_RULES))
+    notes = [ON_PORTFOLIOS]
     if limit is None:
-        notes.insert(1, "The best return is sought within the StressVaR of equal weights.")
+        notes.append("The best return is sought within the StressVaR of equal weights.")
     elif missed := sum(risks[-1] > limit * 1.0001 for _, risks in chosen.values()):
-        notes.insert(
-            1,
+        notes.append(
             f"On {missed} of {len(chosen)} dates the limit was out of reach, and the least "
-            "risk was held.",
+            "risk was held."
         )
+    notes += [
+        f"Weights are chosen every {rebalance} {panel.period}s and kept constant in between. A "
+        "fund that reports no return earns zero, which flatters funds that close after a loss.",
+        *on_method(Window(panel, method)),
+    ]
     return AllocationBacktest(returns, forecasts, _A_YEAR[panel.period], notes)
 
 
@@ -89,9 +78,9 @@ def _choose(
     limit: float | None, cap: float, window: Window, at: int
 ) -> tuple[np.ndarray, list[float]]:
     """Each rule's weights over all funds, and its StressVaR."""
-    weights = np.zeros((len(RULES), len(window.eligible)))
+    weights = np.zeros((len(_RULES), len(window.eligible)))
     if not window.reporting.any():
-        return weights, [0.0] * len(RULES)
+        return weights, [0.0] * len(_RULES)
     risk = PortfolioRisk(window)
     equal = np.full(len(risk.funds), 1 / len(risk.funds))
     cap = max(cap, equal[0])
@@ -128,30 +117,6 @@ class AllocationBacktest(Explained):
 
     def to_dict(self) -> dict[str, Any]:
         return plain({"rules": self.summary(), "notes": self.notes})
-
-    def _explain(self) -> Explanation:
-        scores, dates = self.summary().rename(RULES).rename_axis("Rule"), self.returns.index
-        span = f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
-        headline = (
-            f"From {span}, the smallest drawdown was that of: {scores['max_drawdown'].idxmin()}."
-        )
-        headings = [
-            "Return a year",
-            "Volatility",
-            "Worst period",
-            "Drawdown",
-            "StressVaR",
-            "Exceptions",
-        ]
-        layout = {
-            name: (heading, SHARE) for name, heading in zip(scores.columns, headings, strict=True)
-        }
-        wealth = (1 + self.returns).cumprod().rename(columns=RULES)
-        sections: list[Section] = [
-            Table.of(f"Backtest, {span}", scores, layout),
-            Chart("Growth of 1", partial(charts.over_time, wealth, "Value")),
-        ]
-        return Explanation("Allocation backtest", headline, (), (), sections, self.notes)
 
     def _records(self) -> pd.DataFrame:
         return self.returns

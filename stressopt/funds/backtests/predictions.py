@@ -9,30 +9,18 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import divide
-from stressopt.charts import funds as charts
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import (
-    Chart,
-    Explanation,
-    Layout,
-    Section,
-    Table,
     plain,
 )
-from stressopt.funds import local
 from stressopt.funds.backtests import rolling
-from stressopt.funds.backtests.forecasts import by_date_and_fund, scored
 from stressopt.funds.method import Method, MethodKeywords
+from stressopt.funds.models import loess
 from stressopt.funds.panel import Panel
 from stressopt.funds.window import Window
 
-METHODS = {
-    "loess": "Stepwise LOESS",
-    "curve": "Best risk curve",
-    "linear": "Multi-factor linear",
-    "mean": "Past mean",
-}
-_BAND = 0.95
+_METHODS = ("loess", "curve", "linear", "mean")
+BAND = 0.95
 
 
 def backtest_predictions(
@@ -51,20 +39,14 @@ def backtest_predictions(
     """
     method = Method(window=window, **options)
     panel = Panel.of(funds, factors, method, end)
-    found = rolling.walk(
-        partial(_predict, panel),
-        panel,
-        method,
-        rolling.forecast_periods(panel, method, start),
-        n_jobs,
-    )
+    periods = rolling.forecast_periods(panel, method, start)
+    found = rolling.walk(partial(_predict, panel), panel, method, periods, n_jobs)
     notes = [
-        f"The linear model is a forward regression on up to {local.MOST_FACTORS} factors, "
-        "chosen by BIC. "
-        "The best risk curve is the significant one with the lowest p-value.",
+        f"The linear model is a forward regression on up to {loess.MOST_FACTORS} factors, "
+        "chosen by BIC. The best risk curve is the significant one with the lowest p-value.",
         *panel.notes,
     ]
-    return PredictionBacktest(by_date_and_fund(panel, method, found), notes)
+    return PredictionBacktest(rolling.by_date_and_fund(panel, method, found), notes)
 
 
 def _predict(panel: Panel, window: Window, at: int) -> pd.DataFrame:
@@ -72,18 +54,18 @@ def _predict(panel: Panel, window: Window, at: int) -> pd.DataFrame:
     target = divide(
         panel.factors.iloc[at].to_numpy() - history.mean, history.std * history.usable, np.nan
     )
-    loess = local.predict(window, target)
-    low, high = loess.band(_BAND)
+    local = loess.predict(window, target)
+    low, high = local.band(BAND)
     columns = {
         "return": realised,
-        "loess": loess.fit.prediction,
+        "loess": local.fit.prediction,
         "low": low,
         "high": high,
         "curve": _best_curves(window, target),
-        "linear": local.predict(window, target, local=False).fit.prediction,
+        "linear": loess.predict(window, target, local=False).fit.prediction,
         "mean": window.mean,
     }
-    return pd.DataFrame(columns, panel.funds.columns)[scored(window, realised)]
+    return pd.DataFrame(columns, panel.funds.columns)[rolling.scored(window, realised)]
 
 
 def _best_curves(window: Window, target: np.ndarray) -> np.ndarray:
@@ -95,9 +77,8 @@ def _best_curves(window: Window, target: np.ndarray) -> np.ndarray:
         order = np.lexsort([fits.p_values((factor, fund)), fund])
         best = order[np.unique(fund[order], return_index=True)[1]]
         basis = design.basis(target[None])[factor[best], 0]
-        predicted[members[fund[best]]] += (basis * fits.weights[factor[best], :, fund[best]]).sum(
-            axis=1
-        )
+        weights = fits.weights[factor[best], :, fund[best]]
+        predicted[members[fund[best]]] += (basis * weights).sum(axis=1)
     return predicted
 
 
@@ -114,7 +95,7 @@ class PredictionBacktest(Explained):
         The tail is each fund's worst twentieth of returns.
         """
         realised = self.predictions["return"]
-        errors = self.predictions[list(METHODS)].sub(realised, axis=0)
+        errors = self.predictions[list(_METHODS)].sub(realised, axis=0)
         tail = realised <= realised.groupby(level="fund").transform("quantile", 0.05)
         squared = (errors**2).mean()
         columns = {
@@ -133,33 +114,6 @@ class PredictionBacktest(Explained):
 
     def to_dict(self) -> dict[str, Any]:
         return plain({"methods": self.summary(), "coverage": self.coverage, "notes": self.notes})
-
-    def _explain(self) -> Explanation:
-        scores = self.summary().rename(METHODS).rename_axis("Method")
-        headline = (
-            f"Over {len(self.predictions):,} predictions, the smallest error was that of: "
-            f"{scores['rmse'].idxmin()}."
-        )
-        layout: Layout = {
-            "rmse": ("RMSE", "{:.2%}"),
-            "mae": ("Mean error", "{:.2%}"),
-            "r_squared": ("R squared", "{:z.2f}"),
-            "tail_rmse": ("RMSE in the worst 5%", "{:.2%}"),
-        }
-        remark = (
-            f"R squared is against the past mean. LOESS's {_BAND:.0%} band held "
-            f"{self.coverage:.0%} of returns."
-        )
-        errors = self.predictions[list(METHODS)].sub(self.predictions["return"], axis=0) ** 2
-        running = errors.groupby(level="date").mean().cumsum().rename(columns=METHODS)
-        sections: list[Section] = [
-            Table.of("Predictions from each period's factor moves", scores, layout, remark=remark),
-            Chart(
-                "Squared error so far",
-                partial(charts.over_time, running, "Cumulative mean squared error"),
-            ),
-        ]
-        return Explanation("Prediction backtest", headline, (), (), sections, self.notes)
 
     def _records(self) -> pd.DataFrame:
         return self.predictions

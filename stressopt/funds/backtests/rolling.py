@@ -5,9 +5,10 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from stressopt.base import checks, progress, workers
-from stressopt.base.arrays import blocks
+from stressopt.base.arrays import Array, Mask, blocks
 from stressopt.errors import InputError
 from stressopt.funds.method import Method
 from stressopt.funds.panel import Panel
@@ -15,6 +16,7 @@ from stressopt.funds.window import Window
 
 Outcome = TypeVar("Outcome")
 _STEPS_A_TASK = 8
+"""Enough to outweigh sending the panel to a worker, and few enough to show progress."""
 
 
 def forecast_periods(panel: Panel, method: Method, start: checks.DateLike | None) -> list[int]:
@@ -36,23 +38,34 @@ def walk(
     """`step` for each period before which there are funds and factors to work with."""
     tasks = [periods[some] for some in blocks(len(periods), _STEPS_A_TASK)]
     outcomes: dict[int, Outcome] = {}
-    for task, found in zip(
-        tasks,
-        workers.map_in_order(partial(_steps, step, panel, method), tasks, n_jobs),
-        strict=True,
-    ):
+    done = workers.map_in_order(partial(_steps, step, panel, method), tasks, n_jobs)
+    for task, found in zip(tasks, done, strict=True):
         outcomes |= found
         progress.advance("Periods", len(task), len(periods))
     if not outcomes:
-        raise nothing_to_score(panel, method)
+        raise _nothing_to_score(panel, method)
     return outcomes
 
 
-def nothing_to_score(panel: Panel, method: Method) -> InputError:
+def scored(window: Window, realised: Array) -> Mask:
+    """The funds that have a full enough window, and a return to score it by."""
+    least = window.method.min_periods or window.method.window
+    return window.eligible & (window.count >= least) & np.isfinite(realised)
+
+
+def by_date_and_fund(panel: Panel, method: Method, found: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    dates = panel.dates
+    tables = {dates[at]: table for at, table in found.items() if len(table)}
+    if not tables:
+        raise _nothing_to_score(panel, method)
+    return pd.concat(tables, names=["date", "fund"])
+
+
+def _nothing_to_score(panel: Panel, method: Method) -> InputError:
     return InputError(
         f"There is nothing to backtest: a forecast needs {method.window} earlier {panel.period}s "
-        "of a fund, factors with a long history over them, and a later return. Check "
-        "the start date."
+        "of a fund, factors with a long history over them, and a later return. Check the start "
+        "date."
     )
 
 

@@ -5,18 +5,20 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from stressopt.base.labels import listing
 from stressopt.charts import funds as charts
+from stressopt.display.explained import explain
 from stressopt.display.explanation import Chart, Explanation, Gallery, Layout, Section, Spec, Table
-from stressopt.display.formats import count, percent
-from stressopt.funds.method import FEWEST_HISTORY
-from stressopt.funds.risk_curve import risk_curves
+from stressopt.display.formats import count
+from stressopt.funds import notes
+from stressopt.funds.models.risk_curve import chart_of, risk_curves
 from stressopt.funds.screen import Screen
 from stressopt.funds.window import WEAK_ABOVE, Window
 
 SHARE = "{:z.1%}"
 _HIDES = 1.5
+"""Times a fund's own VaR. Funds of pure noise seldom reach it."""
 _HEAT_MAP_SIZE = (40, 18)
+"""The funds and factors whose labels a page has room for."""
 _STATUS_MEANINGS = {
     "weak attribution": (
         f"the factor's p-value is above {WEAK_ABOVE} once adjusted for the number of factors "
@@ -31,82 +33,23 @@ _STATUS_MEANINGS = {
 }
 
 
-def method_notes(window: Window) -> list[str]:
-    method, period = window.method, window.panel.period
-    shrunk = "shrunk towards zero" if method.penalties.any() else "by least squares"
-    beyond = {"linear": "along their tangent", "flat": "flat", "polynomial": "as polynomials"}
-    measure = "VaR" if method.measure == "var" else "expected shortfall"
-    notes = [
-        f"Curves are Hermite polynomials of degree {method.degree}, {shrunk}, and continue "
-        f"{beyond[method.extrapolation]} beyond a fund's data. A factor counts if p < "
-        f"{method.significance:g}.",
-        f"Figures are a {percent(method.alpha)} {measure} over one {period}, with no credit for a "
-        f"fund's mean return, and never below its own Gaussian {measure}.",
-    ]
-    if method.decay not in (None, 1):
-        notes.append(
-            "Each factor's figure is scaled by the fund's recent volatility (decay "
-            f"{method.decay:g}) "
-            "over its volatility on the window."
-        )
-    return [*notes, *window.panel.notes]
-
-
-def screen_cautions(window: Window) -> list[str]:
-    found, names = list(window.panel.cautions), window.panel.funds.columns
-    if (padded := window.eligible & window.padded).any():
-        found.append(
-            f"The returns of {listing(names[padded], most=5)} start or end with a run of zeros. If "
-            "those stand for no report, blank them: as returns they make the figure too low."
-        )
-    if window.eligible.any() and (usual := np.median(window.volatility[window.eligible])) > 0.09:
-        found.append(
-            f"Volatility is typically {usual:.0%} a period. Check that returns are not in percent."
-        )
-    return found
-
-
-def screen_notes(window: Window) -> list[str]:
-    names, notes = window.panel.factors.columns, method_notes(window)
-    unused = np.isfinite(window.u).sum(axis=0) < window.method.fewest
-    if unused.any():
-        notes.append(
-            f"Factors with under {FEWEST_HISTORY} {window.panel.period}s of history, or too few in "
-            f"the window, are left out: {listing(names[unused])}."
-        )
-    return notes
-
-
-def explain_screen(screen: Screen) -> Explanation:
-    table, window = screen.table, screen._window
+@explain.register
+def _explain_screen(screen: Screen) -> Explanation:
+    table, window = screen.table, screen.context
     periods, period = window.panel.funds.index, window.panel.period
     rated = table.dropna(subset="stress_var")
-    first = window.panel.factors.first_valid_index()
+    first, length = window.panel.factors.first_valid_index(), len(window.returns)
+    of_which = f", of which {len(rated):,} have a figure" if len(rated) < len(table) else ""
     facts = [
-        (
-            "Funds",
-            f"{len(table):,}"
-            + f", of which {len(rated):,} have a figure" * (len(rated) < len(table)),
-        ),
-        (
-            "Window",
-            f"{count(len(window.returns), period)}, {periods[-len(window.returns)]} to "
-            f"{periods[-1]}",
-        ),
+        ("Funds", f"{len(table):,}{of_which}"),
+        ("Window", f"{count(length, period)}, {periods[-length]} to {periods[-1]}"),
         ("Factors", f"{window.stress.tested.max():,} tried, with history from {first}"),
     ]
     sections: list[Section] = [_ranking(screen)]
     if len(rated):
-        scatter = partial(
-            charts.against_plain_var, rated[["plain_var", "stress_var", "factor", "status"]]
-        )
-        sections.append(
-            Chart(
-                "StressVaR against plain VaR",
-                scatter,
-                "The higher above the line, the more risk a fund's own record leaves out.",
-            )
-        )
+        scatter = partial(charts.against_plain_var, rated)
+        remark = "The higher above the line, the more risk a fund's own record leaves out."
+        sections.append(Chart("StressVaR against plain VaR", scatter, remark))
     if rated["factor"].notna().any():
         sections += [
             _runners_up(rated),
@@ -123,22 +66,15 @@ def explain_screen(screen: Screen) -> Explanation:
                 "the fund has no data.",
             ),
         ]
-    return Explanation(
-        "StressVaR screen",
-        _headline(rated, window),
-        screen_cautions(window),
-        facts,
-        sections,
-        screen_notes(window),
-    )
+    headline, cautions = _headline(rated, window), notes.cautions(window)
+    assumed = notes.on_screen(window)
+    return Explanation("StressVaR screen", headline, cautions, facts, sections, assumed)
 
 
 def _headline(rated: pd.DataFrame, window: Window) -> str:
     if rated.empty:
-        return (
-            f"No fund has {window.method.fewest} varying returns in the window, so none "
-            "has a figure."
-        )
+        fewest = window.method.fewest
+        return f"No fund has {fewest} varying returns in the window, so none has a figure."
     top = rated.loc[rated["stress_var"].idxmax()]
     cause = (
         "its own VaR"
@@ -155,25 +91,20 @@ def _headline(rated: pd.DataFrame, window: Window) -> str:
     top = rated.loc[hidden.idxmax()]
     return (
         f"{top.name} hides most: {top['firm_stress_var']:.1%} from {top['firm_factor']}, "
-        "against its own "
-        f"VaR of {top['plain_var']:.1%}. In {hiding:,} of {count(len(rated), 'fund')}, a "
-        "firmly attributed "
-        f"factor gives {_HIDES} times the fund's own VaR or more."
+        f"against its own VaR of {top['plain_var']:.1%}. "
+        f"In {hiding:,} of {count(len(rated), 'fund')}, a firmly attributed factor gives "
+        f"{_HIDES} times the fund's own VaR or more."
     )
 
 
 def _move(change: float) -> str:
-    return (
-        f"{change:+.2%}"
-        if abs(change) < 0.02
-        else f"{change:+.1%}"
-        if abs(change) < 2
-        else f"{change:+.3g}"
-    )
+    if abs(change) < 0.02:
+        return f"{change:+.2%}"
+    return f"{change:+.1%}" if abs(change) < 2 else f"{change:+.3g}"
 
 
 def _ranking(screen: Screen) -> Table:
-    es = screen._window.method.measure == "es"
+    es = screen.context.method.measure == "es"
     layout: Layout = {
         "stress_var": ("Stress ES" if es else "StressVaR", SHARE),
         "plain_var": ("Own ES" if es else "Own VaR", SHARE),
@@ -185,8 +116,7 @@ def _ranking(screen: Screen) -> Table:
     }
     remark = (
         "Beyond: how far the move lies outside the fund's data, in the factor's standard "
-        "deviations. "
-        "HRR, the Hidden Risk Ratio: StressVaR less maximum drawdown, over volatility."
+        "deviations. HRR, the Hidden Risk Ratio: StressVaR less maximum drawdown, over volatility."
     )
     statuses = " ".join(screen.table["status"].unique())
     remark += "".join(
@@ -215,11 +145,9 @@ def _heat_map(screen: Screen) -> Spec:
 
 
 def _curves(screen: Screen) -> dict[str, Spec]:
-    leaders = screen._window.stress.leaders[:, 0]
+    leaders = screen.context.stress.leaders[:, 0]
     funds = np.flatnonzero(leaders >= 0)
-    drawn = {
-        curve.fund: curve._chart() for curve in risk_curves(screen._window, funds, leaders[funds])
-    }
+    drawn = {c.fund: chart_of(c) for c in risk_curves(screen.context, funds, leaders[funds])}
     return {name: drawn[name] for name in screen.table.index if name in drawn}
 
 

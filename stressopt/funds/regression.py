@@ -1,4 +1,4 @@
-"""Risk curves: each fund's return as a Hermite polynomial of each factor, all fitted at once."""
+"""Ridge regressions of each fund's return on Hermite polynomials of each factor, all at once."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +11,9 @@ from stressopt.base.arrays import Array, Indices, Mask, divide
 from stressopt.funds.method import FEWEST_HISTORY, Method
 
 GRID_POINTS = 25
+"""Across a stress range. A curve is smooth, and nearly always worst at an end."""
 _STEPS_A_DEGREE = 32
+"""Of the table of critical values. A pair that falls between two steps gets its own p-value."""
 Pairs = tuple[Indices, Indices]
 """Factors, and the funds that go with them."""
 
@@ -40,6 +42,10 @@ class LongHistory:
         values = centred / np.where(usable, std, np.nan)
         low, high = np.nan_to_num(quantiles(values, [1 - alpha, alpha]))
         return cls(values, mean, std, low, high, usable)
+
+    def change(self, factor: int | Indices, standardised: Array) -> Array:
+        """Back in the factor's own unit."""
+        return self.mean[factor] + self.std[factor] * standardised
 
     @property
     def grid(self) -> Array:
@@ -73,17 +79,17 @@ class Fits:
 
     weights: Array
     df: Array
-    explained: Array
-    total: Array
+    r_squared: Array
+    total_squares: Array
     count: Indices
 
     def residual_std(self, pairs: Pairs) -> Array:
-        unexplained = np.maximum(1 - self.explained[pairs], 0) * self.total[pairs]
+        unexplained = np.maximum(1 - self.r_squared[pairs], 0) * self.total_squares[pairs]
         return np.sqrt(unexplained / (self.count[pairs[0]] - 1 - self.df[pairs]))
 
     def p_values(self, pairs: Pairs) -> Array:
         """The F test, in its form for the share of variance explained."""
-        df, left = np.maximum(self.df[pairs], 1e-9), np.clip(1 - self.explained[pairs], 0, 1)
+        df, left = np.maximum(self.df[pairs], 1e-9), np.clip(1 - self.r_squared[pairs], 0, 1)
         return special.betainc((self.count[pairs[0]] - 1 - df) / 2, df / 2, left)
 
     def passing(self, significance: float, among: Pairs | None = None) -> Pairs:
@@ -96,11 +102,11 @@ class Fits:
         table = np.array([_critical(int(count), degree, significance) for count in counts])
         if among is None:
             lowest = table[row, (self.df.min(axis=1) * _STEPS_A_DEGREE).astype(np.intp)]
-            among = np.divmod(np.flatnonzero(self.explained > lowest[:, None]), self.df.shape[1])
-        (factor, fund), explained = among, self.explained[among]
+            among = np.divmod(np.flatnonzero(self.r_squared > lowest[:, None]), self.df.shape[1])
+        (factor, fund), r_squared = among, self.r_squared[among]
         place = (self.df[among] * _STEPS_A_DEGREE).astype(np.intp) + row[factor] * table.shape[1]
-        passes = explained > table.take(place)
-        doubtful = np.flatnonzero(passes & (explained <= table.take(place + 1)))
+        passes = r_squared > table.take(place)
+        doubtful = np.flatnonzero(passes & (r_squared <= table.take(place + 1)))
         passes[doubtful] = self.p_values((factor[doubtful], fund[doubtful])) < significance
         return factor[passes], fund[passes]
 
@@ -139,58 +145,51 @@ class Design:
         self._penalised = bool(method.penalties.any())
         if self._penalised:
             scaled = centred / np.sqrt(method.penalties)
-            spread, turn = np.linalg.eigh(scaled.transpose(0, 2, 1) @ scaled)
-            self.rotation = turn / np.sqrt(method.penalties)[:, None]
+            eigenvalues, eigenvectors = np.linalg.eigh(scaled.transpose(0, 2, 1) @ scaled)
+            self.rotation = eigenvectors / np.sqrt(method.penalties)[:, None]
         else:  # with no penalty to steady them, the normal equations would lose half the digits
-            _, singular, turn = np.linalg.svd(centred, full_matrices=False)
-            spread, self.rotation = singular**2, turn.transpose(0, 2, 1)
-        kept = spread > (1e-13 if self._penalised else 1e-24) * spread.max(axis=1, keepdims=True)
+            _, singular, eigenvectors = np.linalg.svd(centred, full_matrices=False)
+            eigenvalues, self.rotation = singular**2, eigenvectors.transpose(0, 2, 1)
+        rounding = 1e-13 if self._penalised else 1e-24
+        kept = eigenvalues > rounding * eigenvalues.max(axis=1, keepdims=True)
         self.rotation = self.rotation * kept[:, None]
-        self._spread, self._rank = (spread * kept)[..., None], kept.sum(axis=1)[:, None]
-        self._inverse_spread = divide(1.0, self._spread)
+        self._eigenvalues, self._rank = (eigenvalues * kept)[..., None], kept.sum(axis=1)[:, None]
+        self._inverse_eigenvalues = divide(1.0, self._eigenvalues)
         self._regressors = np.ascontiguousarray((centred @ self.rotation).transpose(0, 2, 1))
 
     def basis(self, u: Array) -> Array:
         """(factor, point, degree) regressors at (point, factor) values. Times weights: a curve."""
-        return self.regressors(u) @ self.rotation
-
-    def regressors(self, u: Array) -> Array:
-        """The same as plain Hermite polynomials, centred on the window."""
-        return self._polynomials(u) - self.centre[:, None]
+        return (self._polynomials(u) - self.centre[:, None]) @ self.rotation
 
     def fit(self, returns: Array) -> Fits:
         """`returns` is (period, fund), with no gaps."""
         y = returns - returns.mean(axis=0)
         count = self.count[:, None]
-        total = self._present @ y**2 - (self._present @ y) ** 2 / count
-        per_total = 1 / np.maximum(total, 1e-300)
+        total_squares = self._present @ y**2 - (self._present @ y) ** 2 / count
+        per_square = 1 / np.maximum(total_squares, 1e-300)
         cross = (self._regressors.reshape(-1, len(y)) @ y).reshape(len(count), -1, y.shape[1])
         if not self._penalised:
-            weights = cross * self._inverse_spread
-            explained = np.einsum("kdn,kdn->kn", weights, cross) * per_total
-            return Fits(
-                weights,
-                np.broadcast_to(1.0 * self._rank, total.shape),
-                explained,
-                total,
-                self.count,
-            )
+            weights = cross * self._inverse_eigenvalues
+            r_squared = np.einsum("kdn,kdn->kn", weights, cross) * per_square
+            df = np.broadcast_to(1.0 * self._rank, total_squares.shape)
+            return Fits(weights, df, r_squared, total_squares, self.count)
 
         # These arrays are the bulk of a large screen's work, so each is written once and reused.
         squares = cross * cross
-        strength = np.ones(total.shape)
+        strength = np.ones(total_squares.shape)
         if self._method.is_adaptive:
             # The penalty is noise over prior variance, so a curve that fits well is hardly shrunk.
-            strength -= np.einsum("kd,kdn->kn", self._inverse_spread[..., 0], squares) * per_total
+            unshrunk = np.einsum("kd,kdn->kn", self._inverse_eigenvalues[..., 0], squares)
+            strength -= unshrunk * per_square
             strength *= (count - 1) / (count - 1 - self._rank)
             np.clip(strength, 1e-3, 1, out=strength)
-        damping = self._spread + strength[:, None]
-        np.reciprocal(damping, out=damping)
-        cross *= damping
-        df = np.einsum("kd,kdn->kn", self._spread[..., 0], damping)
-        explained = np.einsum("kdn,kdn->kn", squares, damping)
+        ridge_inverse = self._eigenvalues + strength[:, None]
+        np.reciprocal(ridge_inverse, out=ridge_inverse)
+        cross *= ridge_inverse
+        df = np.einsum("kd,kdn->kn", self._eigenvalues[..., 0], ridge_inverse)
+        explained = np.einsum("kdn,kdn->kn", squares, ridge_inverse)
         explained += strength * np.einsum("kdn,kdn->kn", cross, cross)
-        return Fits(cross, df, explained * per_total, total, self.count)
+        return Fits(cross, df, explained * per_square, total_squares, self.count)
 
     def _polynomials(self, u: Array) -> Array:
         edge = np.clip(u, self.least, self.most)

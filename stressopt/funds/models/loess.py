@@ -7,13 +7,17 @@ import numpy as np
 from scipy import special
 
 from stressopt.base.arrays import Array, Indices, blocks, divide
-from stressopt.funds.curves import quantiles
+from stressopt.funds.regression import quantiles
 from stressopt.funds.window import Window
 
 MOST_FACTORS = 3
+"""A few dozen returns cannot support more."""
 _SPAN = 0.8
+"""The share of periods within the kernel's width. It is wide because periods are few."""
 _WORST_FIT = 1.25
+"""The residual variance that a candidate may have, over that of the best."""
 _PAIRS_AT_ONCE = 4_000
+"""Of funds and factors. It bounds the memory of a step."""
 
 
 class Regression(NamedTuple):
@@ -21,9 +25,9 @@ class Regression(NamedTuple):
 
     prediction: Array
     variance: Array
-    residual: Array
-    effective: Array
-    freedom: Array
+    residual_variance: Array
+    effective_count: Array
+    df: Array
     p_value: Array
 
 
@@ -35,7 +39,7 @@ class Prediction:
     chosen: Indices
 
     def band(self, confidence: float) -> tuple[Array, Array]:
-        half = special.stdtrit(self.fit.freedom, 0.5 + confidence / 2) * np.sqrt(self.fit.variance)
+        half = special.stdtrit(self.fit.df, 0.5 + confidence / 2) * np.sqrt(self.fit.variance)
         return self.fit.prediction - half, self.fit.prediction + half
 
 
@@ -51,7 +55,7 @@ def predict(window: Window, target: Array, *, local: bool = True) -> Prediction:
     chosen, score = np.full((count, MOST_FACTORS), -1), np.zeros(count)
     if not local:
         score = _merit(window, best, np.arange(count), 0, local)
-    shared = window.present.T.astype(float) @ np.isfinite(window.u + target)
+    shared = window.present.T.astype(float) @ np.isfinite(window.standardised + target)
     fund, factor = np.nonzero((shared >= method.fewest) & window.eligible[:, None])
     level = method.significance / np.bincount(fund, minlength=count).clip(1)
     for step in range(MOST_FACTORS):
@@ -66,9 +70,9 @@ def predict(window: Window, target: Array, *, local: bool = True) -> Prediction:
         # After the first step the test is of the added factor, so a mere copy of one fails it.
         passed = trial.p_value < level[fund]
         least = np.full(count, np.inf)
-        np.minimum.at(least, fund[passed], trial.residual[passed])
+        np.minimum.at(least, fund[passed], trial.residual_variance[passed])
         # Among dozens of factors, the boldest prediction is mostly luck unless it also fits well.
-        fits_well = passed & (trial.residual <= _WORST_FIT * least[fund])
+        fits_well = passed & (trial.residual_variance <= _WORST_FIT * least[fund])
         merit = np.where(fits_well, _merit(window, trial, fund, step + 1, local), -np.inf)
         order = np.lexsort([-merit, fund])
         winners = order[np.r_[True, np.diff(fund[order]) > 0]]
@@ -85,26 +89,25 @@ def predict(window: Window, target: Array, *, local: bool = True) -> Prediction:
 
 def _no_factor(window: Window) -> Regression:
     count = np.where(window.eligible, window.count, np.nan)
-    residual = window.volatility**2 * count / count
+    residual_variance = window.volatility**2 * count / count
     mean = np.where(window.eligible, window.mean, np.nan)
-    return Regression(
-        mean, residual * (1 + 1 / count), residual, count, count - 1, np.ones(len(count))
-    )
+    variance = residual_variance * (1 + 1 / count)
+    return Regression(mean, variance, residual_variance, count, count - 1, np.ones(len(count)))
 
 
 def _merit(window: Window, fit: Regression, funds: Indices, size: int, local: bool) -> Array:
     if local:
         return divide((fit.prediction - window.mean[funds]) ** 2, fit.variance, np.inf)
     count = window.count[funds].clip(1)
-    spread = np.maximum(fit.residual * fit.freedom / fit.effective, 1e-300)
-    return -(count * np.log(spread) + size * np.log(count))
+    mean_square = np.maximum(fit.residual_variance * fit.df / fit.effective_count, 1e-300)
+    return -(count * np.log(mean_square) + size * np.log(count))
 
 
 def _regress(
     window: Window, funds: Indices, sets: Indices, target: Array, local: bool
 ) -> Regression:
     """Weighted least squares of each fund on its set of factors, centred on the target."""
-    x, y = (window.u - target).T[sets].transpose(0, 2, 1), window.returns.T[funds]
+    x, y = (window.standardised - target).T[sets].transpose(0, 2, 1), window.returns.T[funds]
     distance = np.sqrt((x**2).sum(axis=2)) + 0 * y
     valid = np.isfinite(distance)
     weights = 1.0 * valid
@@ -120,13 +123,13 @@ def _regress(
     size = x.shape[2]
     smoother = np.linalg.inv(weighted @ x + 1e-12 * np.eye(size)) @ weighted
     coefficients = smoother @ y[..., None]
-    effective = divide(1.0, (weights**2).sum(axis=1))
-    freedom = np.maximum(effective - size, 1.0)
-    residual = (weights * (y - (x @ coefficients)[..., 0]) ** 2).sum(axis=1) * effective / freedom
-    error = residual[:, None] * (smoother**2).sum(axis=2)
+    effective_count = divide(1.0, (weights**2).sum(axis=1))
+    df = np.maximum(effective_count - size, 1.0)
+    residuals = y - (x @ coefficients)[..., 0]
+    residual_variance = (weights * residuals**2).sum(axis=1) * effective_count / df
+    error = residual_variance[:, None] * (smoother**2).sum(axis=2)
     f_ratio = divide(coefficients[:, -1, 0] ** 2, error[:, -1], np.inf)
     enough = (valid.sum(axis=1) >= window.method.fewest) & (coefficients[:, -1, 0] != 0)
-    p_value = np.where(enough, special.fdtrc(1, freedom, f_ratio), 1.0)
-    return Regression(
-        coefficients[:, 0, 0], residual + error[:, 0], residual, effective, freedom, p_value
-    )
+    p_value = np.where(enough, special.fdtrc(1, df, f_ratio), 1.0)
+    prediction, variance = coefficients[:, 0, 0], residual_variance + error[:, 0]
+    return Regression(prediction, variance, residual_variance, effective_count, df, p_value)

@@ -11,13 +11,14 @@ from stressopt.base.arrays import Array
 from stressopt.errors import InputError
 from stressopt.factors.elliptical import Gaussian
 from stressopt.funds.method import FEWEST_HISTORY
-from stressopt.funds.risk_curve import RiskCurve, risk_curves
+from stressopt.funds.models.risk_curve import RiskCurve, risk_curves
 from stressopt.funds.window import Window
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
 from stressopt.stress.core.questions import value_in_stress
 
 SELECTIONS = ("stepwise", "matching-pursuit")
 _MOST_CANDIDATES = 20
+"""The most significant factors. Each step of the selection tries them all."""
 Terms = dict[RiskCurve, Array]
 """The coefficients that each chosen factor has in the merged surface."""
 
@@ -57,7 +58,7 @@ class MergedSurface(PnLModel):
     def _by_factor(self, x: Array) -> Array:
         columns = zip(self._terms.items(), np.asarray(x, dtype=float).T, strict=True)
         return np.column_stack(
-            [curve._regressors(each) @ terms for (curve, terms), each in columns]
+            [curve.context.regressors(each) @ terms for (curve, terms), each in columns]
         )
 
 
@@ -78,7 +79,7 @@ def merge(window: Window, fund: int, selection: str, most_factors: int) -> Merge
     terms: Terms = {}
     for _ in range(checks.whole(most_factors, "most_factors")):
         trials = [extend(terms, curve) for curve in merger.candidates(terms)]
-        scores = [merger.criterion(trial, terms) for trial in trials]
+        scores = [merger.bic_change(trial, terms) for trial in trials]
         if not trials or (terms and min(scores) >= 0):
             break
         terms = trials[int(np.argmin(scores))]
@@ -92,7 +93,7 @@ class _Merger:
         self._returns, self._length = window.returns[:, fund], len(window.returns)
         self._degree, self._fewest = window.method.degree, window.method.fewest
         self._columns = {
-            c: c._regressors(window.panel.factors[c.factor].to_numpy()) for c in curves
+            c: c.context.regressors(window.panel.factors[c.factor].to_numpy()) for c in curves
         }
 
     def candidates(self, terms: Terms) -> list[RiskCurve]:
@@ -117,7 +118,7 @@ class _Merger:
         overlap = _solve(new[:, -self._degree :], new[:, : -self._degree] @ earlier)
         return terms | {curve: curve.coefficients - overlap}
 
-    def criterion(self, trial: Terms, terms: Terms) -> float:
+    def bic_change(self, trial: Terms, terms: Terms) -> float:
         """The change in BIC from `terms` to `trial`, on the periods that both cover."""
         after, before = self._residuals(trial), self._residuals(terms)
         both = np.isfinite(after + before)
