@@ -23,17 +23,52 @@ def allocate(
     max_weight: float = 1.0,
     expected: labels.Labelled | None = None,
 ) -> "Allocation":
-    """Weights for the funds of a screen that have a figure.
+    """Long-only, fully invested weights for the funds of a screen.
+
+    A portfolio's StressVaR adds the funds' curves factor by factor, so that funds which fail
+    together do not count as diversifying.
 
     Parameters
     ----------
-    limit
-        If None, each fund's weight times its StressVaR is the same. Otherwise, the best
-        expected return with the portfolio's StressVaR within this decimal.
-    max_weight
-        The most that any one fund may have.
-    expected
-        Each fund's expected return a period. By default its mean on the window.
+    screen : Screen
+        The result of `stress_var`. Funds with no figure or no recent return get no weight.
+    limit : float, optional
+        Seek the best expected return with the portfolio's StressVaR within this decimal. By
+        default, each fund's weight times its StressVaR is the same instead.
+    max_weight : float, default 1
+        The largest share that any one fund may have.
+    expected : dict or Series, optional
+        Each fund's expected decimal return a period. By default its mean on the window.
+
+    Returns
+    -------
+    Allocation
+        The `weights`, with the portfolio's `stress_var` and the `factor` behind it.
+
+    Raises
+    ------
+    InputError
+        If no portfolio meets `limit` or `max_weight`, `expected` lacks a fund, or the screen is
+        of expected shortfall.
+    SolverError
+        If the conic solver fails.
+
+    References
+    ----------
+    Douady, *The StressVaR*.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> screen = so.stress_var(funds, factors)
+    >>> so.allocate(screen).weights.round(2).to_dict()
+    {'OIL fund': 0.67, 'EQUITY fund': 0.33}
+    >>> best = so.allocate(screen, limit=0.03, expected={"EQUITY fund": 0.01, "OIL fund": 0.002})
+    >>> best.weights.round(2).to_dict(), round(best.stress_var, 4)
+    ({'OIL fund': 0.58, 'EQUITY fund': 0.42}, 0.03)
     """
     if not isinstance(screen, Screen):
         raise InputError("allocate takes the result of stress_var(funds, factors).")
@@ -83,7 +118,34 @@ def checked_cap(max_weight: float) -> float:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Allocation(Explained):
-    """`stress_var` is the portfolio's, and comes from `factor`, or from its own VaR if None."""
+    """A portfolio of funds: the result of `allocate`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By fund, largest first: its `weight`, its own `stress_var`, its `expected_return`, and its
+        `factor` and `status` in the screen.
+    stress_var : float
+        The portfolio's, as a positive decimal over one period.
+    factor : str or None
+        The factor behind that figure. None if it is the portfolio's own VaR.
+    expected_return : float
+        The portfolio's, over one period.
+    limit : float or None
+        As asked.
+    notes : list of str
+        What was assumed.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> mix = so.allocate(so.stress_var(funds, factors))
+    >>> round(mix.stress_var, 3), mix.factor
+    (0.027, 'EQUITY')
+    """
 
     table: pd.DataFrame
     stress_var: float
@@ -94,9 +156,28 @@ class Allocation(Explained):
 
     @property
     def weights(self) -> pd.Series:
+        """Each fund's share, largest first. They add up to 1."""
         return self.table["weight"]
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold.
+
+        Returns
+        -------
+        dict
+            `stress_var`, `factor`, `expected_return`, `limit`, `weights`, `notes`, and the rows
+            of the table as `funds`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> mix = so.allocate(so.stress_var(funds, factors))
+        >>> round(mix.to_dict()["weights"]["OIL fund"], 2)
+        0.67
+        """
         totals = {
             "stress_var": self.stress_var,
             "factor": self.factor,

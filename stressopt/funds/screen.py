@@ -40,42 +40,85 @@ def stress_var(
 ) -> "Screen":
     """Each fund's largest loss from any one factor, at the extremes of that factor's history.
 
+    A fund's returns on the window are regressed on polynomials of each factor. A significant
+    factor's figure joins that curve's worst loss, between the factor's long-history quantiles,
+    with the VaR of the residual. The fund's figure is the largest, and never below its own VaR.
+
     Parameters
     ----------
-    funds, factors
-        Decimal returns (or differences, for factors) by date. They are aligned by period.
-    alpha
+    funds : DataFrame
+        Decimal returns, (dates, funds). NaN where a fund did not report.
+    factors : DataFrame
+        Decimal returns or differences, (dates, factors). Each needs 60 periods of history. The
+        two tables align by period, whichever day dates one.
+    alpha : float, default 0.99
         The confidence level, over one period.
-    window
+    window : int, default 36
         The number of periods, up to `as_of`, on which each curve is fitted.
-    as_of
+    as_of : date, optional
         Later data is ignored. By default the funds' last date.
-    rank_by
-        "stress_var", "hidden_risk_ratio", or "ratio" (StressVaR over the fund's own VaR).
+    rank_by : {"stress_var", "hidden_risk_ratio", "ratio"}
+        The column that orders the table. "ratio" is StressVaR over the fund's own VaR.
+    **options
+        The choices of method, below.
+
+    Returns
+    -------
+    Screen
+        Its `table` has a row for every fund, with a status that says why any has no figure.
+
+    Other Parameters
+    ----------------
     degree : int, default 3
-        Of the Hermite polynomials.
-    shrinkage : float or sequence, default 1
+        Of the Hermite polynomials, at most 5.
+    shrinkage : float or sequence of float, default 1
         A multiple of the adaptive ridge penalties, with 0 for least squares; or one fixed
         penalty for each degree.
-    extrapolation : default "linear"
-        How a curve continues beyond the fund's data: "linear", "flat" or "polynomial".
+    extrapolation : {"linear", "flat", "polynomial"}
+        How a curve continues beyond the fund's data.
     lags : int, default 0
         Also try each factor's move over up to this many earlier periods, for illiquid funds.
     significance : float, default 0.02
-        The p-value below which a factor counts.
-    measure : default "var"
+        The p-value below which a factor counts. With 1, all do.
+    measure : {"var", "es"}
         "es" gives the expected-shortfall variant.
     decay : float or None, default 0.9
         Factor figures are scaled by the fund's recent volatility, under weights with this
         decay, over its volatility on the window. None turns that off.
-    min_periods : int, default two thirds of the window, and at most 24
-        The fewest returns that give a fund a figure.
-    history_start : date
-        Ignore factor history before it.
-    frequency : "weekly", "monthly" or "quarterly"
+    min_periods : int, optional
+        The fewest returns that give a fund a figure. By default two thirds of the window, and
+        at most 24.
+    history_start : date, optional
+        Earlier factor history is ignored.
+    frequency : {"weekly", "monthly", "quarterly"}, optional
         By default that of the funds' dates.
-    fund_values, factor_values : str, or dict by column
+    fund_values, factor_values : str or dict of str by column, optional
         "returns", "differences", "levels" or "rates": needed for levels and for daily data.
+
+    Raises
+    ------
+    InputError
+        If a table has no dates, or looks like percent or levels without saying so; if no factor
+        has enough history over the window; or if an option is out of range.
+
+    References
+    ----------
+    Douady, *The StressVaR*.
+
+    Examples
+    --------
+    A simulated fund that sells puts has lived through calm years only:
+
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2005", periods=240, freq="ME")
+    >>> equity = pd.Series(rng.normal(0, [0.05] * 204 + [0.02] * 36), months)
+    >>> puts = 0.01 + equity.iloc[-36:].clip(upper=0) + rng.normal(0, 0.002, 36)
+    >>> screen = so.stress_var(puts.to_frame("Puts"), equity.to_frame("EQUITY"))
+    >>> row = screen.table.loc["Puts"]
+    >>> print(f"{row.stress_var:.1%} if {row.factor} moves {row.factor_move:.1%}")
+    14.5% if EQUITY moves -11.5%
+    >>> print(f"against its own VaR of {row.plain_var:.1%}")
+    against its own VaR of 3.4%
     """
     checks.one_of(rank_by, RANKINGS, "rank_by")
     method = Method(alpha, window, **options)
@@ -88,7 +131,29 @@ def stress_var(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Screen(Explained):
-    """`table` has a row for every fund, in order of rank. docs/funds.md lists its columns."""
+    """Funds ranked by StressVaR: the result of `stress_var`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for every fund, in order of rank. Losses are positive decimals over one period.
+        `stress_var` is the figure, `factor` and `factor_move` its cause, `plain_var` the fund's
+        own Gaussian VaR, and `status` any doubts. The guide for fund allocators lists the rest.
+    context
+        For stressopt's own analyses. It may change in any release.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> screen = so.stress_var(funds, factors)
+    >>> screen.table["stress_var"].round(3).to_dict()
+    {'EQUITY fund': 0.06, 'OIL fund': 0.03}
+    >>> screen.by_factor.loc["OIL fund"].round(3).to_dict()
+    {'EQUITY': nan, 'OIL': 0.03}
+    """
 
     table: pd.DataFrame
     context: Window
@@ -102,10 +167,41 @@ class Screen(Explained):
 
     @cached_property
     def notes(self) -> list[str]:
+        """Everything that was assumed, cautions first."""
         return [*cautions(self.context), *on_screen(self.context)]
 
     def curve(self, fund: str, factor: str | None = None) -> RiskCurve:
-        """A fund's risk curve against a factor: by default the one behind its StressVaR."""
+        """A fund's risk curve against one factor.
+
+        Parameters
+        ----------
+        fund : str
+            The fund's name.
+        factor : str, optional
+            Any factor, significant or not. By default the one with the fund's largest figure.
+
+        Returns
+        -------
+        RiskCurve
+            A function from the factor's change to the fund's return, less its mean.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, the two share too few periods, or no factor is named and none
+            is significant.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> screen = so.stress_var(funds, factors)
+        >>> curve = screen.curve("EQUITY fund")
+        >>> print(curve.factor, f"{curve(-0.05):.1%}")
+        EQUITY -1.7%
+        """
         window, place = self.context, self._locate(fund)
         if factor is not None:
             leader = labels.locate([factor], window.panel.factors.columns.tolist(), "the factors")
@@ -116,11 +212,73 @@ class Screen(Explained):
     def surface(
         self, fund: str, selection: str = "stepwise", most_factors: int = 4
     ) -> MergedSurface:
-        """A fund's curves merged into one model, by "stepwise" or "matching-pursuit" selection."""
+        """A fund's curves merged into one model, which the questions about a book accept.
+
+        Parameters
+        ----------
+        fund : str
+            The fund's name.
+        selection : {"stepwise", "matching-pursuit"}
+            Whether each added factor refits all terms, or only takes what the others left.
+        most_factors : int, default 4
+            Significant factors are added while BIC improves, up to this many.
+
+        Returns
+        -------
+        MergedSurface
+            A model of the fund's return over one period, with its factors' `market`.
+
+        Raises
+        ------
+        InputError
+            If the fund is unknown or has no significant factor, or an argument is out of range.
+
+        References
+        ----------
+        Douady, *The StressVaR*.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> screen = so.stress_var(funds, factors)
+        >>> surface = screen.surface("EQUITY fund")
+        >>> so.reverse_stress(surface, surface.market, loss=0.03).scenario.round(3).to_dict()
+        {'EQUITY': -0.074}
+        """
         return merge(self.context, self._locate(fund), selection, most_factors)
 
     def merged(self, selection: str = "stepwise") -> pd.DataFrame:
-        """For each fund with a surface: `conservative_var`, `residual_var` and `factors`."""
+        """A conservative multi-factor VaR for each fund that has a significant factor.
+
+        Parameters
+        ----------
+        selection : {"stepwise", "matching-pursuit"}
+            As in `surface`.
+
+        Returns
+        -------
+        DataFrame
+            By fund: `conservative_var`, its surface's worst loss plus `residual_var`, both as
+            decimals over one period; and the surface's `factors`.
+
+        Raises
+        ------
+        InputError
+            If `selection` is unknown.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> screen = so.stress_var(funds, factors)
+        >>> screen.merged()["conservative_var"].round(3).to_dict()
+        {'EQUITY fund': 0.067, 'OIL fund': 0.041}
+        """
         funds, rows = self.table.dropna(subset="factor").index, []
         for fund in funds:
             surface = self.surface(fund, selection)
@@ -131,8 +289,43 @@ class Screen(Explained):
     def predict(self, scenario: labels.Labelled, confidence: float = 0.95) -> pd.DataFrame:
         """Each fund's return if the named factors make these changes, by stepwise LOESS.
 
-        The columns are `return`, its band from `low` to `high`, `standard_error`, the chosen
-        `factors`, and `effective_months`.
+        Parameters
+        ----------
+        scenario : dict or Series
+            Changes over one period by factor name, in the unit of the factor table. Factors that
+            are left out are not used.
+        confidence : float, default 0.95
+            Of the band. It allows for estimation error, but not for the choice of factors.
+
+        Returns
+        -------
+        DataFrame
+            By fund: the decimal `return`, its band from `low` to `high`, its `standard_error`,
+            the chosen `factors`, and the `effective_months` that it rests on. A fund that none of
+            the factors explains gets its mean.
+
+        Raises
+        ------
+        InputError
+            If a factor is unknown, has too little history, or moves by over 30 standard
+            deviations.
+
+        References
+        ----------
+        Douady, *The StressVaR*.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> screen = so.stress_var(funds, factors)
+        >>> predicted = screen.predict({"EQUITY": -0.06})
+        >>> predicted.loc["EQUITY fund", ["low", "return", "high"]].astype(float).round(3).tolist()
+        [-0.044, -0.031, -0.018]
+        >>> predicted["factors"].to_dict()
+        {'EQUITY fund': ('EQUITY',), 'OIL fund': ()}
         """
         window, given = self.context, labels.vector(scenario, "The scenario")
         names, history = window.panel.factors.columns, window.history
@@ -162,10 +355,54 @@ class Screen(Explained):
         return pd.DataFrame(columns, window.panel.funds.columns).loc[self.table.index]
 
     def plot(self, fund: str | None = None, factor: str | None = None) -> "Figure":
-        """StressVaR against plain VaR; or, for a fund, its risk curve."""
+        """StressVaR against plain VaR; or, for a fund, its risk curve.
+
+        Parameters
+        ----------
+        fund, factor : str, optional
+            As in `curve`. With no fund, the chart has a point for every fund.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            It is returned, not shown.
+
+        Raises
+        ------
+        InputError
+            As in `curve`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> screen = so.stress_var(funds, factors)
+        >>> screen.plot("OIL fund").layout.xaxis.title.text
+        'Change of OIL'
+        """
         return super().plot() if fund is None else self.curve(fund, factor).plot()
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold.
+
+        Returns
+        -------
+        dict
+            `as_of`, `alpha`, `window`, `measure`, `notes`, and the rows of the table as `funds`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> screen = so.stress_var(funds, factors)
+        >>> data = screen.to_dict()
+        >>> data["as_of"], data["funds"][0]["fund"]
+        ('2024-12-31', 'EQUITY fund')
+        """
         method, as_of = self.context.method, self.context.panel.dates[-1]
         run = {"as_of": as_of, "alpha": method.alpha, "window": method.window}
         return plain(run | {"measure": method.measure, "funds": self.table, "notes": self.notes})

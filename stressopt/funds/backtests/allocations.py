@@ -38,9 +38,59 @@ def backtest_allocation(
     n_jobs: int | None = None,
     **options: Unpack[MethodKeywords],
 ) -> "AllocationBacktest":
-    """Both rules of `allocate` beside equal weights, chosen anew every `rebalance` periods.
+    """Follow both rules of `allocate` through history, beside equal weights.
 
-    With no `limit`, the best return is sought within the StressVaR of equal weights.
+    Weights are chosen from earlier data only, and kept constant until the next choice. A fund
+    that reports no return earns zero.
+
+    Parameters
+    ----------
+    funds, factors : DataFrame
+        Decimal returns and factor changes by date, as in `stress_var`.
+    start, end : date, optional
+        The first and last periods to hold. By default, all that have a full window before
+        them.
+    limit : float, optional
+        The decimal StressVaR within which the best return is sought. By default that of equal
+        weights. Where it is out of reach, the least risk is held.
+    max_weight : float, default 1
+        The largest share of any one fund, or an equal share where there are too few for that.
+    rebalance : int, default 6
+        The periods from one choice of weights to the next.
+    alpha : float, default 0.99
+        The confidence level, over one period.
+    window : int, default 36
+        The number of periods on which each fit is made.
+    n_jobs : int, optional
+        Worker processes that share the periods; -1 for every core.
+    **options
+        The other parameters of `stress_var`, such as `degree` or `decay`.
+
+    Returns
+    -------
+    AllocationBacktest
+        Each rule's `returns` and `forecasts`, and their scores in `summary()`.
+
+    Raises
+    ------
+    InputError
+        If no period can be held, `measure` is not "var", or as in `stress_var`.
+    SolverError
+        If the conic solver fails.
+
+    References
+    ----------
+    Douady, *The StressVaR*.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> scores = so.backtest_allocation(funds, factors, start="2024-01").summary()
+    >>> scores["mean_stress_var"].round(3).to_dict()
+    {'equal_weights': 0.025, 'equal_stress_var': 0.022, 'best_return': 0.023}
     """
     method = Method(alpha, window, **options)
     panel = Panel.of(funds, factors, method, end)
@@ -95,7 +145,28 @@ def _choose(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class AllocationBacktest(Explained):
-    """`returns` and StressVaR `forecasts` by date, with a column for each rule."""
+    """Three rules of allocation through history: the result of `backtest_allocation`.
+
+    Attributes
+    ----------
+    returns, forecasts : DataFrame
+        By date, each portfolio's decimal return, and its StressVaR when it was chosen. The columns
+        are `equal_weights`, `equal_stress_var` and `best_return`.
+    periods_a_year : int
+        52, 12 or 4.
+    notes : list of str
+        What was assumed.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> backtest = so.backtest_allocation(funds, factors, start="2024-01")
+    >>> backtest.returns.iloc[-1].round(3).to_dict()
+    {'equal_weights': -0.044, 'equal_stress_var': -0.036, 'best_return': -0.014}
+    """
 
     returns: pd.DataFrame
     forecasts: pd.DataFrame
@@ -103,7 +174,25 @@ class AllocationBacktest(Explained):
     notes: list[str]
 
     def summary(self) -> pd.DataFrame:
-        """By rule: annual return and volatility, the worst period and drawdown, and exceptions."""
+        """The scores of each rule.
+
+        Returns
+        -------
+        DataFrame
+            By rule, as decimals: the compounded `annual_return`, `annual_volatility`, the return
+            of the `worst_period`, `max_drawdown`, `mean_stress_var`, and the `exception_rate` at
+            which losses exceeded the forecast.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> backtest = so.backtest_allocation(funds, factors, start="2024-01")
+        >>> backtest.summary()["max_drawdown"].round(3).to_dict()
+        {'equal_weights': 0.097, 'equal_stress_var': 0.082, 'best_return': 0.042}
+        """
         wealth = (1 + self.returns).cumprod()
         columns = {
             "annual_return": wealth.iloc[-1] ** (self.periods_a_year / len(wealth)) - 1,
@@ -116,6 +205,23 @@ class AllocationBacktest(Explained):
         return pd.DataFrame(columns).rename_axis("rule")
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold.
+
+        Returns
+        -------
+        dict
+            `notes`, and the rows of the summary as `rules`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> backtest = so.backtest_allocation(funds, factors, start="2024-01")
+        >>> [row["rule"] for row in backtest.to_dict()["rules"]]
+        ['equal_weights', 'equal_stress_var', 'best_return']
+        """
         return plain({"rules": self.summary(), "notes": self.notes})
 
     def _records(self) -> pd.DataFrame:

@@ -39,10 +39,53 @@ def backtest_stress_var(
     n_jobs: int | None = None,
     **options: Unpack[MethodKeywords],
 ) -> "Backtest":
-    """Forecast each period from `start` to `end` from the data before it.
+    """Forecast each period's StressVaR from the data before it, beside the usual alternatives.
 
-    A fund is scored where its window has no gap, or has `min_periods` returns if that is
-    given. `crises` are months to score separately. Other parameters are as in `stress_var`.
+    Those are Gaussian, historical and Cornish-Fisher VaR, and three standard deviations. A fund
+    is scored where its window has no gap, or has `min_periods` returns if that is given.
+
+    Parameters
+    ----------
+    funds, factors : DataFrame
+        Decimal returns and factor changes by date, as in `stress_var`.
+    start, end : date, optional
+        The first and last periods to forecast. By default, all that have a full window before
+        them.
+    alpha : float, default 0.99
+        The confidence level, over one period.
+    window : int, default 36
+        The number of periods on which each fit is made.
+    crises : iterable of str
+        Months to score separately, such as "2020-03". By default that one, and September to
+        November 2008.
+    n_jobs : int, optional
+        Worker processes that share the periods; -1 for every core.
+    **options
+        The other parameters of `stress_var`, such as `degree` or `decay`.
+
+    Returns
+    -------
+    Backtest
+        The `forecasts`, and their scores in `summary()`.
+
+    Raises
+    ------
+    InputError
+        If no period can be forecast, `measure` is not "var", or as in `stress_var`.
+
+    References
+    ----------
+    Douady, *The StressVaR*.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> scores = so.backtest_stress_var(funds, factors, start="2023-01", alpha=0.9).summary()
+    >>> scores.loc["stress_var", ["forecasts", "exceptions"]].astype(int).to_dict()
+    {'forecasts': 48, 'exceptions': 8}
     """
     method = Method(alpha, window, **options)
     if method.measure != "var":
@@ -85,8 +128,28 @@ def _forecast(returns: Array, window: Window, at: int) -> pd.DataFrame:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Explained):
-    """`forecasts` has, by date and fund, the `return` of the period that ends on that date, and
-    each method's forecast for it as a positive loss.
+    """Rolling forecasts of loss: the result of `backtest_stress_var`.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        By date and fund: the `return` of the period that ends on that date, and the forecasts for
+        it as positive losses: `stress_var` with its `factor`, `gaussian`, `historical`,
+        `cornish_fisher` and `three_sigma`. `crisis` marks the months that are scored separately.
+    alpha : float
+        The confidence level.
+    notes : list of str
+        What was assumed.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> backtest = so.backtest_stress_var(funds, factors, start="2024-01")
+    >>> backtest.forecasts.loc["2024-12-31"]["stress_var"].round(3).to_dict()
+    {'EQUITY fund': 0.044, 'OIL fund': 0.03}
     """
 
     forecasts: pd.DataFrame
@@ -94,7 +157,32 @@ class Backtest(Explained):
     notes: list[str]
 
     def summary(self) -> pd.DataFrame:
-        """The scores, by method. docs/funds.md lists the columns."""
+        """The scores of each method.
+
+        Returns
+        -------
+        DataFrame
+            By method: the counts of `forecasts` and `exceptions`; `exception_rate`, and
+            `crisis_rate` in the crisis months; `mean_forecast`; `mean_excess` of a loss over the
+            forecast that it broke; `pinball` loss, and `pinball_ratio` to Gaussian VaR's; and the
+            p-values of the rate (`kupiec_p`) and of independence (`christoffersen_p`).
+
+        References
+        ----------
+        Kupiec (1995), *Techniques for Verifying the Accuracy of Risk Measurement Models*.
+
+        Christoffersen (1998), *Evaluating Interval Forecasts*.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> backtest = so.backtest_stress_var(funds, factors, start="2024-01")
+        >>> backtest.summary()["mean_forecast"].round(3).iloc[:2].to_dict()
+        {'stress_var': 0.036, 'gaussian': 0.035}
+        """
         table = pd.DataFrame(
             [self._scores(name) for name in _METHODS], pd.Index(_METHODS, name="method")
         )
@@ -102,6 +190,23 @@ class Backtest(Explained):
         return table
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold.
+
+        Returns
+        -------
+        dict
+            `alpha`, `notes`, and the rows of the summary as `methods`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> backtest = so.backtest_stress_var(funds, factors, start="2024-01")
+        >>> [row["method"] for row in backtest.to_dict()["methods"]]
+        ['stress_var', 'gaussian', 'historical', 'cornish_fisher', 'three_sigma']
+        """
         return plain({"alpha": self.alpha, "methods": self.summary(), "notes": self.notes})
 
     def _scores(self, name: str) -> dict[str, float]:

@@ -35,7 +35,46 @@ def backtest_predictions(
 ) -> "PredictionBacktest":
     """Predict each period's returns from its factor moves, with fits on earlier periods only.
 
-    Parameters are as in `backtest_stress_var`.
+    Stepwise LOESS and the best risk curve stand beside a multi-factor linear regression and the
+    past mean. Funds are scored as in `backtest_stress_var`.
+
+    Parameters
+    ----------
+    funds, factors : DataFrame
+        Decimal returns and factor changes by date, as in `stress_var`.
+    start, end : date, optional
+        The first and last periods to predict. By default, all that have a full window before
+        them.
+    window : int, default 36
+        The number of periods on which each fit is made.
+    n_jobs : int, optional
+        Worker processes that share the periods; -1 for every core.
+    **options
+        The other parameters of `stress_var`, such as `degree` or `decay`.
+
+    Returns
+    -------
+    PredictionBacktest
+        The `predictions`, and their errors in `summary()`.
+
+    Raises
+    ------
+    InputError
+        If no period can be predicted, or as in `stress_var`.
+
+    References
+    ----------
+    Douady, *The StressVaR*.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> errors = so.backtest_predictions(funds, factors, start="2024-01").summary()
+    >>> errors["rmse"].round(3).to_dict()
+    {'loess': 0.007, 'curve': 0.01, 'linear': 0.007, 'mean': 0.023}
     """
     method = Method(window=window, **options)
     panel = Panel.of(funds, factors, method, end)
@@ -84,15 +123,48 @@ def _best_curves(window: Window, target: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PredictionBacktest(Explained):
-    """`predictions` has, by date and fund, the `return` and each method's prediction of it."""
+    """Rolling predictions of returns: the result of `backtest_predictions`.
+
+    Attributes
+    ----------
+    predictions : DataFrame
+        By date and fund: the decimal `return`, and its predictions: `loess` with its 95% band
+        from `low` to `high`, `curve`, `linear` and `mean`.
+    notes : list of str
+        What was assumed.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> backtest = so.backtest_predictions(funds, factors, start="2024-01")
+    >>> len(backtest.predictions), round(backtest.coverage, 2)
+    (24, 0.88)
+    """
 
     predictions: pd.DataFrame
     notes: list[str]
 
     def summary(self) -> pd.DataFrame:
-        """By method: `rmse`, `mae`, `r_squared` against the past mean, and `tail_rmse`.
+        """The errors of each method.
 
-        The tail is each fund's worst twentieth of returns.
+        Returns
+        -------
+        DataFrame
+            By method: `rmse` and `mae`, as decimal returns; `r_squared` against the past mean;
+            and `tail_rmse`, over each fund's worst twentieth of returns.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> backtest = so.backtest_predictions(funds, factors, start="2024-01")
+        >>> backtest.summary()["r_squared"].round(2).to_dict()
+        {'loess': 0.91, 'curve': 0.81, 'linear': 0.92, 'mean': 0.0}
         """
         realised = self.predictions["return"]
         errors = self.predictions[list(_METHODS)].sub(realised, axis=0)
@@ -113,6 +185,23 @@ class PredictionBacktest(Explained):
         return float(table["return"].between(table["low"], table["high"]).mean())
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold.
+
+        Returns
+        -------
+        dict
+            `coverage`, `notes`, and the rows of the summary as `methods`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> backtest = so.backtest_predictions(funds, factors, start="2024-01")
+        >>> [row["method"] for row in backtest.to_dict()["methods"]]
+        ['loess', 'curve', 'linear', 'mean']
+        """
         return plain({"methods": self.summary(), "coverage": self.coverage, "notes": self.notes})
 
     def _records(self) -> pd.DataFrame:

@@ -44,16 +44,38 @@ class Context:
 
 @dataclass(frozen=True, eq=False)
 class RiskCurve:
-    """Call it with factor changes for the fund's return, less its mean on the window.
+    """A fund's return, less its mean on the window, as a function of one factor's change.
+
+    `Screen.curve` makes one.
 
     Attributes
     ----------
-    coefficients
+    fund, factor : str
+        Their names.
+    coefficients : ndarray of shape (degree,)
         Of u, u² - 1, u³ - 3u, ..., where u is the factor standardised on its long history.
-    p_value
+    p_value : float
         Of the F test, before any adjustment for the number of factors.
-    stress_range, data_range
+    residual_std : float
+        Of the returns that the curve leaves unexplained, over one period.
+    stress_range, data_range : tuple of float
         The factor's long-history quantiles, and the range that the fund has lived through.
+    context
+        For stressopt's own analyses. It may change in any release.
+
+    References
+    ----------
+    Douady, *The StressVaR*.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> curve = so.stress_var(funds, factors).curve("EQUITY fund")
+    >>> np.round(curve.stress_range, 3).tolist(), round(curve.residual_std, 3)
+    ([-0.094, 0.073], 0.006)
     """
 
     fund: str
@@ -66,13 +88,51 @@ class RiskCurve:
     context: Context
 
     def __call__(self, change: Array | float) -> Array:
+        """The fund's return, less its mean, at these changes of the factor.
+
+        Parameters
+        ----------
+        change : float or array
+            In the unit of the factor table.
+
+        Returns
+        -------
+        ndarray
+            Decimal returns, in the shape of `change`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> curve = so.stress_var(funds, factors).curve("EQUITY fund")
+        >>> curve([-0.05, 0.05]).round(3).tolist()
+        [-0.017, 0.032]
+        """
         return self.context.regressors(np.asarray(change, dtype=float)) @ self.coefficients
 
     def __repr__(self) -> str:
         return f"<RiskCurve of {self.fund} on {self.factor}, p = {self.p_value:.2g}>"
 
     def plot(self) -> "Figure":
-        """The fund's periods, the curve, and the factor's long-history range."""
+        """The fund's periods, the curve, and the factor's long-history range.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            It is returned, not shown.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> curve = so.stress_var(funds, factors).curve("EQUITY fund")
+        >>> [trace.name for trace in curve.plot().data]
+        ['Beyond the data', 'Fitted curve', "The fund's returns"]
+        """
         return figure(chart_of(self))
 
 

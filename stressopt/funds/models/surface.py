@@ -26,12 +26,31 @@ Terms = dict[RiskCurve, Array]
 class MergedSurface(PnLModel):
     """A fund's return, less its mean, as a sum of polynomials in a few factors.
 
+    `Screen.surface` makes one. Its P&L is a decimal return over one period.
+
     Attributes
     ----------
-    market
-        A `Gaussian` of those factors over one period, fitted on their long history.
-    residual_var
+    factors : tuple of str
+        In the order in which they were chosen.
+    market : Gaussian
+        Of those factors over one period, fitted on their long history.
+    residual_var : float
         The VaR of what the surface leaves unexplained.
+
+    References
+    ----------
+    Douady, *The StressVaR*.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+    >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+    >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+    >>> both = funds.sum(axis=1).to_frame("Both")
+    >>> surface = so.stress_var(both, factors, window=120).surface("Both")
+    >>> surface.factors, round(surface.revalue({"EQUITY": -0.04, "OIL": -0.05}), 3)
+    (('EQUITY', 'OIL'), -0.027)
     """
 
     def __init__(self, window: Window, terms: Terms, residual_std: float) -> None:
