@@ -1,7 +1,7 @@
 """The choices that define a StressVaR. docs/methods.md gives the reasons for the defaults."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -55,12 +55,17 @@ class Method:
 
     def __post_init__(self) -> None:
         checks.confidence(self.alpha)
+        # Results fit curves again later, so keep nothing that can be used up or changed meanwhile.
+        if isinstance(self.shrinkage, Iterator) or np.ndim(self.shrinkage):
+            object.__setattr__(self, "shrinkage", tuple(self.shrinkage))  # type: ignore[arg-type]
         if checks.whole(self.degree, "degree") > len(_PENALTIES):
             raise InputError(f"degree is at most {len(_PENALTIES)}, not {self.degree}.")
         checks.whole(self.window, "window", least=self.degree + 5)
         if checks.whole(self.fewest, "min_periods", least=self.degree + 5) > self.window:
             raise InputError(f"min_periods, {self.fewest}, is more than the window, {self.window}.")
         checks.whole(self.lags, "lags", least=0)
+        for name in ("degree", "window", "lags"):  # 36.0 passes as whole, but cannot count rows
+            object.__setattr__(self, name, int(getattr(self, name)))
         if self.significance != 1 and checks.fraction(self.significance, "significance") > 0.5:
             raise InputError(
                 "significance is the largest p-value that passes, such as 0.01; or 1 for all."
@@ -71,9 +76,8 @@ class Method:
             checks.fraction(self.decay, "decay")
         if self.frequency is not None:
             checks.one_of(self.frequency, FREQUENCIES, "frequency")
-        penalties = np.array(
-            [checks.finite(each, "shrinkage") for each in np.ravel(self.shrinkage)]
-        )
+        given = self.shrinkage if isinstance(self.shrinkage, tuple) else np.ravel(self.shrinkage)
+        penalties = np.array([checks.finite(each, "shrinkage") for each in given])
         if not self.is_adaptive and (len(penalties) != self.degree or not (penalties > 0).all()):
             raise InputError(
                 f"shrinkage must be one number, or {self.degree} penalties above zero."

@@ -46,13 +46,12 @@ def kinds_by_column(kinds: Kinds, columns: pd.Index, what: str) -> pd.Series:
     """Each column's kind of value, or None where the caller did not say."""
     if isinstance(kinds, Mapping):
         labels.locate(kinds, list(columns), what)
-    given = (
-        [kinds.get(name) for name in columns]
-        if isinstance(kinds, Mapping)
-        else [kinds] * len(columns)
-    )
-    for kind in set(given) - {None}:
-        checks.one_of(kind, KINDS, f"The kind of value in {what}")
+        given = [kinds.get(name) for name in columns]
+    else:
+        given = [kinds] * len(columns)
+    for kind in given:
+        if kind is not None:
+            checks.one_of(kind, KINDS, f"The kind of value in {what}")
     return pd.Series(given, columns, dtype=object)
 
 

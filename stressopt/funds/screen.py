@@ -370,7 +370,7 @@ class Screen(Explained):
         Raises
         ------
         InputError
-            As in `curve`.
+            If no fund has a figure, or as in `curve`.
 
         Examples
         --------
@@ -382,6 +382,8 @@ class Screen(Explained):
         >>> screen.plot("OIL fund").layout.xaxis.title.text
         'Change of OIL'
         """
+        if not self.context.eligible.any():
+            raise InputError("No fund has a figure to plot. The table's status says why.")
         return super().plot() if fund is None else self.curve(fund, factor).plot()
 
     def to_dict(self) -> dict[str, Any]:

@@ -72,6 +72,30 @@ def test_the_ridge_fit_by_hand(shrinkage):
     assert np.diff(curve(beyond), 2)[0] == pytest.approx(0, abs=1e-12)
 
 
+def test_the_default_method_by_hand():
+    funds = FUNDS.assign(noise=simulated.noise_funds(HISTORY, 1, seed=5).squeeze())
+    found = so.stress_var(funds, HISTORY).table.loc[funds.columns, "stress_var"]
+    assert found.to_numpy() == pytest.approx(
+        simulated.portfolio_stress_var(funds, HISTORY, np.eye(5))
+    )
+
+
+def test_options_are_read_once_and_kept():
+    penalties = [4, 30, 90]
+    screens = [
+        so.stress_var(FUNDS, HISTORY, window=36.0, degree=3.0, lags=0.0, shrinkage=given)
+        for given in (penalties, iter(penalties), np.array(penalties))
+    ]
+    penalties[0] = 400
+    expected = so.stress_var(FUNDS, HISTORY, shrinkage=(4, 30, 90)).curve("Fund 0000").p_value
+    assert [each.curve("Fund 0000").p_value for each in screens] == [expected] * 3
+
+
+def test_a_screen_with_no_figures_has_nothing_to_plot():
+    with pytest.raises(so.InputError, match="No fund has a figure"):
+        so.stress_var(FUNDS.iloc[-5:], HISTORY).plot()
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_short_put_seen_only_in_calm_months(seed):
     history = simulated.factors(40, seed=seed, calm=36)
@@ -241,6 +265,8 @@ def test_stepwise_loess_follows_a_bend_and_widens_beyond_the_data():
         ((1 + FUNDS).cumprod(), {}, "NAVs"),
         (FUNDS.reset_index(drop=True), {}, "dates as its index"),
         (pd.concat([FUNDS, FUNDS.iloc[[3]].shift(-9, freq="D") * 2]), {}, "two different values"),
+        (FUNDS, {"shrinkage": [[4, 30, 90]]}, "shrinkage must be"),
+        (FUNDS, {"fund_values": ["returns"] * 4}, "one of returns"),
         (FUNDS, {"alpha": 99}, "0.99"),
         (FUNDS, {"as_of": "2010-01-31"}, "no dates up to"),
         (FUNDS, {"history_start": "2018"}, "60 months of history"),

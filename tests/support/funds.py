@@ -1,7 +1,9 @@
-"""Seeded, simulated funds and factors for tests and benchmarks."""
+"""Seeded, simulated funds and factors for tests and benchmarks, and StressVaR by the book."""
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial import HermiteE
+from scipy import stats
 
 from tests.support.books import names
 
@@ -39,3 +41,43 @@ def universe(funds, factor_count=173, ragged=False):
         returns = returns.mask(late | (rng.random(returns.shape) < 0.03))
         history = history.mask(np.arange(600)[:, None] > 599 - rng.integers(-20, 6, factor_count))
     return returns, history
+
+
+def portfolio_stress_var(funds, history, weights):
+    """The default StressVaR of each row of `weights`, as docs/methods.md states it.
+
+    It shares no code with the package. `funds` is the window, with no gaps, and `history` ends
+    where it does.
+    """
+    weights, centred = np.atleast_2d(weights), (funds - funds.mean()).to_numpy().T
+    figures = [stats.norm.ppf(0.99) * (weights @ centred).std(axis=1, ddof=1)]
+    figures.append(stats.norm.ppf(0.99) * np.hypot.reduce(weights * funds.std().to_numpy(), axis=1))
+    for _, factor in history.items():
+        u = ((factor - factor.mean()) / factor.std()).to_numpy()
+        curves, residuals = map(np.array, zip(*(_stressed(y, u) for y in centred), strict=True))
+        correlated = np.linalg.norm(weights @ residuals, axis=1)
+        independent = np.sqrt(weights**2 @ (residuals**2).sum(axis=1))
+        loss = np.maximum(-(weights @ curves).min(axis=1), 0)
+        figures.append(np.hypot(loss, stats.norm.ppf(0.99) * np.maximum(correlated, independent)))
+    return np.max(figures, axis=0)
+
+
+def _stressed(y, u):
+    """A curve across the stress range, and residuals whose length is their standard deviation."""
+    count, seen = len(y), u[-len(y) :]
+
+    def regressors(points):
+        edge, terms = points.clip(seen.min(), seen.max()), [HermiteE.basis(k) for k in (1, 2, 3)]
+        tangents = [h(edge) + h.deriv()(edge) * (points - edge) - h(seen).mean() for h in terms]
+        return np.column_stack(tangents)
+
+    x = regressors(seen)
+    noise = np.linalg.lstsq(x, y, rcond=None)[1][0] / (count - 4) / y.var(ddof=1)
+    solve = np.linalg.solve(x.T @ x + np.diag([12, 30, 200]) * np.clip(noise, 1e-3, 1), x.T)
+    left, df = y - x @ solve @ y, np.trace(x @ solve)
+    variance = left @ left / (count - 1 - df)
+    moves = np.linspace(*np.quantile(u, [0.01, 0.99]), 25)
+    if stats.f.sf((y @ y - left @ left) / df / variance, df, count - 1 - df) >= 0.02:
+        return 0 * moves, y / np.sqrt(count - 1)
+    regime = np.sqrt(pd.Series(y**2).ewm(alpha=0.1).mean().iloc[-1] / (y**2).mean())
+    return regime * regressors(moves) @ solve @ y, regime * left / np.sqrt(count - 1 - df)

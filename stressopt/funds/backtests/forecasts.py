@@ -1,6 +1,6 @@
 """Rolling StressVaR forecasts, scored beside the usual alternatives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
@@ -35,7 +35,7 @@ def backtest_stress_var(
     *,
     alpha: float = 0.99,
     window: int = 36,
-    crises: Sequence[str] = CRISES,
+    crises: Iterable[str] = CRISES,
     n_jobs: int | None = None,
     **options: Unpack[MethodKeywords],
 ) -> "Backtest":
@@ -56,8 +56,8 @@ def backtest_stress_var(
     window : int, default 36
         The number of periods on which each fit is made.
     crises : iterable of str
-        Months to score separately, such as "2020-03". By default that one, and September to
-        November 2008.
+        Months or years to score separately, such as "2020-03". By default that month, and
+        September to November 2008.
     n_jobs : int, optional
         Worker processes that share the periods; -1 for every core.
     **options
@@ -92,7 +92,7 @@ def backtest_stress_var(
         raise InputError(
             "Exceptions and pinball loss score a quantile, so a backtest needs measure='var'."
         )
-    months = [checks.day(month, "A crisis").to_period("M") for month in crises]
+    months = _months(crises)
     panel = Panel.of(funds, factors, method, end)
     periods = rolling.forecast_periods(panel, method, start)
     found = rolling.walk(partial(_forecast, panel.funds.to_numpy()), panel, method, periods, n_jobs)
@@ -100,6 +100,15 @@ def backtest_stress_var(
     forecasts["crisis"] = forecasts.index.get_level_values("date").to_period("M").isin(months)
     notes = [*panel.cautions, *on_method(Window(panel, method)), *ON_RIVAL_FORECASTS]
     return Backtest(forecasts, method.alpha, notes)
+
+
+def _months(crises: Iterable[str]) -> list[pd.Period]:
+    listed = isinstance(crises, Iterable) and not isinstance(crises, str)
+    months: list[pd.Period] = []
+    for each in crises if listed else [crises]:
+        first, last = checks.day(each, "A crisis"), checks.last_day(each, "A crisis")
+        months += pd.period_range(first, last, freq="M").tolist()
+    return months
 
 
 def _forecast(returns: Array, window: Window, at: int) -> pd.DataFrame:
