@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import stressopt as so
 from tests.support import funds as simulated
@@ -30,20 +32,65 @@ def test_each_forecast_is_the_screen_of_the_month_before():
     assert forecasts.index[0][0] == pd.Timestamp("2020-03-31")
     june, window = forecasts.loc["2020-06-30"], FUNDS.loc[:"2020-05"].iloc[-36:]
     screen = so.stress_var(FUNDS, HISTORY, as_of="2020-05-31").table.loc[june.index]
-    z, skew, kurtosis = stats.norm.ppf(0.01), stats.skew(window), stats.kurtosis(window)
-    expanded = (
-        z
-        + (z**2 - 1) * skew / 6
-        + (z**3 - 3 * z) * kurtosis / 24
-        - (2 * z**3 - 5 * z) * skew**2 / 36
-    )
     expected = {
         "return": FUNDS.loc["2020-06-30"],
         "stress_var": screen["stress_var"],
+        "gaussian": -stats.norm.ppf(0.01, window.mean(), window.std()),
         "historical": -window.quantile(0.01),
-        "cornish_fisher": -window.mean() - expanded * window.std(),
+        "three_sigma": 3 * window.std(),
     }
     pd.testing.assert_frame_equal(june[list(expected)], pd.DataFrame(expected), check_names=False)
+
+
+@pytest.mark.parametrize("law", [stats.pearson3(0.2), stats.pearson3(-0.2), stats.t(200)])
+def test_cornish_fisher_var_is_the_quantile_of_a_nearly_normal_law(law):
+    """The window has the law's skewness and kurtosis, so only the third order is left."""
+    moments = np.array(law.stats("sk"))
+    window = optimize.least_squares(
+        lambda x: [stats.skew(x), stats.kurtosis(x)] - moments, FUNDS.iloc[-37:-1, 0], gtol=1e-14
+    ).x
+    fund = pd.DataFrame({"fund": [*window, 0.0]}, FUNDS.index[-37:])
+    forecast = so.backtest_stress_var(fund, HISTORY).forecasts.iloc[0]
+    sigmas = (forecast[["cornish_fisher", "gaussian"]] + window.mean()) / window.std(ddof=1)
+    errors = (sigmas + law.ppf(0.01) / law.std()).abs()
+    assert errors["cornish_fisher"] < 3e-4
+    assert errors["gaussian"] > 5e-3
+
+
+def test_the_scores_of_a_table_worked_by_hand():
+    found = so.backtest_stress_var(FUNDS.iloc[:, :1], HISTORY, start="2020-08", alpha=0.9)
+    table = found.forecasts.assign(
+        **{"return": [0.01, -0.07, -0.02, -0.04, 0.03]},
+        stress_var=[0.05, 0.04, 0.02, 0.03, 0.06],
+        crisis=[False, True, True, False, False],
+    )
+    # Losses less forecasts are -6, 3, 0, 1 and -9 points. A tie is no exception.
+    expected = {
+        "forecasts": 5,
+        "exceptions": 2,
+        "exception_rate": 0.4,
+        "crisis_rate": 0.5,
+        "mean_forecast": 0.04,
+        "mean_excess": 0.02,
+        "pinball": (0.9 * 0.04 + 0.1 * 0.15) / 5,
+    }
+    scores = replace(found, forecasts=table).summary().loc["stress_var"]
+    assert scores[list(expected)].to_dict() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("crises", "months"),
+    [
+        (iter(["2020-03", "2019-12"]), 2),
+        ("2020-03", 1),
+        (["2020"], 12),
+        (["2020-03-16"], 1),
+        ((), 0),
+    ],
+)
+def test_crises_are_months_or_years(crises, months):
+    found = so.backtest_stress_var(FUNDS.iloc[:, :1], HISTORY, start="2019-11", crises=crises)
+    assert found.forecasts["crisis"].sum() == months
 
 
 def test_the_tests_of_exceptions_against_g_tests():
@@ -86,18 +133,18 @@ def test_funds_that_fail_together_do_not_diversify():
     )
 
 
-def test_the_best_return_beats_every_random_portfolio_within_the_limit():
-    from stressopt.funds.portfolio import PortfolioRisk
-
-    screen = so.stress_var(FUNDS, HISTORY)
-    limit = 1.2 * so.allocate(screen).stress_var
-    best, risk = so.allocate(screen, limit), PortfolioRisk(screen.context)
-    rivals = [
-        w for w in np.random.default_rng(0).dirichlet(np.ones(6), 3000) if risk.total(w) <= limit
-    ]
-    assert best.stress_var == pytest.approx(limit, rel=1e-5)
-    assert best.expected_return >= (np.array(rivals) @ FUNDS.iloc[-36:].mean().to_numpy()).max()
-    with pytest.raises(so.InputError, match="the least is"):
+def test_the_best_return_against_a_grid_of_portfolios():
+    funds = FUNDS.iloc[-36:, :3]
+    screen, means = so.stress_var(funds, HISTORY), funds.mean().to_numpy()
+    grid = np.array([(a, b, 200 - a - b) for a in range(201) for b in range(201 - a)]) / 200
+    risks = simulated.portfolio_stress_var(funds, HISTORY, grid)
+    limit = (risks.min() + risks[(grid @ means).argmax()]) / 2
+    best = so.allocate(screen, limit)
+    (risk,) = simulated.portfolio_stress_var(funds, HISTORY, best.weights[funds.columns])
+    assert (best.stress_var, risk) == pytest.approx((limit, limit), rel=1e-5)
+    gain = best.expected_return - (grid[risks <= limit] @ means).max()
+    assert -1e-8 < gain < np.ptp(means) / 200
+    with pytest.raises(so.InputError, match=f"the least is {risks.min():.2%}"):
         so.allocate(screen, 0.001)
 
 
