@@ -14,7 +14,6 @@ from stressopt.factors.distribution import Distribution
 from stressopt.factors.elliptical import Gaussian
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
-from stressopt.funds import explain as _explain_funds  # noqa: F401  (registers how they are shown)
 from stressopt.funds.allocation import allocate
 from stressopt.funds.backtests.allocations import backtest_allocation
 from stressopt.funds.backtests.forecasts import backtest_stress_var
