@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, books, funds, peers, scaling
+from benchmarks import accuracy, books, funds, peers, scaling, smiles
 
 BENCHMARKS = {
     "delta-gamma": books.delta_gamma,
@@ -21,6 +21,7 @@ BENCHMARKS = {
     "budget": accuracy.budgeted_search,
     "surfaces": accuracy.surfaces,
     "distributions": accuracy.distributions,
+    "smiles": smiles.hedged_books,
     "backtest": funds.backtests,
 }
 

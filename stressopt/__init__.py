@@ -30,6 +30,8 @@ from stressopt.pnl.function import Function
 from stressopt.pnl.holdings import Holdings
 from stressopt.pnl.model import PnLModel
 from stressopt.pnl.options.book import OptionBook
+from stressopt.pnl.options.volatility.smile import Smile
+from stressopt.pnl.options.volatility.surface import VolSurface
 from stressopt.pnl.polynomial import DeltaGamma, Linear
 from stressopt.pnl.portfolio import Portfolio
 from stressopt.pnl.surfaces.loess import LoessSurface
@@ -78,12 +80,14 @@ __all__ = [
     "Portfolio",
     "Problem",
     "RegressionSurface",
+    "Smile",
     "SolverError",
     "StressOptError",
     "StressResult",
     "StudentT",
     "UnreachableLossError",
     "View",
+    "VolSurface",
     "__version__",
     "allocate",
     "backtest_allocation",

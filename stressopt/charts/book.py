@@ -92,6 +92,21 @@ def frontier(loss: pd.Series, marks: pd.DataFrame, levels: pd.Series) -> Spec:
     return _marked(spec, marks, leftwards=True)
 
 
+def smiles(vols: pd.DataFrame) -> Spec:
+    """Volatility by strike. The columns are pairs of a tenor and a time, today's first."""
+    data = [
+        style.line(
+            f"{tenor}, {when}",
+            vols.index,
+            100 * vols[tenor, when],
+            color=style.SERIES[place // 2 % len(style.SERIES)],
+            dash="solid" if place % 2 else "dot",
+        )
+        for place, (tenor, when) in enumerate(vols.columns)
+    ]
+    return style.chart(data, style.axis("Strike (% of spot)"), style.axis("Implied volatility (%)"))
+
+
 def bars(table: pd.DataFrame, title: str) -> Spec:
     """Horizontal bars, a group for each row."""
     data = [

@@ -10,9 +10,10 @@ import numpy as np
 from stressopt.base.labels import locate
 from stressopt.base.shocks import change_between
 from stressopt.cli.options import number
+from stressopt.display.formats import VolPoints
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
-from stressopt.pnl.model import PnLModel, declared_shocks
+from stressopt.pnl.model import PnLModel, declared_shocks, describe
 from stressopt.stress.core.setting import known_levels
 from stressopt.stress.core.views import View
 
@@ -70,18 +71,34 @@ def implied_shocks(moves: Sequence[Move]) -> dict[str, str]:
 
 def as_views(moves: Sequence[Move], model: PnLModel, market: Distribution) -> list[View]:
     kinds = {**(market.shocks or {}), **declared_shocks(model)}
-    levels = known_levels(model, market)
+    levels, units = known_levels(model, market), describe(model).units
     views = []
     for move in moves:
         weights = move.weights(market.factors)
         remedy = "In a combination, put spaces around + and -."
         locate(weights, market.factors, "the distribution", remedy)
-        if list(weights.values()) == [1.0]:
+        if isinstance(unit := units.get(move.subject), VolPoints):
+            value = _in_points(move, unit)
+        elif list(weights.values()) == [1.0]:
             value = _change(move, kinds.get(move.subject), levels.get(move.subject))
         else:
             value = _combined(move, {kinds.get(name) for name in weights})
         views.append(View(weights, **{_RELATIONS[move.relation]: value}))
     return views
+
+
+def _in_points(move: Move, unit: VolPoints) -> float:
+    from scipy.optimize import brentq
+
+    said = f"{move.subject}{move.relation}{move.amount}"
+    found = re.fullmatch(r"(?i)(.+?)\s*(pts?|points?)|([-+]?0)", move.amount)
+    if not found:
+        raise InputError(f"{said}: write this move in volatility points, as in +5pt.")
+    points = number(found[1] or found[3], move.subject)
+    try:
+        return float(brentq(lambda change: unit.spoken(change) - points, -3, 3))
+    except ValueError:
+        raise InputError(f"{said}: no move of the surface goes that far.") from None
 
 
 def _size(move: Move) -> float:

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from stressopt.base.arrays import Array
 from stressopt.base.shocks import as_simple, level_after
 
 _LARGEST_MOVE_IN_BASIS_POINTS = 0.03
@@ -74,7 +77,7 @@ class Unit:
         if not self.symbol:
             return signed(value)
         digits = 1 if abs(value) >= 2 else 2
-        return f"{value:+z,.{digits}f}{' bp' if self.in_basis_points else '%'}"
+        return f"{value:+z,.{digits}f}{'' if self.symbol == '%' else ' '}{self.symbol}"
 
     def level_after(self, change: float) -> float:
         return level_after(self.level, change, self.kind) if self.kind else math.nan
@@ -88,3 +91,27 @@ class Unit:
         """Such as "SPX +11.6% to 4,355"."""
         level = self.level_text(self.level_after(change))
         return f"{name} {self.move(change)}" + (f" to {level}" if level and with_level else "")
+
+
+class VolPoints(Unit):
+    """A factor of log volatilities, spoken as the points by which it moves a sum of them.
+
+    `vols` are the signed terms of that sum today, and `loadings` are theirs on the factor.
+    """
+
+    def __init__(self, vols: Array, loadings: Array) -> None:
+        super().__init__("absolute", float(vols.sum()), 0.0)
+        self._vols, self._loadings = vols, loadings
+
+    @property
+    def symbol(self) -> str:
+        return "vol points"
+
+    def spoken(self, change: float) -> float:
+        return 100 * (self.level_after(change) - self.level)
+
+    def level_after(self, change: float) -> float:
+        return float(self._vols @ np.exp(np.minimum(self._loadings * change, 700)))
+
+    def level_text(self, level: float) -> str:
+        return f"{level:z.1%}"

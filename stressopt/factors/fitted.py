@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, Protocol, Self
 import pandas as pd
 
 from stressopt.base import checks, labels
+from stressopt.base.dated import between, by_date, dates_of
 from stressopt.base.shocks import DEFAULT_HORIZON, shocks_for
 from stressopt.errors import InputError
 from stressopt.factors.distribution import BuiltIn
-from stressopt.factors.history import History, between, by_date, dates_of
+from stressopt.factors.history import History
 
 _FEWEST_CHANGES = 10
 _FEW_CHANGES = 60  # with fewer, a volatility's standard error is about a tenth of it, or more
@@ -129,8 +130,13 @@ class Fitted(BuiltIn):
                 f"{cls.__name__} is fitted on changes over the whole horizon of {horizon} business "
                 f"days, which levels {step} days apart do not give. Use daily levels."
             )
-        rows = 1 if cls._scales_with_time else horizon // step
-        fitted = cls.fit(window.changes(rows), span=rows * step, horizon=horizon, **options)
+        days = horizon if step > 1 else window.rows_in(horizon, as_of)
+        rows = 1 if cls._scales_with_time else days // step
+        fitted = cls.fit(window.changes(rows), span=rows * step, horizon=days, **options)
+        fitted.horizon = horizon
+        if days != horizon:
+            weekends = f"The market trades at weekends, so the horizon holds {days} days of moves."
+            fitted.notes = (*fitted.notes, weekends)
         fitted._keep_history(known, everything)
         overlap = ["The changes overlap, so they hold less evidence than their number suggests."]
         fitted.notes = (*fitted.notes, *overlap * (rows > 1), *window.notes())

@@ -8,55 +8,14 @@ import pandas as pd
 
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array
+from stressopt.base.dated import between
+from stressopt.base.dated import by_date as by_date
 from stressopt.base.shocks import change_between
 from stressopt.errors import InputError
 
 _DOMINANT = 0.15  # one change's share of a factor's variance that suggests a fault in the data
+_RECENT_ROWS = 365  # from which the trading week is read
 _WEEK = pd.Timedelta(days=7)
-
-
-def by_date(frame: pd.DataFrame, what: str) -> pd.DataFrame:
-    """The rows in order of date. Rows that are only numbered are taken as they stand."""
-    index = frame.index
-    if pd.api.types.is_integer_dtype(index):
-        return frame
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end")
-    elif not isinstance(index, pd.DatetimeIndex):
-        index = pd.DatetimeIndex(
-            [checks.day(label, f"Each row label of {what}") for label in index]
-        )
-    if index.hasnans:
-        raise InputError(f"Some rows of {what} have no date.")
-    frame = frame.set_axis(index.tz_localize(None).normalize()).sort_index(kind="stable")
-    if frame.index.has_duplicates:
-        differing = frame.groupby(level=0).nunique().max(axis=1) > 1
-        if differing.any():
-            dates = labels.listing(f"{day:%Y-%m-%d}" for day in differing.index[differing])
-            raise InputError(f"In {what}, {dates} stands more than once, with different values.")
-        frame = frame.groupby(level=0).first()
-    return frame
-
-
-def between(
-    frame: pd.DataFrame, start: checks.DateLike | None, end: checks.DateLike | None
-) -> pd.DataFrame:
-    if start is None and end is None:
-        return frame
-    if not isinstance(frame.index, pd.DatetimeIndex):
-        raise InputError("A window of dates needs rows that are labelled by date.")
-    first = None if start is None else checks.day(start, "start")
-    last = None if end is None else checks.last_day(end, "end")
-    if first is not None and last is not None and first > last:
-        raise InputError(f"The window starts on {first:%Y-%m-%d}, after its end, {last:%Y-%m-%d}.")
-    return frame.loc[first:last]
-
-
-def dates_of(frame: pd.DataFrame) -> str:
-    """ " from ... to ...", or nothing where the rows have no dates."""
-    if not isinstance(frame.index, pd.DatetimeIndex) or frame.empty:
-        return ""
-    return f" from {frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d}"
 
 
 @dataclass(frozen=True)
@@ -97,6 +56,22 @@ class History:
             return 1
         days = self.levels.index.to_numpy().astype("datetime64[D]")
         return max(1, round(float(np.median(np.busday_count(days[:-1], days[1:])))))
+
+    def rows_in(self, horizon: int, as_of: checks.DateLike | None = None) -> int:
+        """The rows that `horizon` business days span after `as_of`, by default the last date.
+
+        A market that trades at weekends moves on every day that an option decays.
+        """
+        if not self.dated or self.spacing > 1 or len(self.levels) < 2:
+            return max(1, round(horizon / self.spacing))
+        weekdays = np.bincount(self.levels.index[-_RECENT_ROWS:].day_of_week, minlength=7)
+        trades = weekdays > 0.5 * weekdays.max()
+        if trades.sum() <= 5:
+            return horizon
+        last = self.levels.index[-1] if as_of is None else checks.last_day(as_of, "as_of")
+        today = np.datetime64(last.date())
+        then = np.busday_offset(today, horizon, roll="backward")
+        return int(np.busday_count(today + 1, then + 1, weekmask=trades.tolist()))
 
     def changes(self, rows: int = 1) -> pd.DataFrame:
         """Overlapping changes over `rows` rows, each dated by its end."""

@@ -1,12 +1,13 @@
 """What describes a model, as one record, so that no sum or wrapper of models drops a part."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from math import hypot
 
 import pandas as pd
 
 from stressopt.base.labels import listing
+from stressopt.display.formats import Unit
 from stressopt.errors import InputError
 
 
@@ -16,7 +17,8 @@ class Description:
 
     `residuals` has, by holding, the signed deviation of the P&L that no factor explains. They are
     independent between holdings, and one and the same wherever a holding appears twice.
-    `weighs_by_exposure` is the default of `rescale` in `diverse_scenarios`.
+    `weighs_by_exposure` is the default of `rescale` in `diverse_scenarios`. `units` are for factors
+    that are spoken in a way of their own. `smiles` draw an underlying's smile in a scenario.
     """
 
     shocks: Mapping[str, str] = field(default_factory=dict)
@@ -26,6 +28,9 @@ class Description:
     notes: tuple[str, ...] = ()
     residuals: Mapping[str, float] = field(default_factory=dict)
     weighs_by_exposure: bool = False
+    currency: str | None = None
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    smiles: Mapping[str, Callable[[pd.Series], pd.DataFrame]] = field(default_factory=dict)
 
     @property
     def residual_deviation(self) -> float:
@@ -48,6 +53,7 @@ def of_sum(parts: Mapping[str, Description]) -> Description:
         for holding, size in part.residuals.items():
             residuals[holding] = residuals.get(holding, 0.0) + size
     notes = [note for part in parts.values() for note in part.notes]
+    currencies = {part.currency for part in parts.values()} - {None}
     dates = sorted({part.as_of for part in parts.values() if part.as_of is not None})
     if len(dates) > 1:
         notes.append(
@@ -61,6 +67,9 @@ def of_sum(parts: Mapping[str, Description]) -> Description:
         levels,
         tuple(dict.fromkeys(notes)),
         residuals,
+        currency=next(iter(currencies)) if len(currencies) == 1 else None,
+        units={name: unit for part in parts.values() for name, unit in part.units.items()},
+        smiles={name: draw for part in parts.values() for name, draw in part.smiles.items()},
     )
 
 

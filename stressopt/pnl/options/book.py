@@ -1,7 +1,10 @@
 """The option book as a P&L model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,27 +14,47 @@ from stressopt.base.arrays import Array, Indices, Mask
 from stressopt.base.labels import Labelled, listing
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
+from stressopt.pnl.description import Description, of_sum
 from stressopt.pnl.model import PnLModel, by_position, describe, described_as
 from stressopt.pnl.options import pricers
-from stressopt.pnl.options.ledger import (
-    NO_FACTOR,
-    Ledger,
-    padded,
-    total_value,
-    total_value_and_gradient,
+from stressopt.pnl.options.currencies import Exchange, exchange
+from stressopt.pnl.options.doubts import borrowed_volatility
+from stressopt.pnl.options.ledger import Ledger, hessian_at_rest
+from stressopt.pnl.options.loadings import Driver, Loading, Loadings, padded
+from stressopt.pnl.options.positions import (
+    DAYS_A_YEAR,
+    Positions,
+    Valuation,
+    VolFactor,
+    parse_positions,
 )
-from stressopt.pnl.options.positions import DAYS_A_YEAR, Valuation, VolFactor, parse_positions
-from stressopt.pnl.options.tabulated import Tabulated, worth_tabulating
+from stressopt.pnl.options.revaluation import Revaluation
+from stressopt.pnl.options.volatility.rule import (
+    VolMoves,
+    VolRule,
+    as_loadings,
+    moves_under,
+    quoted,
+)
+from stressopt.pnl.options.volatility.surface import VolSurface
 from stressopt.pnl.polynomial import DeltaGamma
 
-_GAMMA_STEP = 1e-4
+TIMINGS = ("early", "late")
+
+
+class Assumptions(NamedTuple):
+    """How a book's positions get from today to the horizon, which is on the day `then`."""
+
+    then: np.datetime64
+    rules: tuple[VolRule, ...]
+    timing: str
 
 
 class OptionBook(PnLModel):
     """Calls, puts, stock and futures, fully revalued by Black-Scholes-Merton (ACT/365).
 
-    The P&L is the value at the horizon less the value now. Spot and volatility factors are
-    log changes, and rate factors are absolute changes.
+    The P&L is the value at the horizon less the value now. Spot, volatility and currency
+    factors make log changes; rate factors and those of a surface make absolute ones.
 
     Parameters
     ----------
@@ -39,7 +62,8 @@ class OptionBook(PnLModel):
         One row a position: `underlying`, `type`, `quantity`, and for an option `strike`,
         `expiry`, and `vol` or `price`. docs/files.md lists the optional columns.
     spot
-        Today's level of each underlying. None if the positions have a `spot` column.
+        Today's level of each underlying, and the price of each foreign currency in the base.
+        None if the positions have a `spot` column.
     as_of
         Today's date.
     horizon
@@ -50,6 +74,14 @@ class OptionBook(PnLModel):
         If False, the horizon's move happens at once and no time passes.
     vol_factor
         The volatility factor of options that name none: one name, or a dict by underlying.
+    smile
+        A `Smile`, a `VolSurface`, or a list of them. Without one, each option keeps its
+        volatility as spot moves. So does one whose row gives a `vol_beta`.
+    timing
+        "early" if the move comes before any option expires. "late" if it comes after, so that
+        options which expire within the horizon settle at today's spot.
+    base_currency
+        That of the P&L. By default the one currency of the positions that `spot` does not price.
 
     Raises
     ------
@@ -79,25 +111,23 @@ class OptionBook(PnLModel):
         *,
         ageing: bool = True,
         vol_factor: VolFactor = None,
+        smile: VolRule | Iterable[VolRule] | None = None,
+        timing: str = "early",
+        base_currency: str | None = None,
     ) -> None:
         self.as_of = checks.day(as_of, "as_of")
         self.horizon = checks.whole(horizon, "horizon")
         self.rate = checks.finite(rate, "rate")
         if abs(self.rate) >= 1:
             raise InputError(f"rate is a decimal: for {rate:g}%, write {rate / 100:g}.")
-        self._valuation = Valuation(spot, self.as_of, self.rate, vol_factor)
-        self._positions = held = parse_positions(positions, self._valuation)
-        self.shocks = _shocks(held.factors)
-        self.factors = tuple(self.shocks)
-        self.levels = pd.Series(held.terms.spot).groupby(held.factors[0]).median().to_dict()
-
-        today = np.datetime64(self.as_of.date())
+        rules, today = _rules(smile), np.datetime64(self.as_of.date())
+        supplied = [partial(quoted, rule) for rule in rules[::-1]]
+        self._positions = parse_positions(
+            positions, Valuation(spot, self.as_of, self.rate, vol_factor, supplied)
+        )
+        self._exchange = exchange(self._positions, spot, base_currency)
         then = np.busday_offset(today, self.horizon, roll="backward") if ageing else today
-        elapsed = (then - today) / np.timedelta64(DAYS_A_YEAR, "D")
-        self._aged = held.terms._replace(years=np.maximum(held.terms.years - elapsed, 0))
-        self._values_now = held.units * pricers.values(held.terms, held.early)
-        self.notes = (*self._assumptions(str(then) if ageing else None), *held.notes)
-        self._whole = self._part(np.ones(len(held.units), dtype=bool))
+        self._assume(Assumptions(then, rules, checks.one_of(timing, TIMINGS, "timing")))
 
     def pnl(self, x: Array) -> Array:
         return self._whole.pnl(x)
@@ -118,114 +148,156 @@ class OptionBook(PnLModel):
         """
         width = len(self.factors)
         theta, delta = self.pnl_and_gradient(np.zeros((1, width)))
-        alive = [each for each in self._whole.ledgers if each.pricer is not pricers.PAYOFF]
-        steps = _GAMMA_STEP * np.vstack([np.eye(width), -np.eye(width), np.zeros(width)])
-        slopes = total_value_and_gradient(alive, steps)[1]
-        gamma = (slopes[:width] - slopes[width:-1]) / (2 * _GAMMA_STEP)
-        # A payoff is linear in spot, so in log spot its gamma is its delta.
-        gamma = 0.5 * (gamma + gamma.T) + np.diag(delta[0] - slopes[-1])
-        note = "This is an option book's delta-gamma approximation, not its revaluation."
+        gamma = sum(hessian_at_rest(each, width) for each in self._whole.ledgers)
         model = DeltaGamma(
             pd.Series(delta[0], self.factors),
             pd.DataFrame(gamma, self.factors, self.factors),
             float(theta[0]),
         )
+        note = "This is an option book's delta-gamma approximation, not its revaluation."
         return described_as(model, replace(describe(self), notes=(note,)))
 
     def breakdown(self, x: Array) -> pd.DataFrame:
-        held = self._positions
-        values = np.empty((len(x), len(held.units)))
-        for rows, ledger in self._ledgers(np.ones(len(held.units), dtype=bool)):
+        values = np.empty((len(x), len(self._values_now)))
+        for rows, ledger in self._ledgers:
             values[:, rows] = ledger.unit_values(padded(x)) * ledger.units
-        return by_position(values - self._values_now, list(held.desk), held.labels())
+        held = self._positions
+        return by_position(values - self._values_now, list(held.desk), held.labels)
 
     def split_by_desk(self) -> Mapping[str, PnLModel]:
         desk = self._positions.desk
         return {name: self._part(desk == name) for name in dict.fromkeys(desk)}
 
     def cautions(self, x: Array) -> Sequence[str]:
-        held, found = self._positions, []
-        fixed = held.is_option & (held.factors[1] == "")
-        if fixed.any():
-            whose = (
-                "The book has"
-                if fixed.sum() == held.is_option.sum()
-                else (
-                    f"{fixed.sum():,} of the options on "
-                    f"{listing(sorted(set(held.factors[0][fixed])))} have"
-                )
-            )
-            found.append(
-                f"{whose} no volatility factor, so implied volatility stays fixed and the loss "
-                "leaves out vega risk. Add a vol_factor column, or use --vol-factor."
-            )
-        return [*found, *held.cautions]
+        return self._cautions
 
-    def _ledgers(self, which: Mask) -> list[tuple[Indices, Ledger]]:
-        held = self._positions
-        drivers = pd.Index(self.factors).get_indexer(held.factors.ravel()).reshape(3, -1)
-        drivers[1:, self._aged.years == 0] = NO_FACTOR
-        found = []
-        for pricer, priced in pricers.by_pricer(self._aged, held.early):
-            if len(rows := np.flatnonzero(priced & which)):
-                every = Ledger(pricer, self._aged, held.vol_beta, drivers, held.units)
-                found.append((rows, every.select(rows)))
-        return found
+    def _assume(self, assumptions: Assumptions) -> None:
+        held, fx, self._assumptions = self._positions, self._exchange, assumptions
+        elapsed = (assumptions.then - np.datetime64(self.as_of.date())) / np.timedelta64(1, "D")
+        years = np.maximum(held.terms.years - elapsed / DAYS_A_YEAR, 0)
+        expired = held.is_option & (years == 0)
+        settled = expired & ((held.terms.years == 0) | (assumptions.timing == "late"))
+        vols = moves_under(assumptions.rules, held, years)
+        by_vol = as_loadings(vols, held.underlying)
+        self._describe_as(
+            self._described(vols, by_vol, int((expired & (held.terms.years > 0)).sum()))
+        )
+        self._cautions = [*_no_vega(held, by_vol), *_foresight(held, vols), *held.cautions]
 
-    def _part(self, which: Mask) -> "_Revaluation":
-        pieces = [piece for _, each in self._ledgers(which) for piece in each.netted().pieces()]
-        return _Revaluation(self, pieces, float(self._values_now[which].sum()))
-
-    def _assumptions(self, aged_to: str | None) -> list[str]:
-        options = self._positions.is_option
-        if not options.any():
-            return []
-        notes = [
-            f"Options are priced as of {self.as_of:%Y-%m-%d} at a rate of {self.rate:.2%}, and "
-            + (f"aged to {aged_to}." if aged_to else "not aged: the horizon's move comes at once."),
-            "Each option keeps its own implied volatility as spot moves (sticky strike), and "
-            "skew has no factor.",
+        loadings = [
+            Loading(Driver.SPOT, np.where(settled, "", held.underlying)),
+            *(each._replace(factor=np.where(years > 0, each.factor, "")) for each in by_vol),
+            Loading(Driver.RATE, np.where(years > 0, held.rate_factor, "")),
+            Loading(Driver.CURRENCY, fx.factor),
         ]
-        if expiring := int((options & (self._aged.years == 0)).sum()):
+        rolled = held.terms.vol * np.exp(sum(each.roll_down for each in vols))
+        aged = held.terms._replace(years=years, vol=rolled)
+        units, entry = held.units * fx.rate, np.where(held.kind == "future", held.terms.spot, 0.0)
+        every = Ledger(pricers.PAYOFF, aged, Loadings.of(loadings, self.factors), units, entry)
+        self._ledgers: list[tuple[Indices, Ledger]] = [
+            (np.flatnonzero(which), replace(every.select(which), pricer=pricer))
+            for pricer, which in pricers.by_pricer(aged, held.early)
+        ]
+        self._values_now = units * (held.values - entry)
+        self._whole = self._part(np.ones(len(units), dtype=bool))
+
+    def _part(self, which: Mask) -> Revaluation:
+        chosen = (each.select(which[rows]) for rows, each in self._ledgers if which[rows].any())
+        pieces = [piece for each in chosen for piece in each.netted().pieces()]
+        return Revaluation(self._description, pieces, float(self._values_now[which].sum()))
+
+    def _described(self, vols: list[VolMoves], by_vol: list[Loading], expiring: int) -> Description:
+        held, fx, (then, _, timing) = self._positions, self._exchange, self._assumptions
+        added = of_sum({str(n): replace(v.description, as_of=None) for n, v in enumerate(vols)})
+        indices = by_vol[0].factor
+        notes = []
+        if held.is_option.any():
+            aged = then != np.datetime64(self.as_of.date())
+            notes.append(
+                f"Options are priced as of {self.as_of:%Y-%m-%d} at a rate of {self.rate:.2%}, and "
+                + (f"aged to {then}." if aged else "not aged: the horizon's move comes at once.")
+            )
+        if expiring:
+            where = "the shocked spot" if timing == "early" else "today's spot, before the move"
             notes.append(
                 f"Options that expire within the horizon ({expiring:,}) pay their intrinsic value "
-                "at the shocked spot."
+                f"at {where}."
             )
-        return notes
+        borrowed = borrowed_volatility(
+            held.underlying, np.where(indices == held.vol_factor, indices, "")
+        )
+        rates = {name: rate for name, rate in zip(fx.factor, fx.rate, strict=True) if name}
+        return replace(
+            added,
+            shocks=_shocks(held, indices, fx, added.shocks),
+            horizon=self.horizon,
+            as_of=self.as_of,
+            levels=rates | pd.Series(held.terms.spot).groupby(held.underlying).median().to_dict(),
+            notes=(*notes, *added.notes, *borrowed, *fx.notes, *held.notes),
+            currency=fx.base,
+        )
 
 
-class _Revaluation(PnLModel):
-    """Some of a book's positions, on all of its factors."""
-
-    def __init__(self, book: OptionBook, ledgers: list[Ledger], value_now: float) -> None:
-        self._describe_as(describe(book))
-        self.ledgers, self.value_now = ledgers, value_now
-
-    def pnl(self, x: Array) -> Array:
-        return total_value(self.ledgers, self._checked(x)) - self.value_now
-
-    def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        value, gradient = total_value_and_gradient(self.ledgers, self._checked(x))
-        return value - self.value_now, gradient
-
-    def proxy(self, lower: Array, upper: Array) -> PnLModel | None:
-        if not worth_tabulating(self.ledgers):
-            return None
-        return Tabulated(self, self.ledgers, self.value_now, lower, upper)
-
-    def _checked(self, x: Array) -> Array:
-        x = np.asarray(x, dtype=float)
-        if x.ndim != 2 or x.shape[1] != len(self.factors):
-            raise InputError(f"x must have shape (scenarios, {len(self.factors)}), not {x.shape}.")
-        return x
+def positions_of(book: OptionBook) -> Positions:
+    return book._positions
 
 
-def _shocks(factors: np.ndarray) -> dict[str, str]:
-    """Underlyings, then volatility factors, then rate factors, each in alphabetical order."""
-    spots, vols, rates = (sorted(set(row) - {""}) for row in factors)
-    if both := sorted(set(rates) & {*spots, *vols}):
+def assumptions_of(book: OptionBook) -> Assumptions:
+    return book._assumptions
+
+
+def assuming(book: OptionBook, assumptions: Assumptions) -> OptionBook:
+    """The same positions under other assumptions, without reading and marking them again."""
+    other = copy(book)
+    other._assume(assumptions)
+    return other
+
+
+def _rules(smile: VolRule | Iterable[VolRule] | None) -> tuple[VolRule, ...]:
+    """Surfaces come first, since each says more of its underlying than a smile can."""
+    given = [*smile] if isinstance(smile, Iterable) else [] if smile is None else [smile]
+    if not all(isinstance(rule, VolRule) for rule in given):
+        raise InputError("smile must be a Smile, a VolSurface, or a list of them.")
+    return tuple(sorted(given, key=lambda rule: not isinstance(rule, VolSurface)))
+
+
+def _shocks(
+    held: Positions, vol_factors: np.ndarray, fx: Exchange, added: Mapping[str, str]
+) -> dict[str, str]:
+    """Underlyings, volatilities, currencies and rates, each in alphabetical order; then others."""
+    spots, vols, currencies, rates = (
+        sorted(set(names) - {"", *added})
+        for names in (held.underlying, vol_factors, fx.factor, held.rate_factor)
+    )
+    if both := sorted(set(rates) & {*spots, *vols, *currencies}):
         raise InputError(
             f"{listing(both)} cannot be a rate factor, which makes absolute changes, and also a "
             "spot or volatility factor, which makes log changes."
         )
-    return dict.fromkeys(spots + vols, "log") | dict.fromkeys(rates, "absolute")
+    return (
+        dict.fromkeys(spots + vols + currencies, "log")
+        | dict.fromkeys(rates, "absolute")
+        | {**added}
+    )
+
+
+def _no_vega(held: Positions, by_vol: Sequence[Loading]) -> list[str]:
+    live = held.terms.years > 0
+    fixed = live & (by_vol[0].factor == "")
+    if not fixed.any():
+        return []
+    some = f"{fixed.sum():,} of the options on {listing(sorted(set(held.underlying[fixed])))} have"
+    return [
+        f"{'The book has' if fixed.sum() == live.sum() else some} no volatility factor, so "
+        "implied volatility stays fixed and the loss leaves out vega risk. Add a vol_factor "
+        "column, or use --vol-factor."
+    ]
+
+
+def _foresight(held: Positions, vols: Sequence[VolMoves]) -> list[str]:
+    dates = {each.description.as_of for each in vols} - {None}
+    return [
+        f"The smile is estimated up to {day:%Y-%m-%d}, after the book's own date."
+        for day in dates
+        if day > held.as_of
+    ]

@@ -1,9 +1,9 @@
 """Revaluation of many contracts in many scenarios, in blocks that stay in the cache."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -11,86 +11,96 @@ import numpy as np
 
 from stressopt.base.arrays import Array, Indices, Mask, blocks
 from stressopt.pnl.options.european import Terms
-from stressopt.pnl.options.pricers import Pricer
-
-NO_FACTOR = -1
-"""The index of a column of zeros that `padded` puts after the real factors."""
+from stressopt.pnl.options.loadings import NO_FACTOR, Driver, Loadings, padded
+from stressopt.pnl.options.pricers import PAYOFF, Pricer
 
 _BLOCK = 16_000
 _WORTH_THREADS = 4 * _BLOCK
+_GAMMA_STEP = 1e-4
 Outcome = TypeVar("Outcome")
-
-
-def padded(x: Array) -> Array:
-    return np.concatenate([x, np.zeros((*x.shape[:-1], 1))], axis=-1)
 
 
 @dataclass(frozen=True)
 class Ledger:
     """Contracts that one pricer values, as they stand at the horizon.
 
-    `drivers` is (3, contracts): the factor that moves each one's spot, volatility and rate.
+    `units` are in the base currency at today's exchange rates. A future is not paid for, so
+    only its gain over its `entry` price is exposed to its currency.
     """
 
     pricer: Pricer
     terms: Terms
-    vol_beta: Array
-    drivers: Indices
+    loadings: Loadings
     units: Array
+    entry: Array
 
     def select(self, which: Indices | Mask | slice, units: Array | None = None) -> "Ledger":
         units = self.units[which] if units is None else units
-        terms, drivers = self.terms.select(which), self.drivers[:, which]
-        return Ledger(self.pricer, terms, self.vol_beta[which], drivers, units)
+        terms, loadings = self.terms.select(which), self.loadings.select(which)
+        return Ledger(self.pricer, terms, loadings, units, self.entry[which])
 
     def netted(self) -> "Ledger":
         """Identical contracts merged, in an order that does not depend on the order of rows."""
-        keys = np.array([*self.terms, self.vol_beta, *self.drivers[::-1]])
+        loadings = self.loadings
+        keys = np.array([*self.terms, self.entry, *loadings.weights, *loadings.columns[::-1]])
         order = np.lexsort(keys)
         first = _run_starts(keys[:, order])
         return self.select(order[first], np.add.reduceat(self.units[order], first))
 
     @cached_property
     def groups(self) -> Indices:
-        """Where each run of contracts with the same three factors starts."""
-        return _run_starts(self.drivers)
+        """Where each run of contracts with the same factors starts."""
+        return _run_starts(self.loadings.columns)
 
     @cached_property
-    def moving(self) -> tuple[bool, bool]:
-        """Whether any volatility, and any rate, has a factor."""
-        return bool((self.drivers[1] != NO_FACTOR).any()), bool(
-            (self.drivers[2] != NO_FACTOR).any()
-        )
+    def moving(self) -> list[bool]:
+        """Whether each slot of the loadings holds any factor."""
+        return [True, *(self.loadings.columns[1:] != NO_FACTOR).any(axis=1).tolist()]
 
-    def shocked(self, growth: Array, vol_change: Array, rate_change: Array) -> Terms:
+    def shocked(self, moves: Mapping[Driver, Array]) -> Terms:
         terms = self.terms
         return terms._replace(
-            spot=terms.spot * growth,
-            vol=terms.vol * np.exp(self.vol_beta * vol_change) if self.moving[0] else terms.vol,
-            rate=terms.rate + rate_change if self.moving[1] else terms.rate,
+            spot=terms.spot * np.exp(moves[Driver.SPOT]),
+            vol=terms.vol * np.exp(moves[Driver.VOL]) if Driver.VOL in moves else terms.vol,
+            rate=terms.rate + moves[Driver.RATE] if Driver.RATE in moves else terms.rate,
         )
 
     def unit_values(self, x: Array) -> Array:
         """(scenarios, contracts) values for `padded` factor changes."""
-        return self.pricer.value(self._in_scenarios(x))
+        moves = self._moves(x)
+        values = self.pricer.value(self.shocked(moves)) - self.entry
+        return values * np.exp(moves[Driver.CURRENCY]) if Driver.CURRENCY in moves else values
+
+    def unit_slopes(
+        self, moves: Mapping[Driver, Array], wanted: Collection[Driver]
+    ) -> tuple[Array, dict[Driver, Array]]:
+        """Values, and their slopes in the `wanted` drivers."""
+        greeks = self.pricer.greeks(
+            self.shocked(moves), (Driver.VOL in wanted, Driver.RATE in wanted)
+        )
+        values = greeks.value - self.entry
+        slopes = dict(zip(Driver, (*greeks[1:], values), strict=True))
+        if Driver.CURRENCY not in moves:
+            return values, slopes
+        exchange = np.exp(moves[Driver.CURRENCY])
+        return values * exchange, {driver: slopes[driver] * exchange for driver in wanted}
 
     def value(self, x: Array) -> Array:
         return self.unit_values(x) @ self.units
 
     def value_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        greeks = self.pricer.greeks(self._in_scenarios(x), self.moving)
+        moves, loadings = self._moves(x), self.loadings
+        values, slopes = self.unit_slopes(moves, moves)
         gradient = np.zeros_like(x)
-        weights = (self.units, self.units * self.vol_beta, self.units)
-        for slopes, weight, factors in zip(greeks[1:], weights, self.drivers, strict=True):
-            if slopes.ndim:
-                by_group = np.add.reduceat(slopes * weight, self.groups, axis=1)
-                np.add.at(gradient.T, factors[self.groups], by_group.T)
-        return greeks.value @ self.units, gradient
+        for slot in np.flatnonzero(self.moving):
+            weighted = slopes[loadings.drivers[slot]] * (self.units * loadings.weights[slot])
+            by_group = np.add.reduceat(weighted, self.groups, axis=-1)
+            np.add.at(gradient.T, loadings.columns[slot, self.groups], by_group.T)
+        return values @ self.units, gradient
 
-    def _in_scenarios(self, x: Array) -> Terms:
-        spot, vol, rate = self.drivers
-        rate_change = x.take(rate, axis=1) if self.moving[1] else np.zeros(())
-        return self.shocked(np.exp(x).take(spot, axis=1), x.take(vol, axis=1), rate_change)
+    def _moves(self, x: Array) -> dict[Driver, Array]:
+        slots = zip(self.loadings.columns, self.moving, strict=True)
+        return self.loadings.by_driver([x.take(at, axis=1) if on else None for at, on in slots])
 
     def pieces(self) -> list["Ledger"]:
         """This ledger cut so that one scenario of each piece fits in a block."""
@@ -99,6 +109,11 @@ class Ledger:
     @property
     def block(self) -> int:
         return _BLOCK // min(self.pricer.cost, 8)
+
+    @property
+    def cost(self) -> int:
+        """The work of one scenario, in European values."""
+        return len(self.units) * self.pricer.cost
 
 
 def _run_starts(keys: Array | Indices) -> Indices:
@@ -128,7 +143,7 @@ def _in_blocks(
         for ledger in ledgers
         for rows in blocks(len(x), ledger.block // len(ledger.units))
     ]
-    size = len(x) * sum(len(ledger.units) * ledger.pricer.cost for ledger in ledgers)
+    size = len(x) * sum(ledger.cost for ledger in ledgers)
     return on_all_cores(lambda task: (task[1], work(task[0], x[task[1]])), tasks, size)
 
 
@@ -138,3 +153,26 @@ def on_all_cores(work: Callable[..., Outcome], tasks: Sequence[object], size: in
         return [work(task) for task in tasks]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
         return list(pool.map(work, tasks))
+
+
+def hessian_at_rest(ledger: Ledger, width: int) -> Array:
+    """From differences of each contract's slopes in its drivers."""
+    if ledger.pricer is PAYOFF:
+        # A payoff in the money is stock less cash. Differences of that cannot straddle its kink.
+        sign, spot, strike = ledger.terms[:3]
+        stock = ledger.terms._replace(sign=np.abs(sign), strike=0 * strike)
+        units = ledger.units * sign * (sign * (spot - strike) > 0)
+        ledger = replace(ledger, terms=stock, units=units, entry=ledger.entry + strike)
+    gamma, loadings = np.zeros((width + 1, width + 1)), ledger.loadings
+    moves = loadings.by_driver([np.zeros(1) if on else None for on in ledger.moving])
+    for driver in moves:
+        up, down = (
+            ledger.unit_slopes(moves | {driver: moves[driver] + step}, moves)[1]
+            for step in (_GAMMA_STEP, -_GAMMA_STEP)
+        )
+        for i in np.flatnonzero(np.equal(loadings.drivers, driver)):
+            for j in np.flatnonzero(ledger.moving):
+                change = (up[loadings.drivers[j]] - down[loadings.drivers[j]]) / (2 * _GAMMA_STEP)
+                size = change * ledger.units * loadings.weights[i] * loadings.weights[j]
+                np.add.at(gamma, (loadings.columns[i], loadings.columns[j]), size)
+    return 0.5 * (gamma + gamma.T)[:width, :width]

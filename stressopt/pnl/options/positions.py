@@ -1,18 +1,19 @@
 """A table of positions, checked and turned into arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stressopt.base.arrays import Array, Mask
+from stressopt.base.arrays import Array, Indices, Mask
 from stressopt.base.columns import Columns
 from stressopt.base.labels import Labelled, listing, locate
 from stressopt.errors import InputError
 from stressopt.pnl.model import WHOLE_BOOK
-from stressopt.pnl.options import pricers
+from stressopt.pnl.options import marks, pricers
 from stressopt.pnl.options.doubts import doubts
 from stressopt.pnl.options.european import Terms
 
@@ -25,25 +26,34 @@ DAYS_A_YEAR = 365
 VolFactor = str | Mapping[str, str] | None
 
 
+Quoted = Callable[[str, Terms], tuple[Array, Array]]
+"""The volatility, or else the price, of some options on one underlying; NaN where unknown."""
+
+
 class Valuation(NamedTuple):
     """What the table itself does not say."""
 
     spot: Labelled | None
     as_of: pd.Timestamp
     rate: float
-    vol_factor: VolFactor
+    vol_factor: VolFactor = None
+    quoted: Sequence[Quoted] = ()
 
 
 @dataclass(frozen=True)
 class Positions:
     """One entry a position. Stock and futures have no strike and no time to expiry.
 
-    `factors` is (3, positions): the names of the spot, volatility and rate factors, or "".
+    A name that does not apply is "", and a `vol_beta` that is not given is NaN.
     """
 
+    as_of: pd.Timestamp
     kind: np.ndarray
     desk: np.ndarray
-    factors: np.ndarray
+    underlying: np.ndarray
+    vol_factor: np.ndarray
+    rate_factor: np.ndarray
+    currency: np.ndarray
     expiry: np.ndarray
     units: Array
     terms: Terms
@@ -56,8 +66,22 @@ class Positions:
     def is_option(self) -> Mask:
         return self.terms.strike > 0
 
+    @cached_property
     def labels(self) -> list[str]:
-        return _names(self.factors[0], self.expiry, self.terms.strike, self.kind)
+        return _names(self.underlying, self.expiry, self.terms.strike, self.kind)
+
+    @cached_property
+    def values(self) -> Array:
+        """Of one unit today, in its own currency."""
+        return pricers.values(self.terms, self.early)
+
+
+def rows_by(names: np.ndarray, among: Mask) -> dict[str, Indices]:
+    """The positions of each name, of those chosen."""
+    rows = np.flatnonzero(among)
+    codes, distinct = pd.factorize(names[rows], sort=True)
+    ends = np.cumsum(np.bincount(codes))
+    return dict(zip(distinct, np.split(rows[np.argsort(codes, kind="stable")], ends), strict=False))
 
 
 def position_names(frame: pd.DataFrame) -> list[str]:
@@ -85,52 +109,54 @@ def _names(
 
 def parse_positions(frame: pd.DataFrame, valuation: Valuation) -> Positions:
     table = Columns(frame, "positions", REQUIRED, OPTIONAL)
-    table.one_currency()
     underlying = table.text("underlying")
     table.fault(underlying == "", "underlying", "must name a factor")
     kind = table.choice("type", ("call", "put", "stock", "future"))
     option = (kind == "call") | (kind == "put")
     units = _units(table, kind)
     strike, expiry, days = _contracts(table, kind, option, valuation.as_of)
-    vol, price = _quotes(table, option)
+    live = days > 0
+    vol, price = marks.read(table, live)
     on_future = table.choice("underlying_type", ("stock", "index", "future"), "stock") == "future"
     dividend = table.number("dividend_yield", 0.0)
     table.fault(np.abs(dividend) > 0.5, "dividend_yield", "is too large: write 1.5% as 0.015")
     table.fault(on_future & (dividend != 0), "dividend_yield", "does not apply to a future")
     american = table.choice("style", ("european", "american"), "european") == "american"
-    default_beta = np.sqrt(30 / np.maximum(days, 30))
     vol_beta = table.number("vol_beta")
     table.fault(np.abs(vol_beta) > 10, "vol_beta", "is too large: write 80% as 0.8")
     spot = _spots(table, underlying, on_future | (kind == "future"), valuation.spot)
-    table.refuse_faults()
-
-    vol_factor = np.where(option, _vol_factors(table, underlying, valuation.vol_factor), "")
-    rate_factor = np.where(option, table.text("rate_factor"), "")
     sign, rate = np.where(kind == "put", -1.0, 1.0), np.full(len(kind), valuation.rate)
     terms = Terms(sign, spot, strike, days / DAYS_A_YEAR, vol, rate, dividend, 1.0 * on_future)
+    unmarked = np.isnan(vol) & np.isnan(price)
+    for quoted in valuation.quoted:
+        sound = np.isnan(vol) & np.isnan(price) & (strike > 0) & (spot > 0)
+        for name, rows in rows_by(underlying, sound).items():
+            vol[rows], price[rows] = quoted(name, terms.select(rows))
+    marks.require(table, np.isnan(vol) & np.isnan(price))
+    table.refuse_faults()
+
+    vol_factor = np.where(live, _vol_factors(table, underlying, valuation.vol_factor), "")
+    rate_factor = np.where(live, table.text("rate_factor"), "")
     # A call on something that pays nothing is never exercised early, while rates stay positive.
     never_early = (sign > 0) & (terms.payout <= 0) & (rate >= 0) & (rate_factor == "")
-    early = option & american & ~never_early
-    terms = _with_implied_vols(table, terms, early, price)
-
-    notes = list(table.notes)
-    if (option & np.isnan(vol_beta) & (vol_factor != "")).any():
-        notes.append(
-            "Each volatility moves by min(1, sqrt(30 / days to expiry)) times its factor's log "
-            "change, where vol_beta is not given."
-        )
-    notes += _assumptions(table, kind, option, np.isnan(vol), price)
+    early = live & american & ~never_early
+    marked = marks.complete(table, terms, early, price)
+    terms = terms._replace(vol=marked.vol)
     return Positions(
+        as_of=valuation.as_of,
         kind=kind,
         desk=table.text("desk", "(no desk)" if "desk" in table else WHOLE_BOOK),
-        factors=np.array([underlying, vol_factor, rate_factor], dtype=object),
+        underlying=underlying,
+        vol_factor=vol_factor,
+        rate_factor=rate_factor,
+        currency=np.array([code.upper() for code in table.text("currency")], dtype=object),
         expiry=expiry,
         units=units,
         terms=terms,
-        vol_beta=np.where(np.isnan(vol_beta), default_beta, vol_beta),
+        vol_beta=vol_beta,
         early=early,
-        notes=tuple(notes),
-        cautions=tuple(doubts(table, terms, early, price)),
+        notes=(*table.notes, *_assumptions(table, kind, live, marked, unmarked)),
+        cautions=tuple(doubts(table, underlying, terms, early, marked)),
     )
 
 
@@ -152,19 +178,10 @@ def _contracts(
     table.fault(linear & (strike > 0), "strike", "belongs to a call or a put: check the type")
     table.fault(option & np.isnat(expiry), "expiry", "must be a date for an option")
     days = (expiry - np.datetime64(as_of.date())) / np.timedelta64(1, "D")
-    expired = (option & (days <= 0)) | ((kind == "future") & (days < 0))
+    expired = (option | (kind == "future")) & (days < 0)
     complaint = f"has expired by the as-of date, {as_of:%Y-%m-%d}: remove it or change that date"
     table.fault(expired, "expiry", complaint)
     return np.where(option, strike, 0.0), expiry, np.where(option, days, 0.0)
-
-
-def _quotes(table: Columns, option: Mask) -> tuple[Array, Array]:
-    vol, price = table.number("vol"), table.number("price")
-    table.fault(option & np.isnan(vol) & np.isnan(price), "vol", "is needed, or else a price")
-    table.fault(option & (vol <= 0), "vol", "must be above zero")
-    too_high = f"is over {pricers.HIGHEST_VOL:.0%}: volatilities are decimals, so 25% is 0.25"
-    table.fault(option & (vol > pricers.HIGHEST_VOL), "vol", too_high)
-    return np.where(option, vol, 0.0), price
 
 
 def _spots(table: Columns, underlying: np.ndarray, dated: Mask, given: Labelled | None) -> Array:
@@ -180,17 +197,20 @@ def _spots(table: Columns, underlying: np.ndarray, dated: Mask, given: Labelled 
     codes, needed = pd.factorize(underlying[lacking])
     if given is None:
         raise InputError(f"No spot level is known for {listing(needed)}: add a spot column.")
+    spot[lacking] = levels_of(needed, given)[codes]
+    return spot
+
+
+def levels_of(needed: Sequence[str], given: Labelled, remedy: str = "") -> Array:
     if not isinstance(given, pd.Series | Mapping):
         raise InputError("spot must be a Series or a dict of levels by underlying.")
     known = pd.to_numeric(pd.Series(given), errors="coerce")
-    levels = known.to_numpy(float)[locate(needed, list(map(str, known.index)), "the spot levels")]
-    if (bad := ~(np.isfinite(levels) & (levels > 0))).any():
-        stated = listing(
-            f"{name} is {at:g}" for name, at in zip(needed[bad], levels[bad], strict=True)
-        )
-        raise InputError(f"Spot levels must be above zero, but {stated}.")
-    spot[lacking] = levels[codes]
-    return spot
+    at = locate(needed, list(map(str, known.index)), "the spot levels", remedy)
+    levels = known.to_numpy(float)[at]
+    stated = [f"{n} is {x:g}" for n, x in zip(needed, levels, strict=True) if not 0 < x < np.inf]
+    if stated:
+        raise InputError(f"Spot levels must be above zero, but {listing(stated)}.")
+    return levels
 
 
 def _vol_factors(table: Columns, underlying: np.ndarray, default: VolFactor) -> np.ndarray:
@@ -205,34 +225,25 @@ def _vol_factors(table: Columns, underlying: np.ndarray, default: VolFactor) -> 
     )
 
 
-def _with_implied_vols(table: Columns, terms: Terms, early: Mask, price: Array) -> Terms:
-    quoted = np.isnan(terms.vol)
-    if not quoted.any():
-        return terms
-    vol = terms.vol.copy()
-    vol[quoted] = pricers.implied_vols(terms.select(quoted), early[quoted], price[quoted])
-    table.fault(
-        np.isnan(vol),
-        "price",
-        "implies no volatility: it must be per unit of the underlying, above the option's "
-        "intrinsic value and below its upper bound; check the spot, or give vol",
-    )
-    table.refuse_faults()
-    return terms._replace(vol=vol)
-
-
 def _assumptions(
-    table: Columns, kind: np.ndarray, option: Mask, implied: Mask, price: Array
+    table: Columns, kind: np.ndarray, live: Mask, marked: marks.Marks, unmarked: Mask
 ) -> list[str]:
+    implied, today = marked.implied & ~unmarked, ((kind == "call") | (kind == "put")) & ~live
+    placeholders = implied & ~np.isnan(table.number("vol"))
     notes = {
         "There is no multiplier column, so each contract is on one unit of its underlying.": (
             "multiplier" not in table
         ),
-        "Options with no style are European.": (option & (table.text("style") == "")).any(),
+        "Options with no style are European.": (live & (table.text("style") == "")).any(),
         f"Volatility is implied from price for {implied.sum():,} of the options.": implied.any(),
+        f"A vol under {marks.PLACEHOLDER_VOL:g} is a placeholder, so the price is used "
+        f"(row {listing(table.rows[placeholders], most=5)}).": placeholders.any(),
+        f"The quotes supply the volatility of {unmarked.sum():,} of the options.": unmarked.any(),
         "Where an option has both vol and price, vol is used.": (
-            option & ~implied & ~np.isnan(price)
+            live & ~marked.implied & ~marked.floored & ~np.isnan(marked.price)
         ).any(),
+        f"Options that expire today ({today.sum():,}) are settled at their intrinsic value, and "
+        "carry no further risk. Add any shares that they deliver.": today.any(),
         "Futures move one for one with their underlying, with no carry or basis.": (
             kind == "future"
         ).any(),

@@ -1,8 +1,8 @@
 """A large option book as a few small tables, to steer the search at a fraction of the cost.
 
-The options on one underlying depend on two or three factors only, however many they are. Their
-sum is tabulated once: as a cubic spline in spot, where payoffs bend sharply, and as a polynomial
-in volatility and the rate, where they do not.
+The options on one underlying depend on a few factors only, however many they are. Their sum is
+tabulated once: as a cubic spline in spot, where payoffs bend sharply, and as a polynomial in the
+other factors, where they do not.
 """
 
 from collections.abc import Sequence
@@ -11,98 +11,106 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from stressopt.base.arrays import Array, Indices, blocks, divide
-from stressopt.pnl.model import PnLModel
-from stressopt.pnl.options.ledger import NO_FACTOR, Ledger, on_all_cores, padded
+from stressopt.pnl.options.ledger import Ledger, on_all_cores
+from stressopt.pnl.options.loadings import NO_FACTOR, Driver, padded
 
-_VOL_NODES, _RATE_NODES = 7, 3
+_NODES = {Driver.VOL: 7, Driver.RATE: 3, Driver.CURRENCY: 3}
 _FEWEST_SPOT_NODES, _MOST_SPOT_NODES = 21, 161
 _PRICES_AFFORDED = 1_000_000
+_LEAST_WORK, _LEAST_WORK_A_TABLE = 400, 20  # below these, pricing is as quick as looking up
 _BLOCK = 24_000
 _HERMITE = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]], dtype=float)
 
 
 def worth_tabulating(ledgers: Sequence[Ledger]) -> bool:
-    work = sum(len(ledger.units) * ledger.pricer.cost for ledger in ledgers)
-    return work >= max(400, 20 * len(_groups(ledgers).T))
+    work = sum(ledger.cost for ledger in ledgers)
+    return work >= _LEAST_WORK and work >= _LEAST_WORK_A_TABLE * len(_groups(ledgers).T)
 
 
-class Tabulated(PnLModel):
-    """The P&L of `book`, whose contracts are `ledgers`, for changes from `lower` to `upper`."""
+class Tables:
+    """The value of `ledgers`, for changes from `lower` to `upper`.
 
-    def __init__(
-        self, book: PnLModel, ledgers: Sequence[Ledger], now: float, lower: Array, upper: Array
-    ) -> None:
-        self.factors, self.shocks, self._now = book.factors, book.shocks, now
-        self._drivers = _groups(ledgers)
+    A table's first axis is the spot's factor, and each other slot of the loadings adds one.
+    """
+
+    def __init__(self, ledgers: Sequence[Ledger], lower: Array, upper: Array) -> None:
+        self._groups = groups = _groups(ledgers)
         self._middle, self._half = padded(0.5 * (upper + lower)), padded(0.5 * (upper - lower))
-        vols, rates = (
-            chebyshev.chebpts1(count if (drivers != NO_FACTOR).any() else 1)
-            for count, drivers in zip((_VOL_NODES, _RATE_NODES), self._drivers[1:], strict=True)
-        )
-        afforded = _PRICES_AFFORDED // sum(len(each.units) * len(vols) for each in ledgers)
-        spots = np.linspace(-1, 1, np.clip(afforded, _FEWEST_SPOT_NODES, _MOST_SPOT_NODES) | 1)
-        self._cells = len(spots) - 1
+        self._slots = [0] + [
+            slot
+            for slot, columns in enumerate(groups)
+            if ((columns != NO_FACTOR) & (columns != groups[0])).any()
+        ]
+        self._factors, drivers = groups[self._slots], ledgers[0].loadings.drivers
+        nodes = [chebyshev.chebpts1(_NODES[drivers[slot]]) for slot in self._slots[1:]]
+        prices = sum(len(each.units) for each in ledgers) * (len(nodes[0]) if nodes else 1)
+        count = np.clip(_PRICES_AFFORDED // prices, _FEWEST_SPOT_NODES, _MOST_SPOT_NODES) | 1
+        self._cells = count - 1
 
-        values, slopes = self._tabulate(ledgers, (spots, vols, rates))
-        slopes *= 2 * self._half[self._drivers[0]] / self._cells
+        values, slopes = self._tabulate(ledgers, [np.linspace(-1, 1, count), *nodes])
+        slopes *= 2 * self._half[groups[0]] / self._cells
         ends = np.array([values[:-1], slopes[:-1], values[1:], slopes[1:]])
-        to_vol, to_rate = (
-            np.linalg.inv(polynomial.polyvander(n, len(n) - 1)) for n in (vols, rates)
-        )
-        powers = np.einsum("ae,bv,cr,esvrg->cbags", _HERMITE, to_vol, to_rate, ends, optimize=True)
-        self._powers = np.ascontiguousarray(powers).reshape(*powers.shape[:3], -1)
-        self._scatter = [np.eye(len(self._half))[each, :NO_FACTOR] for each in self._drivers]
+        powers = np.tensordot(_HERMITE, ends, axes=1)
+        for done, each in enumerate(nodes):
+            to_powers = np.linalg.inv(polynomial.polyvander(each, len(each) - 1))
+            powers = np.tensordot(to_powers, powers, axes=(1, done + 2))
+        # Powers of the last axis come first, and then those before it; cells by group come last.
+        self._powers = np.ascontiguousarray(powers.swapaxes(-1, -2)).reshape(*powers.shape[:-2], -1)
+        self._scatter = [np.eye(len(self._half))[each, :NO_FACTOR] for each in self._factors]
 
-    def pnl(self, x: Array) -> Array:
+    def value(self, x: Array) -> Array:
         return np.concatenate([self._evaluate(x[rows], False)[0] for rows in self._blocks(x)])
 
-    def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
+    def value_and_gradient(self, x: Array) -> tuple[Array, Array]:
         parts = [self._evaluate(x[rows], True) for rows in self._blocks(x)]
         return np.concatenate([v for v, _ in parts]), np.concatenate([g for _, g in parts])
 
     def _blocks(self, x: Array) -> list[slice]:
-        return list(blocks(len(x), 3_000 // self._drivers.shape[1]))
+        return list(blocks(len(x), 3_000 // self._groups.shape[1]))
 
     def _evaluate(self, x: Array, with_gradient: bool) -> tuple[Array, Array]:
         per_unit = divide(1.0, self._half)
         scaled = np.clip((padded(x) - self._middle) * per_unit, -1, 1)
-        spot, vol, rate = (scaled.take(each, axis=1) for each in self._drivers)
+        spot, *others = (scaled.take(each, axis=1) for each in self._factors)
         place = 0.5 * (spot + 1) * self._cells
         cell = np.minimum(place.astype(int), self._cells - 1)
-        along = place - cell
-        powers = self._powers.take(cell + self._cells * np.arange(cell.shape[1]), axis=-1)
-        by_vol = _horner(powers, rate)
-        by_spot = _horner(by_vol, vol)
-        value = _horner(by_spot, along).sum(axis=1) - self._now
+        value = self._powers.take(cell + self._cells * np.arange(cell.shape[1]), axis=-1)
+        slopes: list[Array] = []
+        for at in [*others[::-1], place - cell]:
+            if with_gradient:
+                slopes = [_slope(value, at), *(_horner(each, at) for each in slopes)]
+            value = _horner(value, at)
         if not with_gradient:
-            return value, x
-        slopes = [
-            0.5 * self._cells * _slope(by_spot, along),
-            _horner(_slope(by_vol, vol), along),
-            _horner(_horner(_slope(powers, rate), vol), along) if len(powers) > 1 else None,
-        ]
-        parts = (
-            s @ scatter for s, scatter in zip(slopes, self._scatter, strict=True) if s is not None
-        )
-        return value, sum(parts) * per_unit[:NO_FACTOR]
+            return value.sum(axis=1), x
+        slopes[0] *= 0.5 * self._cells
+        gradient = sum(s @ scatter for s, scatter in zip(slopes, self._scatter, strict=True))
+        return value.sum(axis=1), gradient * per_unit[:NO_FACTOR]
 
-    def _tabulate(self, ledgers: Sequence[Ledger], nodes: tuple[Array, Array, Array]) -> Array:
-        """Values and slopes in spot: (2, spot nodes, volatility nodes, rate nodes, groups)."""
+    def _tabulate(self, ledgers: Sequence[Ledger], nodes: list[Array]) -> Array:
+        """Values and slopes along the first axis: (2, the nodes of each axis, groups)."""
         shape = tuple(map(len, nodes))
         grid = [axis[..., None] for axis in np.meshgrid(*nodes, indexing="ij", sparse=True)]
+        axis_of = dict(zip(self._slots, grid, strict=True))
 
         def one(part: Ledger) -> tuple[Indices, Array]:
-            spot, vol, rate = (
-                self._middle[factors] + self._half[factors] * axis
-                for factors, axis in zip(part.drivers, grid, strict=True)
+            loadings = part.loadings
+            slots = list(enumerate(zip(loadings.columns, part.moving, strict=True)))
+            changes = [
+                self._middle[at] + self._half[at] * axis_of.get(slot, grid[0]) if on else None
+                for slot, (at, on) in slots
+            ]
+            along = loadings.by_driver(
+                [np.ones(()) if on and s not in self._slots[1:] else None for s, (_, on) in slots]
             )
-            greeks = part.pricer.greeks(part.shocked(np.exp(spot), vol, rate), (False, False))
-            sums = [np.add.reduceat(each * part.units, part.groups, axis=-1) for each in greeks[:2]]
-            return _home(part.drivers[:, part.groups], self._drivers), np.array(sums)
+            values, slopes = part.unit_slopes(loadings.by_driver(changes), along)
+            slope = sum(slopes[driver] * weight for driver, weight in along.items())
+            sums = [np.add.reduceat(s * part.units, part.groups, axis=-1) for s in (values, slope)]
+            homes = _covers(loadings.columns[:, part.groups], self._groups).argmax(axis=1)
+            return homes, np.array(np.broadcast_arrays(*sums))
 
         size = _BLOCK // int(np.prod(shape))
         parts = [each.select(some) for each in ledgers for some in blocks(len(each.units), size)]
-        tables = np.zeros((2, *shape, self._drivers.shape[1]))
+        tables = np.zeros((2, *shape, self._groups.shape[1]))
         for groups, sums in on_all_cores(one, parts, len(parts) * _BLOCK):
             for group, column in zip(groups, np.moveaxis(sums, -1, 0), strict=True):
                 tables[..., group] += column
@@ -110,26 +118,22 @@ class Tabulated(PnLModel):
 
 
 def _groups(ledgers: Sequence[Ledger]) -> Indices:
-    """The distinct (spot, volatility, rate) factors, less any that another's table can hold."""
-    found = np.unique(np.hstack([each.drivers[:, each.groups] for each in ledgers]), axis=1)
+    """The distinct factors by slot, less any that another's table can hold."""
+    found = np.unique(
+        np.hstack([each.loadings.columns[:, each.groups] for each in ledgers]), axis=1
+    )
     return found[:, _covers(found, found).sum(axis=1) == 1]
 
 
-def _covers(drivers: Indices, groups: Indices) -> np.ndarray:
-    wanted = drivers[:, :, None]
+def _covers(columns: Indices, groups: Indices) -> np.ndarray:
+    wanted = columns[:, :, None]
     return ((wanted == groups[:, None, :]) | (wanted == NO_FACTOR)).all(axis=0)
-
-
-def _home(drivers: Indices, groups: Indices) -> Indices:
-    return _covers(drivers, groups).argmax(axis=1)
 
 
 def _horner(powers: Array, at: Array) -> Array:
     """The polynomial whose coefficients run along the first axis, lowest power first."""
-    if len(powers) == 1:
-        return powers[0]
     total = powers[-1] * at + powers[-2]
-    for coefficient in powers[-3::-1] if len(powers) > 2 else ():
+    for coefficient in powers[-3::-1]:
         total *= at
         total += coefficient
     return total

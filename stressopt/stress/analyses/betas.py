@@ -5,10 +5,10 @@ import pandas as pd
 
 from stressopt.base import checks, labels
 from stressopt.base.columns import Columns
+from stressopt.base.dated import by_date
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
 from stressopt.factors.elliptical import Gaussian
-from stressopt.factors.history import by_date
 from stressopt.pnl.holdings import Holdings
 from stressopt.pnl.polynomial import Linear
 

@@ -136,7 +136,7 @@ def replay(
         f"The episode runs from {index[first]:%Y-%m-%d} to {index[last]:%Y-%m-%d}, "
         f"{count(span, 'trading day')}."
     )
-    if span != market.horizon:
+    if last - first != _dated_history(history_of(market)).rows_in(market.horizon or 1):
         note += (
             f" It is applied whole, and its plausibility is that of a {market.horizon}-day move."
         )
@@ -181,7 +181,7 @@ def worst_episodes(
     """
     setting = Setting(model, market, n_jobs=n_jobs)
     history = _dated_history(history_of(market))
-    rows = max(1, round((market.horizon or 1) / history.spacing))
+    rows = history.rows_in(market.horizon or 1)
     moves = history.changes(rows)
     x = setting.narrow(moves)
     losses = 0.0 - setting.pnl(x)

@@ -183,7 +183,8 @@ class Setting:
         kinds = {**(self.market.shocks or {}), **self.held}
         levels = known_levels(self.model, self.market)
         return {
-            name: Unit(kinds.get(name), levels.get(name, np.nan), scale)
+            name: self.description.units.get(name)
+            or Unit(kinds.get(name), levels.get(name, np.nan), scale)
             for name, scale in self.typical_moves["scale"].items()
         }
 

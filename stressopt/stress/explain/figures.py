@@ -1,6 +1,6 @@
 """The tables behind a stress result's charts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -52,6 +52,19 @@ def frontier(result: StressResult) -> list[Chart]:
         return []
     remark = "Dotted lines mark the regions that hold the stated share of scenarios."
     return [Chart("Loss against plausibility", partial(_draw_frontier, result), remark)]
+
+
+def smiles(result: StressResult) -> list[Chart]:
+    """Each volatility surface that the book has factors for, before and after the scenario."""
+    remark = "Strikes are in percent of the spot of that day, so the curves leave out the slide."
+    return [
+        Chart(f"The smile of {name}", partial(_draw_smiles, curves, result.scenario), remark)
+        for name, curves in result.context.setting.description.smiles.items()
+    ]
+
+
+def _draw_smiles(curves: Callable[[pd.Series], pd.DataFrame], scenario: pd.Series) -> Spec:
+    return book.smiles(curves(scenario))
 
 
 def _draw_moves(result: StressResult) -> Spec:
@@ -167,7 +180,7 @@ def _historical_moves(setting: Setting, factors: Sequence[str]) -> pd.DataFrame:
     history, horizon = history_of(setting.market), setting.market.horizon
     if history is None or horizon is None or horizon % history.spacing:
         return pd.DataFrame()
-    rows = horizon // history.spacing
+    rows = history.rows_in(horizon)
     moves = history.changes(rows).iloc[::-rows].iloc[:_MOST_HISTORICAL_MOVES]
     spoken = {
         axis: moves[name].map(setting.units[name].spoken)

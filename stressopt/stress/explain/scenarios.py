@@ -70,6 +70,7 @@ def _what_if(audit: WhatIf) -> Explanation:
         figures.pnl_map(audit.chosen, list(shown.values()), list(shown)),
         wording.results_table("Beside what a search finds", shown, "Scenario"),
         wording.moves_table(audit.chosen),
+        *figures.smiles(audit.chosen),
         *wording.loss_sections(audit.chosen),
     ]
     headline = f"{story.headline} An equally plausible scenario {outcome(audit.worst.loss)}."

@@ -20,6 +20,7 @@ def _explain_result(result: StressResult) -> Explanation:
     sections = [
         figures.pnl_map(result, [result, *result.others]),
         moves_table(result),
+        *figures.smiles(result),
         *_other_ways(result),
         *loss_sections(result),
         *figures.frontier(result),

@@ -1,0 +1,60 @@
+"""Each option's volatility: given, or implied by its price."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stressopt.base.arrays import Array, Mask
+from stressopt.base.columns import Columns
+from stressopt.pnl.options import pricers
+from stressopt.pnl.options.european import Terms
+
+PLACEHOLDER_VOL = 1e-3
+"""Data vendors write a volatility below this where they have none."""
+# A stale mark may lie this far below an option's floor: a share of the floor, and of the spot.
+_STALE_OF_FLOOR, _STALE_OF_SPOT = 0.25, 0.003
+
+
+class Marks(NamedTuple):
+    """Which volatilities are `implied` by a price, and which prices were raised to a floor."""
+
+    vol: Array
+    price: Array
+    implied: Mask
+    floored: Mask
+
+
+def read(table: Columns, live: Mask) -> tuple[Array, Array]:
+    """The volatilities and prices of the options that need one, with NaN for none."""
+    vol, price = table.number("vol"), table.number("price")
+    table.fault(live & (vol < 0), "vol", "must be above zero")
+    too_high = f"is over {pricers.HIGHEST_VOL:.0%}: volatilities are decimals, so 25% is 0.25"
+    table.fault(live & (vol > pricers.HIGHEST_VOL), "vol", too_high)
+    return np.where(live, np.where(vol < PLACEHOLDER_VOL, np.nan, vol), 0.0), price
+
+
+def require(table: Columns, unmarked: Mask) -> None:
+    placeholder = f"must be above zero: under {PLACEHOLDER_VOL:g} it is a placeholder. Give a price"
+    table.fault(unmarked & (table.number("vol") < PLACEHOLDER_VOL), "vol", placeholder)
+    table.fault(unmarked, "vol", "is needed, or else a price")
+
+
+def complete(table: Columns, terms: Terms, early: Mask, price: Array) -> Marks:
+    """Imply each missing volatility. A mark at zero, or just under its floor, gets the least."""
+    vol, implied = terms.vol.copy(), np.isnan(terms.vol)
+    floored = np.zeros_like(implied)
+    if implied.any():
+        vol[implied] = pricers.implied_vols(terms.select(implied), early[implied], price[implied])
+    if (failed := np.isnan(vol)).any():
+        flat = terms._replace(vol=np.full_like(vol, pricers.LOWEST_VOL)).select(failed)
+        floor, mark = pricers.values(flat, early[failed]), price[failed]
+        stale = mark >= np.maximum((1 - _STALE_OF_FLOOR) * floor - _STALE_OF_SPOT * flat.spot, 0)
+        floored[failed] = (mark == 0) | (stale & (mark <= floor * (1 + 1e-9)))
+        table.fault(
+            failed & ~floored,
+            "price",
+            "implies no volatility: it must be per unit of the underlying, above the option's "
+            "intrinsic value and below its upper bound; check the spot, or give vol",
+        )
+        table.refuse_faults()
+    return Marks(np.where(floored, pricers.LOWEST_VOL, vol), price, implied & ~floored, floored)

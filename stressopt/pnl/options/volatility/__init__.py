@@ -1,0 +1,1 @@
+"""How implied volatilities move with the factors."""

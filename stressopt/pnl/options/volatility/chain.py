@@ -1,0 +1,146 @@
+"""Today's quotes of options: their volatilities by contract, and as a surface."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base.arrays import Array, Mask
+from stressopt.base.columns import Columns
+from stressopt.base.labels import listing
+from stressopt.errors import InputError
+from stressopt.pnl.options import pricers
+from stressopt.pnl.options.european import Terms
+from stressopt.pnl.options.marks import PLACEHOLDER_VOL
+from stressopt.pnl.options.positions import DAYS_A_YEAR, OPTIONAL, Positions
+from stressopt.pnl.options.volatility.rule import VolMoves, VolRule
+from stressopt.pnl.options.volatility.slices import Slices
+
+_FEWEST_STRIKES = 3
+_PARITY_STRIKES = 7  # those nearest the money, where both options are liquid
+_CALLS_AGAINST_PUTS = 0.05  # in log volatility; more shows a vendor that ignores the forward
+_OUTLIER, _NEIGHBOURS_WITHIN = 0.15, 0.1  # in log volatility, and in moneyness
+
+
+@dataclass(frozen=True)
+class Chain:
+    """One underlying's `contracts`, by years, strike and sign; and its log volatilities."""
+
+    contracts: pd.DataFrame
+    log_vols: Slices | None
+
+
+class Quotes(VolRule):
+    """Chains by underlying. As a rule they move nothing, and only supply missing volatilities."""
+
+    def __init__(
+        self, quotes: pd.DataFrame, spot: Mapping[str, float], as_of: pd.Timestamp, rate: float
+    ) -> None:
+        self.chains = {
+            str(name): _chain(rows, spot.get(str(name), np.nan), rate)
+            for name, rows in _usable(quotes, as_of).groupby("underlying")
+        }
+
+    def require_any_of(self, held: Positions) -> None:
+        if not self.chains.keys() & set(held.underlying):
+            raise InputError(
+                f"No live quote is on an underlying of the book. The quotes cover "
+                f"{listing(self.chains) or 'nothing'}: check their names, and the as-of date."
+            )
+
+    def _quoted(self, underlying: str, terms: Terms) -> tuple[Array, Array]:
+        if underlying not in self.chains:
+            return super()._quoted(underlying, terms)
+        chain = self.chains[underlying]
+        keys = pd.MultiIndex.from_arrays([terms.years, terms.strike, terms.sign])
+        vol, price = chain.contracts.reindex(keys)[["vol", "price"]].to_numpy(copy=True).T
+        if chain.log_vols is not None:
+            between = np.exp(chain.log_vols.at(np.log(terms.strike / terms.spot), terms.years))
+            vol = np.where(np.isnan(vol) & np.isnan(price), between, vol)
+        return vol, np.where(np.isnan(vol), price, np.nan)
+
+    def _moves(self, held: Positions, free: Mask, years_then: Array) -> VolMoves | None:
+        return None
+
+
+def _usable(quotes: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
+    """The quotes that have a volatility or a price, without placeholders and expired options."""
+    required = ("underlying", "type", "strike", "expiry")
+    table = Columns(quotes, "quotes", required, (*OPTIONAL, "quantity"))
+    vol, price, strike = (table.number(name) for name in ("vol", "price", "strike"))
+    days = (table.days("expiry") - np.datetime64(as_of.date())) / np.timedelta64(1, "D")
+    sign = np.where(table.choice("type", ("call", "put")) == "put", -1.0, 1.0)
+    table.fault(~(strike > 0), "strike", "must be above zero")
+    if (too_high := vol > pricers.HIGHEST_VOL).mean() > 0.5:
+        table.fault(too_high, "vol", "is no decimal: 25% is 0.25")
+    table.refuse_faults()
+    columns = {
+        "underlying": table.text("underlying"),
+        "years": days / DAYS_A_YEAR,
+        "strike": strike,
+        "sign": sign,
+        "vol": np.where((vol >= PLACEHOLDER_VOL) & ~too_high, vol, np.nan),
+        "price": np.where(price > 0, price, np.nan),
+        "spot": table.number("spot"),
+    }
+    return pd.DataFrame(columns)[days > 0].dropna(subset=["vol", "price"], how="all")
+
+
+def _chain(rows: pd.DataFrame, spot: float, rate: float) -> Chain:
+    spot = rows["spot"].median() if rows["spot"].notna().any() else spot
+    contracts = rows.groupby(["years", "strike", "sign"])[["vol", "price"]].median()
+    forwards = _forwards(contracts["price"], rate)
+    if np.isnan(spot) and len(forwards):
+        spot = forwards.iloc[0] * np.exp(-rate * forwards.index[0])
+    if np.isnan(spot):
+        return Chain(contracts, None)
+    years, strike, sign = (contracts.index.get_level_values(at).to_numpy() for at in range(3))
+    forward = forwards.reindex(years).to_numpy()
+    forward = np.where(np.isnan(forward), spot * np.exp(rate * years), forward)
+
+    near = _by_side(contracts["vol"][np.abs(np.log(strike / forward)) < 0.05])
+    gaps = np.abs(np.log(near[1.0] / near[-1.0]))
+    if len(forwards) and len(gaps) and gaps.median() > _CALLS_AGAINST_PUTS:
+        contracts["vol"] = np.nan
+
+    # An option in the money says little of volatility, so it only counts if it stands alone.
+    out_of_the_money = sign * (strike - forward) >= 0
+    vol, price = contracts[["vol", "price"]].to_numpy(copy=True).T
+    if (unknown := np.isnan(vol) & ~np.isnan(price) & out_of_the_money).any():
+        level = np.ones(len(vol))
+        black = Terms(sign, forward, strike, years, vol, rate * level, 0 * level, level)
+        european = np.zeros(unknown.sum(), dtype=bool)
+        vol[unknown] = pricers.implied_vols(black.select(unknown), european, price[unknown])
+    points = pd.DataFrame({"years": years, "moneyness": np.log(strike / spot), "vol": np.log(vol)})
+    points = points.iloc[np.argsort(~out_of_the_money, kind="stable")].dropna()
+    points = points.drop_duplicates(["years", "moneyness"]).sort_values(["years", "moneyness"])
+    return Chain(contracts, _slices(points))
+
+
+def _by_side(values: pd.Series) -> pd.DataFrame:
+    """Calls (1) beside puts (-1), where there are both."""
+    return values.unstack("sign").reindex(columns=[-1.0, 1.0]).dropna()
+
+
+def _forwards(prices: pd.Series, rate: float) -> pd.Series:
+    """By tenor, from put-call parity."""
+    pairs = _by_side(prices)
+    pairs = (pairs[1.0] - pairs[-1.0]).rename("gap").reset_index()
+    pairs["forward"] = pairs["strike"] + pairs["gap"] * np.exp(rate * pairs["years"])
+    nearest = pairs.sort_values("gap", key=abs).groupby("years").head(_PARITY_STRIKES)
+    return nearest.groupby("years")["forward"].median()[lambda forward: forward > 0]
+
+
+def _slices(points: pd.DataFrame) -> Slices | None:
+    found = {}
+    for years, rows in points.groupby("years"):
+        moneyness, vols = rows["moneyness"], rows["vol"]
+        crowded = moneyness.shift(-2) - moneyness.shift(2) < _NEIGHBOURS_WITHIN
+        stray = crowded & ((vols - vols.rolling(5, center=True).median()).abs() > _OUTLIER)
+        if (~stray).sum() >= _FEWEST_STRIKES:
+            found[years] = (moneyness[~stray].to_numpy(), vols[~stray].to_numpy())
+    if not found:
+        return None
+    strikes, log_vols = zip(*found.values(), strict=True)
+    return Slices(np.array(list(found)), strikes, log_vols, rescales=True)

@@ -1,0 +1,87 @@
+"""What a rule for implied volatility offers a book, and the rule that holds where none does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stressopt.base.arrays import Array, Mask
+from stressopt.pnl.description import Description
+from stressopt.pnl.options.european import Terms
+from stressopt.pnl.options.loadings import Driver, Loading
+from stressopt.pnl.options.positions import DAYS_A_YEAR, Positions
+
+_INDEX_DAYS = 30  # the tenor of VIX and its kin
+
+
+@dataclass(frozen=True)
+class VolMoves:
+    """How the log volatility of the `rows` moves: by `roll_down`, by `on_spot` times the spot's
+    log change, and by each pair of a factor and a weight in `on_factors`.
+
+    `description` has the notes, and what must be known of any factors that the rule adds.
+    """
+
+    rows: Mask
+    on_factors: Sequence[tuple[np.ndarray | str, Array]]
+    on_spot: Array | None = None
+    roll_down: Array | float = 0.0
+    description: Description = field(default_factory=Description)
+
+
+class VolRule(ABC):
+    def _quoted(self, underlying: str, terms: Terms) -> tuple[Array, Array]:
+        return np.full(len(terms.spot), np.nan), np.full(len(terms.spot), np.nan)
+
+    @abstractmethod
+    def _moves(self, held: Positions, free: Mask, years_then: Array) -> VolMoves | None: ...
+
+
+def quoted(rule: VolRule, underlying: str, terms: Terms) -> tuple[Array, Array]:
+    """The volatility, or else the price, that the rule knows for these options."""
+    return rule._quoted(underlying, terms)
+
+
+def moves_under(rules: Sequence[VolRule], held: Positions, years_then: Array) -> list[VolMoves]:
+    """Each option goes by the first rule that covers it, unless it has a `vol_beta` of its own."""
+    found, left = [], held.terms.years > 0
+    for rule in rules:
+        if moves := rule._moves(held, left & np.isnan(held.vol_beta), years_then):
+            found.append(moves)
+            left = left & ~moves.rows
+    return [*found, _sticky_strike(held, left)]
+
+
+def tenor_beta(years: Array) -> Array:
+    """Long-dated volatility moves less than a 30-day index does."""
+    return np.sqrt(_INDEX_DAYS / np.maximum(np.round(years * DAYS_A_YEAR), _INDEX_DAYS))
+
+
+def as_loadings(vols: Sequence[VolMoves], underlying: np.ndarray) -> list[Loading]:
+    """Each row has one rule, so the rules share slots. The slide along the skew comes last."""
+    count = max(len(each.on_factors) for each in vols)
+    factors = np.full((count + 1, len(underlying)), "", dtype=object)
+    weights = np.zeros(factors.shape)
+    for moves in vols:
+        slide = [] if moves.on_spot is None else [(count, (underlying, moves.on_spot))]
+        for slot, (factor, weight) in [*enumerate(moves.on_factors), *slide]:
+            factors[slot] = np.where(moves.rows, factor, factors[slot])
+            weights[slot] = np.where(moves.rows, weight, weights[slot])
+    return [Loading(Driver.VOL, *each) for each in zip(factors, weights, strict=True)]
+
+
+def _sticky_strike(held: Positions, rows: Mask) -> VolMoves:
+    by_tenor = np.isnan(held.vol_beta)
+    beta = np.where(by_tenor, tenor_beta(held.terms.years), held.vol_beta)
+    whose = "Each option" if (rows == (held.terms.years > 0)).all() else "Any other option"
+    notes: Mapping[str, bool] = {
+        f"{whose} keeps its own implied volatility as spot moves (sticky strike), and skew has "
+        "no factor.": bool(rows.any()),
+        "Each volatility moves by min(1, sqrt(30 / days to expiry)) times its factor's log "
+        "change, where vol_beta is not given.": bool(
+            (rows & by_tenor & (held.vol_factor != "")).any()
+        ),
+    }
+    said = Description(notes=tuple(note for note, applies in notes.items() if applies))
+    return VolMoves(rows, [(held.vol_factor, beta)], description=said)

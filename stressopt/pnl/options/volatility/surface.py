@@ -1,0 +1,243 @@
+"""Factors for an implied volatility surface, from the principal components of its history."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks, labels
+from stressopt.base.arrays import Array, Mask
+from stressopt.base.dated import by_date
+from stressopt.display.formats import VolPoints
+from stressopt.errors import InputError
+from stressopt.pnl.description import Description
+from stressopt.pnl.options.european import Terms
+from stressopt.pnl.options.marks import PLACEHOLDER_VOL
+from stressopt.pnl.options.positions import Positions
+from stressopt.pnl.options.pricers import HIGHEST_VOL
+from stressopt.pnl.options.volatility.rule import VolMoves, VolRule
+from stressopt.pnl.options.volatility.slices import Slices
+
+NODE = re.compile(r"iv_(\d+(?:\.\d+)?)_(\d+(?:\.\d+)?)([dwmy])", re.IGNORECASE)
+"""A column's name: the strike in percent of spot, and the tenor."""
+_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+
+_LOW, _HIGH = np.log(0.9), np.log(1.1)
+_MEASURES = {
+    "level": [(1, 0, 1 / 4)],
+    "skew": [(1, _LOW, 1 / 4), (-1, _HIGH, 1 / 4)],
+    "term": [(1, 0, 1), (-1, 0, 1 / 12)],
+    "curvature": [(1, _LOW, 1 / 4), (1, _HIGH, 1 / 4), (-2, 0, 1 / 4)],
+    "short_skew": [(1, _LOW, 1 / 12), (-1, _HIGH, 1 / 12)],
+}
+"""What each factor stands for: a sum of volatilities, each as (weight, moneyness, years)."""
+
+_CHANGE_DAYS, _FEWEST_DATES, _STALE = 10, 40, pd.Timedelta(days=7)
+_WEIGHT_WIDTH = 1.3  # in deviations to expiry: nodes count about as much as they have vega
+_NEIGHBOURHOOD = (0.1, 0.7)  # in moneyness and in log tenor, from which a hole takes its move
+
+
+class VolSurface(VolRule):
+    """Level, skew and term-structure factors for one underlying's options. Build one with `fit`.
+
+    Parameters
+    ----------
+    log_vols, underlying, as_of, count
+        Supplied by `fit`.
+
+    Attributes
+    ----------
+    factors : tuple of str
+        Such as `SPX_vol_level`, `SPX_vol_skew` and `SPX_vol_term`. They make absolute changes
+        of log volatility: at the money in three months; at 90% less 110% of spot; and at one
+        year less one month. Results speak of them in volatility points.
+    levels : DataFrame
+        Each factor's level on every date of the history, to join to the market's.
+    explained : float
+        The share of the variance of the surface's changes that the factors carry.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> level, skew = np.random.default_rng(0).normal(0, 0.01, (2, 100)).cumsum(axis=1)
+    >>> history = pd.DataFrame(
+    ...     {f"iv_{k}_3m": 0.2 * np.exp(level + skew * (1 - k / 100)) for k in (90, 100, 110)},
+    ...     pd.bdate_range(end="2024-03-01", periods=100),
+    ... )
+    >>> surface = so.VolSurface.fit(history, "X", "2024-03-01", factors=2)
+    >>> surface.factors, round(surface.explained, 3)
+    (('X_vol_level', 'X_vol_skew'), 1.0)
+    """
+
+    def __init__(
+        self, log_vols: pd.DataFrame, underlying: str, as_of: pd.Timestamp, count: int
+    ) -> None:
+        self.underlying, self.as_of = underlying, as_of
+        self._years, self._moneyness = (
+            log_vols.columns.get_level_values(n).to_numpy() for n in (0, 1)
+        )
+        self._log_vols = self._filled(log_vols)
+        known = self._log_vols.loc[:as_of].to_numpy()
+        changes = known[_CHANGE_DAYS:] - known[:-_CHANGE_DAYS]
+        deviation = np.exp(self._slices(known.mean(axis=0)).at(0.0, self._years)) * self._years**0.5
+        weights = (
+            np.exp(-0.5 * (self._moneyness / (_WEIGHT_WIDTH * deviation)) ** 2) * deviation**0.5
+        )
+        _, sizes, components = np.linalg.svd(changes * weights, full_matrices=False)
+        self.explained = float((sizes[:count] ** 2).sum() / ((sizes**2).sum() or np.inf))
+
+        # Any basis of the leading components gives the same P&L, so take one that can be read.
+        measures = {name: self._measure(name) for name in _MEASURES}
+        names = [name for name, row in measures.items() if np.abs(row).max() > 1e-9][:count]
+        scores = (components[:count] * weights).T
+        loadings = np.linalg.lstsq(changes @ scores, changes, rcond=None)[0]
+        readings = np.array([measures[name] for name in names]).T
+        turn = loadings @ readings
+        if len(names) < count or np.linalg.matrix_rank(turn, 1e-8 * np.abs(turn).max()) < count:
+            raise InputError(
+                f"The surface of {underlying} has too few strikes, tenors or separate moves for "
+                f"{count} factors. Ask for fewer."
+            )
+        self._loadings = dict(zip(names, np.linalg.solve(turn, loadings), strict=True))
+        self.factors = tuple(f"{underlying}_vol_{name}" for name in names)
+        levels = (self._log_vols.to_numpy() - known[-1]) @ scores @ turn + known[-1] @ readings
+        self.levels = pd.DataFrame(levels, log_vols.index, list(self.factors))
+
+    @classmethod
+    def fit(
+        cls, history: pd.DataFrame, underlying: str, as_of: checks.DateLike, factors: int = 3
+    ) -> "VolSurface":
+        """Fit the factors to ten-day changes of log volatility, on nothing after `as_of`.
+
+        Parameters
+        ----------
+        history
+            Volatilities by date, as decimals, as `read_vol_surface` gives them. `iv_90_3m` is
+            for a strike at 90% of spot and three months. The grid may have holes.
+        underlying
+            The name of the underlying in the positions.
+        as_of
+            Today's date.
+        factors
+            How many: level, skew, term, curvature and short skew, in that order.
+
+        Returns
+        -------
+        VolSurface
+            To give to `OptionBook` as `smile`.
+
+        Raises
+        ------
+        InputError
+            If the columns are not named so, the values are not decimals, or the history is too
+            short or too plain for that many factors.
+        """
+        day = checks.day(as_of, "as_of")
+        table = by_date(labels.numeric(history, "The surfaces", gaps=True), "the surfaces")
+        nodes = [NODE.fullmatch(name) for name in table.columns]
+        if not all(nodes) or not isinstance(table.index, pd.DatetimeIndex):
+            odd = labels.listing(n for n, node in zip(table, nodes, strict=True) if not node)
+            raise InputError(
+                "A history of surfaces has a row for each date, and columns such as iv_90_3m"
+                f"{f'; not {odd}' if odd else ''}. Use read_vol_surface."
+            )
+        if (table > HIGHEST_VOL).any(axis=None):
+            raise InputError("The surfaces must hold decimals, in which 25% is 0.25.")
+        places = [
+            (float(n[2]) * _YEARS[n[3].lower()], np.log(float(n[1]) / 100)) for n in nodes if n
+        ]
+        table = np.log(table.where(table >= PLACEHOLDER_VOL))
+        table = table.set_axis(pd.MultiIndex.from_tuples(places), axis=1)
+        table = table.T.groupby(level=[0, 1]).mean().T  # 12m is 1y
+        table = table.loc[:, table.loc[:day].notna().any()].dropna(how="all")
+        if (count := len(table.loc[:day])) < _FEWEST_DATES:
+            raise InputError(
+                f"Too little history: {count} surfaces up to {day:%Y-%m-%d}, where {_FEWEST_DATES} "
+                "are needed."
+            )
+        return cls(table, str(underlying), day, checks.whole(factors, "factors"))
+
+    def _quoted(self, underlying: str, terms: Terms) -> tuple[Array, Array]:
+        vol, price = super()._quoted(underlying, terms)
+        if underlying == self.underlying:
+            today = self._slices(self._log_vols.loc[: self.as_of].iloc[-1].to_numpy())
+            vol = np.exp(today.at(np.log(terms.strike / terms.spot), terms.years))
+        return vol, price
+
+    def _moves(self, held: Positions, free: Mask, years_then: Array) -> VolMoves | None:
+        rows, terms = free & (held.underlying == self.underlying), held.terms
+        if not rows.any():
+            return None
+        known = self._log_vols.loc[: held.as_of]
+        if known.empty or held.as_of - known.index[-1] > _STALE:
+            raise InputError(
+                f"There is no surface of {self.underlying} in the week up to {held.as_of:%Y-%m-%d}."
+            )
+        today = self._slices(known.iloc[-1].to_numpy())
+        moneyness = np.log(np.where(rows, terms.strike / terms.spot, 1.0))
+        shapes = dict(zip(self.factors, map(self._slices, self._loadings.values()), strict=True))
+        loadings = [(name, shape.at(moneyness, years_then)) for name, shape in shapes.items()]
+        units = {}
+        for (name, shape), measure in zip(shapes.items(), self._loadings, strict=True):
+            weights, *where = np.transpose(_MEASURES[measure])
+            units[name] = VolPoints(weights * np.exp(today.at(*where)), shape.at(*where))
+        note = (
+            f"Volatilities on {self.underlying} slide along its surface, and move with "
+            f"{len(shapes)} factors that carry {self.explained:.0%} of its changes from "
+            f"{self._log_vols.index[0]:%Y-%m-%d} to {self.as_of:%Y-%m-%d}. Level is at the money "
+            "in three months, skew is 90% less 110% of spot, and term is a year less a month."
+        )
+        description = Description(
+            dict.fromkeys(self.factors, "absolute"),
+            as_of=self.as_of,
+            notes=(note,),
+            units=units,
+            smiles={self.underlying: partial(_smiles, today, shapes)},
+        )
+        roll_down = rows * today.roll_down(moneyness, terms.years, years_then)
+        return VolMoves(rows, loadings, today.skew(moneyness, years_then), roll_down, description)
+
+    def _slices(self, values: Array, which: Mask | slice = slice(None)) -> Slices:
+        years, moneyness, values = self._years[which], self._moneyness[which], values[which]
+        tenors, starts = np.unique(years, return_index=True)
+        return Slices(tenors, np.split(moneyness, starts[1:]), np.split(values, starts[1:]))
+
+    def _measure(self, name: str) -> Array:
+        """A measure's weight on each node of the grid."""
+        weights, *where = np.transpose(_MEASURES[name])
+        return np.array(
+            [self._slices(node).at(*where) @ weights for node in np.eye(len(self._years))]
+        )
+
+    def _filled(self, log_vols: pd.DataFrame) -> pd.DataFrame:
+        """A hole moves from its last value as its neighbours do, which uses no later date."""
+        values = log_vols.to_numpy(copy=True)
+        places = np.column_stack([self._moneyness, np.log(self._years)]) / _NEIGHBOURHOOD
+        nearness = np.exp(-np.minimum(((places[:, None] - places) ** 2).sum(axis=2), 200))
+        for row in np.flatnonzero(np.isnan(values).any(axis=1)):
+            there = ~np.isnan(values[row])
+            if row:
+                weights, moved = nearness[~there][:, there], (values[row] - values[row - 1])[there]
+                values[row, ~there] = values[row - 1, ~there] + weights @ moved / weights.sum(
+                    axis=1
+                )
+            else:
+                first = self._slices(values[0], there)
+                values[0, ~there] = first.at(self._moneyness[~there], self._years[~there])
+        return pd.DataFrame(values, log_vols.index)
+
+
+def _smiles(today: Slices, shapes: dict[str, Slices], scenario: pd.Series) -> pd.DataFrame:
+    """Volatility by strike in percent of spot, for a few tenors, before and after a scenario."""
+    moneyness = np.unique(np.concatenate(today.moneyness))
+    columns = {}
+    nearest = [np.abs(np.log(today.years / years)).argmin() for years in (1 / 12, 1 / 4, 1)]
+    for years in today.years[np.unique(nearest)]:
+        moved = sum(
+            scenario.get(n, 0.0) * shape.at(moneyness, years) for n, shape in shapes.items()
+        )
+        tenor = f"{12 * years:.2g} months" if years != 1 / 12 else "1 month"
+        columns[tenor, "today"] = np.exp(today.at(moneyness, years))
+        columns[tenor, "in the scenario"] = np.exp(today.at(moneyness, years) + moved)
+    return pd.DataFrame(columns, 100 * np.exp(moneyness))
