@@ -17,6 +17,14 @@ SIDES = dict.fromkeys(["buy", "b", "bought", "long", "l"], 1.0) | dict.fromkeys(
     ["sell", "s", "sold", "short"], -1.0
 )
 _FIGURE = re.compile(r"[-+($€£]*[\d.,' ]*\d[\d.,]*([eE][-+]?\d+)?[%)]*")
+_CODES = (
+    "USD EUR JPY GBP GBX CHF CAD AUD NZD SEK NOK DKK HKD SGD CNY CNH KRW TWD INR IDR MYR PHP THB "
+    "VND MXN BRL CLP COP PEN ARS ZAR TRY ILS AED SAR QAR KWD EGP NGN PLN CZK HUF RON ISK RUB"
+)
+_CURRENCIES = frozenset(_CODES.split())
+_WHOSE = "primary|local|trade|trading|position|quote|price|instrument|security|contract|code|iso"
+_OWN_CURRENCY = re.compile(rf"({_WHOSE})*(currency|ccy|curr?|crncy|währung|devise)({_WHOSE})*")
+_BASE_CURRENCY = re.compile("base|report|account|home|portfolio|fund")
 
 
 class Columns:
@@ -34,13 +42,16 @@ class Columns:
             raise InputError(f"The {what} have no rows.")
         present = names(frame.columns, f"The header of the {what}")
         locate(required, present, f"the columns of the {what}")
+        renamed: list[str] = []
+        if "currency" in optional:
+            frame, renamed = with_currency(frame, what, (*required, *optional))
+            present = tuple(map(str, frame.columns))
         self._frame, self._what, self.rows = frame, what, frame.index
         self._faults = Faults(f"The {what} cannot be used", frame.index)
         unused = [column for column in present if column not in (*required, *optional)]
         self._refuse_lookalikes(unused, [name for name in optional if name not in present])
-        self.notes = [f"These columns of the {what} are not used: {listing(unused)}."] * bool(
-            unused
-        )
+        ignored = f"These columns of the {what} are not used: {listing(unused)}."
+        self.notes = renamed + [ignored] * bool(unused)
         self.unused_figures = [c for c in unused if _mostly(self.text(c), _FIGURE.fullmatch)]
 
     def __contains__(self, column: str) -> bool:
@@ -108,6 +119,47 @@ class Columns:
                 f"The {self._what} mix the currencies {listing(found)}, which cannot be added. "
                 "Convert them to one currency, or stress each on its own."
             )
+
+
+def with_currency(
+    frame: pd.DataFrame, what: str, known: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The frame with its column of currency codes named currency, and a note if it was not.
+
+    Where the codes differ, the heading must say that they are the currency of each row's figures.
+    The values of holdings are in the base currency, so there only our own name says enough.
+    """
+    if "currency" in frame and (frame["currency"].fillna("") != "").any():
+        return frame, []
+    codes = {str(name): _currencies(frame[name]) for name in frame if name not in known}
+    keys = {name: re.sub(r"[\W_]", "", name.casefold()) for name in codes if codes[name]}
+    own = [name for name in keys if _OWN_CURRENCY.fullmatch(keys[name])]
+    mixed = [name for name in keys if len(codes[name]) > 1]
+    if mixed and (what == "holdings" or len(own) != 1 or own[0] not in mixed):
+        meaning = (
+            "all values are in the base currency, and otherwise convert them first"
+            if what == "holdings"
+            else "each row's figures are in that currency, and otherwise remove it"
+        )
+        raise InputError(
+            f"The {what} have a column {mixed[0]} with the currencies "
+            f"{listing(sorted(codes[mixed[0]]))}, which would be ignored. Rename it to currency "
+            f"if {meaning}."
+        )
+    chosen = own or [name for name in keys if not _BASE_CURRENCY.search(keys[name])]
+    if not chosen:
+        return frame, []
+    frame = frame.drop(columns="currency", errors="ignore").rename(columns={chosen[0]: "currency"})
+    return frame, [f"The column {chosen[0]} is read as currency."]
+
+
+def _currencies(cells: pd.Series) -> set[str]:
+    """The codes in a column that holds currency codes. A rare one may be missing from our list."""
+    if cells.dtype.kind in "fiubM":
+        return set()
+    found = {str(cell).strip().upper() for cell in cells.dropna().astype(str).unique()} - {""}
+    are_codes = all(len(each) == 3 for each in found) and 2 * len(found & _CURRENCIES) >= len(found)
+    return found if are_codes else set()
 
 
 def _day(cell: object) -> np.datetime64:

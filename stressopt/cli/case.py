@@ -24,8 +24,8 @@ Book = Annotated[
     typer.Argument(
         metavar="BOOK",
         help=(
-            "Positions, Greeks, holdings, scenarios with their P&L, ORE sensitivities, or "
-            "file.py:name."
+            "Positions or a broker's export, Greeks, holdings, scenarios with their P&L, ORE "
+            "sensitivities, or file.py:name."
         ),
     ),
 ]
@@ -79,7 +79,12 @@ class CaseOptions:
     ] = False
     ignore_missing: Annotated[
         bool,
-        flag(_MARKET, "Hold fixed the factors that the market lacks.", name="--ignore-missing"),
+        flag(
+            _MARKET,
+            "Hold fixed the factors that the market lacks, and leave out an export's rows that "
+            "cannot be priced.",
+            name="--ignore-missing",
+        ),
     ] = False
     rate: Annotated[
         str, flag(_BOOK, "The interest rate for pricing options: 0.02 or 2%.", "NUMBER")
@@ -111,6 +116,7 @@ class CaseOptions:
             self.base_currency,
             self.surface,
             pairs(self.shock, "--shock"),
+            self.ignore_missing,
         )
 
     def load(

@@ -16,6 +16,7 @@ from stressopt.cli.options import Output, Reading
 from stressopt.display import text
 from stressopt.display.explained import explain, records_of
 from stressopt.errors import SolverError, StressOptError
+from stressopt.io.brokers.privacy import discretion
 from stressopt.io.inputs import Inputs
 from stressopt.report import files
 from stressopt.report.answer import Answer
@@ -64,9 +65,11 @@ def command(work: Callable[..., Answer]) -> Callable[..., None]:
             with show_progress(), redirect_stdout(sys.stderr):
                 answer = work(inputs, **arguments)
                 inputs.check_targets()
-                answer.cautions += inputs.cautions
-                answer.notes += inputs.notes
-                written = _files(answer, output, inputs, _command_line(context, given))
+                discreet = discretion(inputs.hashes, inputs.notes)
+                answer.cautions += map(discreet, inputs.cautions)
+                answer.notes += map(discreet, inputs.notes)
+                command_line = shlex.join(map(discreet, _words(context, given)))
+                written = _files(answer, output, inputs, command_line, discreet)
             _deliver(answer, output, written)
 
     flags = [
@@ -82,7 +85,7 @@ def command(work: Callable[..., Answer]) -> Callable[..., None]:
     return run
 
 
-def _command_line(context: typer.Context, given: dict[str, Any]) -> str:
+def _words(context: typer.Context, given: dict[str, Any]) -> list[str]:
     """The command with every option that has a value, defaults included."""
     words = ["stressopt", str(context.info_name)]
     for parameter in context.command.params:
@@ -92,10 +95,16 @@ def _command_line(context: typer.Context, given: dict[str, Any]) -> str:
                 words.append(flag)
             elif each is not None and each is not False:
                 words += [flag, str(each)] if flag.startswith("-") else [str(each)]
-    return shlex.join(words)
+    return words
 
 
-def _files(answer: Answer, output: Output, inputs: Inputs, command_line: str) -> dict[Path, str]:
+def _files(
+    answer: Answer,
+    output: Output,
+    inputs: Inputs,
+    command_line: str,
+    discreet: Callable[[str], str],
+) -> dict[Path, str]:
     """The contents of every file, so that none is written unless all can be."""
     for path in output.paths:
         files.check_destination(path, inputs.hashes)
@@ -103,7 +112,8 @@ def _files(answer: Answer, output: Output, inputs: Inputs, command_line: str) ->
     if output.csv:
         contents[output.csv] = files.as_csv(records_of(answer))
     if output.report:
-        contents[output.report] = as_page(answer, inputs.hashes, {"Command": command_line})
+        hashes = [(discreet(path.name), digest) for path, digest in inputs.hashes.items()]
+        contents[output.report] = as_page(answer, hashes, {"Command": command_line})
     return contents
 
 

@@ -1,18 +1,21 @@
 """Recognising a book by its columns, and building its model once the market is known."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from stressopt.base.faults import Faults
+from stressopt.base.columns import with_currency
 from stressopt.base.labels import listing, locate
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
+from stressopt.io.brokers import listed, symbols
+from stressopt.io.brokers.exports import Held
 from stressopt.io.formats import greeks, scenario_tables
-from stressopt.io.formats.positions import holds_positions, positions
+from stressopt.io.formats.positions import export_or_table, holds_positions, positions
 from stressopt.io.inputs import Inputs
 from stressopt.io.plugin import plugin_path
 from stressopt.io.tables.grid import Grid
@@ -26,6 +29,7 @@ from stressopt.stress.analyses.betas import holdings_from_levels
 
 _STALE = pd.Timedelta(days=7)
 _BASIS_POINT = 1e-4
+_SAME_LEVEL = 0.01  # two sources of a day's closing price agree to within this share
 HOLDINGS = Schema(
     {
         "ticker": "symbol security asset holding",
@@ -49,6 +53,7 @@ class Pricing:
     base_currency: str | None = None
     surface: str = "polynomial"
     shocks: Mapping[str, str] = field(default_factory=dict)
+    ignore_missing: bool = False
 
     @property
     def for_options(self) -> bool:
@@ -92,7 +97,10 @@ def read_book(inputs: Inputs, reference: str, pricing: Pricing, *, main: bool = 
 
     def reader(grid: Grid, options: ReadOptions) -> BookFile:
         with about(grid.name):
-            return _recognise(Table(grid, options), pricing, inputs)
+            found = export_or_table(grid, options, pricing.ignore_missing)
+            if isinstance(found, Held):
+                return option_file(grid.name, found, pricing, inputs)
+            return _recognise(found, pricing, inputs)
 
     return inputs.read(Path(reference), reader, main=main)
 
@@ -101,7 +109,7 @@ def _recognise(table: Table, pricing: Pricing, inputs: Inputs) -> BookFile:
     if table.has(greeks.ORE.synonyms, "factor_1", "shiftsize_1"):
         return BookFile.of(greeks.ore_model(table), in_shifts=True)
     if holds_positions(table):
-        return option_file(table.grid.name, *positions(table), pricing, inputs)
+        return option_file(table.grid.name, positions(table), pricing, inputs)
     if table.has(greeks.GREEKS.synonyms, "factor"):
         model, sizes = greeks.greeks_model(table)
         shocks = declared_shocks(model)
@@ -124,6 +132,9 @@ def _recognise(table: Table, pricing: Pricing, inputs: Inputs) -> BookFile:
 
 def _holdings_file(table: Table, pricing: Pricing) -> BookFile:
     frame, faults = records(table, HOLDINGS)
+    frame, notes = with_currency(frame, "holdings", HOLDINGS.synonyms)
+    for note in notes:
+        table.grid.note(note)
     columns = [name for name in ("ticker", "index", "currency") if name in frame]
 
     def build(market: Market) -> PnLModel:
@@ -144,9 +155,9 @@ def _holdings_file(table: Table, pricing: Pricing) -> BookFile:
     return BookFile(tuple(sorted(set(frame[columns].to_numpy().ravel()) - {""})), build)
 
 
-def option_file(
-    file: str, frame: pd.DataFrame, faults: Faults, pricing: Pricing, inputs: Inputs
-) -> BookFile:
+def option_file(file: str, held: Held, pricing: Pricing, inputs: Inputs) -> BookFile:
+    frame = held.frame
+
     def named(column: str) -> list[str]:
         return sorted(set(frame[column].dropna()) - {""}) if column in frame else []
 
@@ -156,10 +167,12 @@ def option_file(
     def build(market: Market) -> PnLModel:
         if market.as_of is None:
             raise InputError("Positions with --cov need --as-of, the date to price them on.")
-        with about(file), faults.joined("positions"):
+        with about(file), held.faults.joined("positions"):
+            spelt = _as_in_market(held, market, inputs)
+            _check_export(file, spelt, market, inputs)
             return OptionBook(
-                frame,
-                _spot(market, frame, inputs),
+                spelt.frame,
+                _spot(market, spelt.frame, inputs) or spelt.quotes or None,
                 market.as_of,
                 DEFAULT_HORIZON if pricing.horizon is None else pricing.horizon,
                 pricing.rate,
@@ -167,8 +180,51 @@ def option_file(
                 vol_factor=pricing.vol_factor,
             )
 
-    wanted = (*named("underlying"), *named("vol_factor"), *defaults, *named("rate_factor"))
+    underlyings = (each for name in named("underlying") for each in _market_names(name))
+    wanted = (*underlyings, *named("vol_factor"), *defaults, *named("rate_factor"))
     return BookFile(wanted, build, tuple(named("rate_factor")), prices_options=True)
+
+
+def _market_names(name: str) -> list[str]:
+    stock = symbols.parse(name) if name.endswith((" Equity", " Index")) else None
+    return list(dict.fromkeys([name, *listed.market_names(stock.root if stock else name)]))
+
+
+def _as_in_market(held: Held, market: Market, inputs: Inputs) -> Held:
+    """The positions under the market's own spelling of each underlying, as BRK-B for BRK.B."""
+    if "underlying" not in held.frame:
+        return held
+    columns, spelling = set(market.every_date.columns), {}
+    for name in sorted(set(held.frame["underlying"].dropna()) - columns):
+        if known := [each for each in _market_names(name) if each in columns]:
+            spelling[name] = known[0]
+            inputs.notes.append(f"The market's {known[0]} stands for {name}.")
+    if not spelling:
+        return held
+    quotes = {spelling.get(name, name): quote for name, quote in held.quotes.items()}
+    return replace(held, frame=held.frame.replace({"underlying": spelling}), quotes=quotes)
+
+
+def _check_export(file: str, held: Held, market: Market, inputs: Inputs) -> None:
+    """Marks of one day against spots of another imply the wrong volatilities."""
+    assert market.as_of is not None
+    if held.day and abs(np.busday_count(held.day, market.as_of.date())) > 1:
+        inputs.cautions.append(
+            f"{file} is from {held.day}, but is priced as of {market.as_of:%Y-%m-%d}. Give "
+            "--as-of, and a market that reaches that day."
+        )
+    elif held.quotes and market.levels is not None and len(market.levels):
+        quotes = pd.Series(held.quotes).drop(list(market.chained), errors="ignore")
+        if "spot" in held.frame:
+            quotes = quotes.drop(held.frame.dropna(subset="spot")["underlying"], errors="ignore")
+        levels = market.levels.reindex(columns=quotes.index).ffill().iloc[-1]
+        far = quotes.index[(quotes / levels - 1).abs() > _SAME_LEVEL]
+        if len(far):
+            pairs = (f"{name} {quotes[name]:g} against {levels[name]:g}" for name in far)
+            inputs.cautions.append(
+                f"{file} has other prices than the market, whose levels are used: "
+                f"{listing(pairs, most=5)}. Check --as-of, or add a spot column."
+            )
 
 
 def _spot(market: Market, frame: pd.DataFrame, inputs: Inputs) -> dict[str, float] | None:
@@ -190,7 +246,7 @@ def _spot(market: Market, frame: pd.DataFrame, inputs: Inputs) -> dict[str, floa
             continue
         day, spot[name] = known.index[-1], known.iloc[-1]
         if name in own:
-            if abs(own[name] / spot[name] - 1) > 0.01:
+            if abs(own[name] / spot[name] - 1) > _SAME_LEVEL:
                 inputs.cautions.append(
                     f"The positions' spot for {name}, {own[name]:g}, is used, but its level in the "
                     f"market file is {spot[name]:g} on {day:%Y-%m-%d}."

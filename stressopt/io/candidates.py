@@ -9,6 +9,9 @@ import pandas as pd
 from stressopt.base.columns import Columns
 from stressopt.errors import InputError
 from stressopt.io.books import BookFile, Pricing, option_file
+from stressopt.io.brokers import exports
+from stressopt.io.brokers.exports import Held
+from stressopt.io.brokers.layouts import other
 from stressopt.io.formats import greeks
 from stressopt.io.formats.positions import POSITIONS, holds_positions, positions
 from stressopt.io.inputs import Inputs
@@ -56,15 +59,27 @@ def _with_terms(schema: Schema) -> Schema:
     )
 
 
+def _options(table: Table, pricing: Pricing) -> Held | None:
+    schema = _with_terms(POSITIONS)
+    if statement := other.read(table, schema):
+        # A candidate is one unit unless it says otherwise.
+        rows = [row if row.text("quantity") else row.having(quantity=1.0) for row in statement.rows]
+        return exports.read_statement(
+            replace(statement, rows=rows), table.grid, table.options, schema, pricing.ignore_missing
+        )
+    return positions(table, schema) if holds_positions(table) else None
+
+
 def _from_table(table: Table, pricing: Pricing, inputs: Inputs) -> Candidates:
-    are_options = holds_positions(table)
-    read, schema = (positions, POSITIONS) if are_options else (records, greeks.GREEKS)
-    frame, faults = read(table, _with_terms(schema))
+    held = _options(table, pricing)
+    frame, faults = (
+        (held.frame, held.faults) if held else records(table, _with_terms(greeks.GREEKS))
+    )
     faults.refuse()
     terms, named = frame.reindex(columns=list(_TERMS)), set(frame.columns)
     frame = frame.drop(columns=list(_TERMS), errors="ignore")
     given = terms["name"].to_numpy(dtype=object) if "name" in named else np.full(len(frame), "")
-    if are_options:
+    if held:
         unused = Columns(frame, "candidates", (), OPTIONAL + REQUIRED).unused_figures
         table.grid.doubt_unused(unused, "Limits and costs are named min, max and cost.")
         if "multiplier" not in frame and "strike" in frame:
@@ -75,7 +90,9 @@ def _from_table(table: Table, pricing: Pricing, inputs: Inputs) -> Candidates:
         frame["quantity"] = frame["quantity"].fillna(1.0) if "quantity" in frame else 1.0
         names = np.where(given != "", given, np.array(position_names(frame), dtype=object))
         books = {
-            name: option_file(table.grid.name, frame[names == name], faults, pricing, inputs)
+            name: option_file(
+                table.grid.name, replace(held, frame=frame[names == name]), pricing, inputs
+            )
             for name in pd.unique(names)
         }
     else:

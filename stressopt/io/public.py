@@ -10,9 +10,11 @@ import pandas as pd
 
 from stressopt.errors import InputError
 from stressopt.funds import periods
+from stressopt.io.brokers.exports import Held
+from stressopt.io.brokers.privacy import discretion
 from stressopt.io.formats.covariance import covariance
 from stressopt.io.formats.levels import joined, levels
-from stressopt.io.formats.positions import positions
+from stressopt.io.formats.positions import export_or_table, positions
 from stressopt.io.formats.returns import changes
 from stressopt.io.formats.series import read_series
 from stressopt.io.tables import dates, numbers
@@ -72,16 +74,22 @@ def read_table(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
     return _noted(frame, table.grid)
 
 
-def read_positions(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
-    """Read a positions file into the columns that `OptionBook` takes.
+def read_positions(
+    path: File, *, ignore_missing: bool = False, **options: Unpack[ReadKeywords]
+) -> pd.DataFrame:
+    """Read a positions file, or a broker's export, into the columns that `OptionBook` takes.
 
     The usual synonyms of each header are known, a column of buy or sell signs the quantity, and
-    an OCC symbol gives the underlying, type, strike and expiry.
+    an option's symbol gives the underlying, type, strike and expiry. An export of Interactive
+    Brokers, thinkorswim, Schwab, Fidelity or E*TRADE also gets the market's usual multipliers and
+    exercise styles, and loses its cash, totals and account numbers.
 
     Parameters
     ----------
     path : str or path
         A CSV or TSV file, or a workbook.
+    ignore_missing : bool, default False
+        Leave out an export's rows that cannot be priced, such as bonds, and name them in the notes.
     **options
         `sheet`, `encoding`, `decimal`, `date_order` and `rename`, as in `read_table`.
         `units` is "percent" or "decimal", for volatilities and dividend yields: one answer for
@@ -91,13 +99,13 @@ def read_positions(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
     -------
     DataFrame
         One row a position, labelled by its row in the file. Volatilities are decimals.
-        `attrs["notes"]` says what was assumed.
+        `attrs["notes"]` has any cautions, and then what was assumed.
 
     Raises
     ------
     InputError
-        If the file cannot be opened, has two readings, or has bad cells, which are listed.
-        Whether the positions can be priced is for `OptionBook` to say.
+        If the file cannot be opened or has two readings, or has bad cells or rows of a kind that
+        cannot be priced, which are listed. Whether the rest can be is for `OptionBook` to say.
 
     Examples
     --------
@@ -108,10 +116,11 @@ def read_positions(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
        quantity   vol underlying type  strike     expiry
     2     -10.0  0.28        SPX  put  3600.0 2022-07-15
     """
-    table = Table(*_open(path, options))
-    frame, faults = positions(table)
-    faults.refuse()
-    return _noted(frame, table.grid)
+    grid, reading = _open(path, options)
+    found = export_or_table(grid, reading, ignore_missing)
+    held = found if isinstance(found, Held) else positions(found)
+    held.faults.refuse()
+    return _noted(held.frame, grid)
 
 
 def read_levels(*paths: File | Mapping[str, File], **options: Unpack[ReadKeywords]) -> pd.DataFrame:
@@ -260,7 +269,10 @@ def _open(path: File, options: ReadKeywords) -> tuple[Grid, ReadOptions]:
 
 
 def _noted(frame: pd.DataFrame, *grids: Grid) -> pd.DataFrame:
-    frame.attrs = {"notes": [note for grid in grids for note in grid.notes]}
+    notes = [text for grid in grids for text in grid.cautions]
+    notes += [text for grid in grids for text in grid.notes]
+    discreet = discretion((Path(grid.name) for grid in grids), notes)
+    frame.attrs = {"notes": list(map(discreet, notes))}
     return frame
 
 

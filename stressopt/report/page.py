@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 
+from stressopt.base.accounts import without_accounts
 from stressopt.display.explained import Explained, explain
 from stressopt.errors import InputError
 from stressopt.report.files import check_destination, write_whole
@@ -28,6 +29,7 @@ def write_report(
         The file to write, in a folder that exists. It is written whole or not at all.
     inputs : iterable of str or path, optional
         Files whose names and SHA-256 hashes the page records, and which it will not overwrite.
+        A broker's account number in a name, such as U1234567, is hidden.
     options : dict, optional
         Any settings to record beside them, by name.
 
@@ -57,19 +59,21 @@ def write_report(
     destination, sources = Path(path), [Path(each) for each in inputs]
     check_destination(destination, sources)
     try:
-        hashes = {each: hashlib.sha256(each.read_bytes()).hexdigest() for each in sources}
+        hashes = [(each.name, hashlib.sha256(each.read_bytes()).hexdigest()) for each in sources]
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
     write_whole(destination, as_page(result, hashes, options or {}))
     return destination
 
 
-def as_page(result: Explained, hashes: Mapping[Path, str], options: Mapping[str, object]) -> str:
+def as_page(
+    result: Explained, hashes: Iterable[tuple[str, str]], options: Mapping[str, object]
+) -> str:
     from stressopt.display import html
 
     provenance = [
         *((name, str(value)) for name, value in options.items()),
-        *((path.name, f"SHA-256 {digest}") for path, digest in hashes.items()),
+        *((without_accounts(name), f"SHA-256 {digest}") for name, digest in hashes),
         ("Version", f"stressopt {__version__}"),
     ]
     return html.page(explain(result), provenance)

@@ -1,12 +1,18 @@
-"""Positions files: the usual headers and spellings, and OCC option symbols."""
+"""Positions files: our own format with its usual headers, or else a broker's export."""
 
 import re
 
 import pandas as pd
 
-from stressopt.base.columns import SIDES, holds_sides
+from stressopt.base.columns import with_currency
 from stressopt.base.faults import Faults
+from stressopt.io.brokers import exports, listed, symbols, terms
+from stressopt.io.brokers.exports import Held
+from stressopt.io.brokers.layouts import other
+from stressopt.io.brokers.rows import without_lots
+from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import key
+from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import Schema, records
 from stressopt.io.tables.table import Table
 
@@ -37,16 +43,21 @@ POSITIONS = Schema(
     rates=("vol", "dividend_yield"),
     dates=("expiry",),
 )
-_SPELLINGS = {
-    "type": {"c": "call", "calls": "call", "p": "put", "puts": "put", "fut": "future"}
-    | dict.fromkeys(["equity", "share", "shares", "stk", "etf", "index"], "stock")
-    | {"futures": "future"},
-    "style": {"a": "american", "am": "american", "amer": "american"}
-    | {"e": "european", "eu": "european", "euro": "european"},
-}
-_OCC = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
-_TICKER = r"[\^A-Za-z.\-/]{1,8}"
-_WEEKLY_ROOTS = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
+_TICKER = re.compile(r"[\^A-Za-z.\-/]{1,8}|[A-Z]{1,5} [A-C]")
+
+
+def export_or_table(grid: Grid, options: ReadOptions, ignore_missing: bool) -> Held | Table:
+    """The positions of an export, or else the table of a book that is yet to be recognised."""
+    if (statement := exports.find_statement(grid, options)) is None:
+        table = without_lots(Table(grid, options))
+        if (statement := other.read(table, POSITIONS)) is None:
+            return table
+    if statement.rows and not any("quantity" in row.cells for row in statement.rows):
+        raise grid.error(
+            "the symbols are those of options, which are not linear in their value. Give each "
+            "one's number of contracts in a column named quantity, and its price or vol."
+        )
+    return exports.read_statement(statement, grid, options, POSITIONS, ignore_missing)
 
 
 def holds_positions(table: Table) -> bool:
@@ -55,75 +66,49 @@ def holds_positions(table: Table) -> bool:
         return True
     if not table.has(names, "symbol"):
         return False
-    if any(_OCC.fullmatch(str(cell)) for cell in table.cells[:50].ravel()):
+    if any(symbols.OCC.fullmatch(str(cell).upper()) for cell in pd.unique(table.cells.ravel())):
         return True
     # Tickers with their values are holdings, even if quantities stand beside them.
     return table.has(names, "quantity") and not any(key(h).endswith("value") for h in table.header)
 
 
-def positions(table: Table, schema: Schema = POSITIONS) -> tuple[pd.DataFrame, Faults]:
-    """The table as `OptionBook` takes it, and its bad cells, as from `records`."""
+def positions(table: Table, schema: Schema = POSITIONS) -> Held:
+    """A table in our own format, whose blanks keep the defaults of `OptionBook`."""
     frame, faults = records(table, schema)
-    for column, spellings in _SPELLINGS.items():
-        if column in frame:
-            frame[column] = frame[column].map(lambda c, known=spellings: known.get(c.lower(), c))
-    unknown = (name for name in frame.columns if name not in schema.synonyms)
-    if "side" not in frame and (
-        side := next((n for n in unknown if holds_sides(frame[n].to_numpy())), None)
-    ):
-        frame = frame.rename(columns={side: "side"})
-        table.grid.note(f"column {side} is read as side.")
-    if "side" in frame and "quantity" in frame:
-        _apply_sides(frame, frame.pop("side"), faults)
+    terms.respell(frame)
+    terms.apply_sides(frame, schema, faults, table.grid)
+    frame, notes = with_currency(frame, "positions", schema.synonyms)
+    for note in notes:
+        table.grid.note(note)
     if "symbol" in frame:
-        symbols = frame.pop("symbol")
-        _apply_symbols(frame, symbols, faults)
-        if "multiplier" not in frame and symbols.str.upper().str.fullmatch(_OCC.pattern).any():
-            table.grid.cautions.append(
-                f"{table.grid.name} has OCC symbols but no multiplier column, so each contract "
-                "counts as one share. Standard contracts are on 100: add the column if "
-                "quantities are contracts."
-            )
-    return frame, faults
+        _apply_symbols(frame, frame.pop("symbol"), faults, table.grid)
+    return Held(frame, faults)
 
 
-def _apply_sides(frame: pd.DataFrame, sides: pd.Series, faults: Faults) -> None:
-    sign = sides.str.lower().map(SIDES)
-    for rows, complaint in (
-        (sign.isna(), "must be buy or sell, or long or short"),
-        ((sign > 0) & (frame["quantity"] < 0), "contradicts a negative quantity"),
-    ):
-        faults.add(rows, "side", "side", sides[rows], complaint)
-    frame["quantity"] = frame["quantity"].abs() * sign.fillna(1)
+def _apply_symbols(frame: pd.DataFrame, written: pd.Series, faults: Faults, grid: Grid) -> None:
+    parsed = {text: symbols.parse(text) for text in written.unique()}
+    options = {text: each for text, each in parsed.items() if each and each.is_option}
+    roots = {text: listed.INDEX_OF_ROOT.get(each.root, each.root) for text, each in options.items()}
+    implied = written.map(lambda text: roots.get(text, text))
+    given = frame.get("underlying", implied)
+    frame["underlying"] = given.where(given != "", implied)
 
-
-def _apply_symbols(frame: pd.DataFrame, symbols: pd.Series, faults: Faults) -> None:
-    """Fill in what each row leaves to its symbol. What it states must agree with the symbol."""
-    for column, implied in _from_symbols(symbols).items():
-        if column not in frame:
-            frame[column] = implied
-            continue
-        given = frame[column].mask(frame[column] == "")
-        if column != "underlying":
-            stated = given.str.lower() if column == "type" else given
-            rows = given.notna() & implied.notna() & (stated != implied)
-            complaint = f"disagrees with the row's {column}"
-            faults.add(rows, f"symbol's {column}", "symbol", symbols[rows], complaint)
-        frame[column] = given.where(given.notna(), implied)
+    # Beside a row's own terms, a symbol in a free spelling is a label: its day may come first.
+    stated = frame.reindex(columns=["strike", "expiry"]).notna().all(axis=1)
+    contracts = [
+        None if whole and "/" in text else options.get(text)
+        for text, whole in zip(written, stated, strict=True)
+    ]
+    terms.apply_options(frame, written, contracts, faults, grid)
     # A plain ticker with no type and no strike is the stock itself.
-    plain = frame["type"].isna() & frame["strike"].isna() & symbols.str.fullmatch(_TICKER)
+    plain = frame["type"].isna() & frame["strike"].isna() & written.str.fullmatch(_TICKER.pattern)
     frame["type"] = frame["type"].mask(plain, "stock")
-
-
-def _from_symbols(symbols: pd.Series) -> dict[str, pd.Series]:
-    """What each symbol says: all of an option's terms, or just a ticker."""
-    parts = symbols.str.upper().str.extract(f"^{_OCC.pattern}$").astype(object)
-    expiry = pd.to_datetime("20" + parts[1] + parts[2] + parts[3], format="%Y%m%d", errors="coerce")
-    return {
-        "underlying": parts[0]
-        .map(lambda root: _WEEKLY_ROOTS.get(root, root))
-        .where(parts[0].notna(), symbols),
-        "type": parts[4].map({"C": "call", "P": "put"}).astype(object),
-        "strike": parts[5].astype(float) / 1000,
-        "expiry": expiry,
-    }
+    if "multiplier" not in frame and options:
+        spelling = (
+            "OCC" if any(symbols.OCC.fullmatch(each.upper()) for each in options) else "option"
+        )
+        grid.cautions.append(
+            f"{grid.name} has {spelling} symbols but no multiplier column, so each contract "
+            "counts as one share. Standard contracts are on 100: add the column if "
+            "quantities are contracts."
+        )

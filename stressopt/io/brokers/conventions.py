@@ -1,0 +1,207 @@
+"""One row of an export as a position: what it is, and what the market assumes of it."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from stressopt.io.brokers import listed, symbols
+from stressopt.io.brokers.statement import Statement
+from stressopt.io.brokers.symbols import Contract
+
+Cells = dict[str, Any]
+"""A row's typed cells. A blank is "" or NaN."""
+
+_CLASSES = {
+    "futures option": r"\bfop\b|fut.*opt|opt.*fut",
+    "option": r"\bopt|\b(call|put)\b",
+    "future": r"\bfut",
+    "stock": r"stock|\bstk\b|equit|\betf|fund|\badr|\breit",
+    "a bond": r"bond|fixed|\bbills?\b|treasur|\bnotes?\b|\bcds?\b",
+    "a warrant": r"\bwar|\brights?\b|\biopt|structured",
+    "a derivative that is not listed": r"cfd|swap|forward|forex|\bbag\b|combo",
+}
+_CUSIP = re.compile(r"\d{3}[0-9A-Z]{5}\d|[A-Z]{2}[0-9A-Z]{9}\d")
+# A value and a price agree within the larger of a share and a rounded cent or two. Beyond the
+# second pair, no bid-ask spread explains the gap.
+_ROUNDING, _SPREAD = (0.03, 0.02), (0.3, 0.25)
+_STALEST = 5.0  # the most by which a last price differs from the mark, as a ratio
+
+
+class UnpricedError(Exception):
+    """The row carries risk, but cannot be priced. The message completes a sentence about it."""
+
+
+@dataclass(frozen=True)
+class Position:
+    """`cells` are in our columns. `quote` is the file's price of a stock, or NaN."""
+
+    cells: Cells
+    quote: float
+    assumptions: list[str]
+    doubtful: bool
+
+
+def asset_class(words: str) -> str:
+    return next((name for name, says in _CLASSES.items() if re.search(says, words.lower())), "")
+
+
+def identify(row: Cells, year: int | None) -> Contract | None:
+    """The contract that the row's symbol names, or else its description."""
+    future = asset_class(row["asset"]) in ("future", "futures option")
+    symbol, described = (
+        symbols.parse(row[name], future=future, year=year) if row[name] else None
+        for name in ("symbol", "description")
+    )
+    if described and described.type != "stock":
+        if not symbol or symbol.type == "stock":
+            return described
+        if future or symbol.on_future or symbol.type == "future":
+            # A description names the future and the very day, where a code only hints at them.
+            best = described if described.expiry and described.type == symbol.type else symbol
+            return best._replace(on_future=symbol.is_option)
+    return symbol or (None if row["symbol"] else described)
+
+
+def position(row: Cells, contract: Contract | None, statement: Statement) -> Position:
+    kind, on_future = _kind(row, contract)
+    option, assumptions = kind in ("call", "put"), list[str]()
+    name = _underlying(row, contract, on_future or kind == "future", assumptions)
+    if option and not on_future and contract and listed.is_adjusted(contract.root):
+        raise UnpricedError("is an adjusted contract")
+    if option and row["expiry"] is None:
+        raise UnpricedError("does not give its day of expiry")
+    if contract and contract.abroad and not row["currency"]:
+        raise UnpricedError("is listed outside the US, and needs a currency column")
+
+    per_contract = row["value"] / row["quantity"]
+    price = _quoted(row)
+    multiplier, assumed = _multiplier(row, contract, name, kind, on_future, statement)
+    if assumed:
+        assumptions.append(assumed)
+    mark = per_contract / multiplier
+    if mark < 0 and kind != "future":
+        raise UnpricedError("has a value and a quantity of opposite signs")
+    doubtful = _differ(mark, price, _ROUNDING) and (kind != "future" or statement.notional_futures)
+    if statement.stale_prices and not math.isnan(mark):
+        if doubtful:
+            assumptions.append("marks are taken from values, since a last price may be stale.")
+        doubtful = _differ(mark, price, _SPREAD) and max(mark, price) > _STALEST * min(mark, price)
+        price = mark
+    elif doubtful and math.isnan(row["multiplier"]) and _differ(mark, price, _SPREAD) and price > 0:
+        if option and assumed:
+            raise UnpricedError(
+                f"is valued at {per_contract / price:.4g} times its price, not {multiplier:g}, and "
+                "needs a multiplier column"
+            )
+    elif math.isnan(price) and kind != "future":
+        price = mark
+
+    cells = {"underlying": name, "type": kind, "multiplier": multiplier}
+    cells |= {
+        "price": price if option else math.nan,
+        "strike": row["strike"] if option else math.nan,
+    }
+    cells["expiry"] = None if kind == "stock" else row["expiry"] or (contract and contract.expiry)
+    cells["style"] = row["style"] or (
+        _style(contract, name, on_future, assumptions) if option else ""
+    )
+    cells["underlying_type"] = "future" if on_future else row["underlying_type"]
+    if kind == "future" and math.isnan(row["spot"]) and price > 0:
+        cells["spot"] = price  # each delivery month has a price of its own
+    quote = price if kind == "stock" else math.nan if on_future else row["underlying_price"]
+    return Position(cells, quote, assumptions, doubtful)
+
+
+def _kind(row: Cells, contract: Contract | None) -> tuple[str, bool]:
+    """The row's type, and whether it is an option on a future."""
+    asset = asset_class(row["asset"])
+    if row["problem"] or asset.startswith("a "):
+        raise UnpricedError(row["problem"] or f"is {asset}")
+    if row["type"] in ("call", "put"):
+        under = symbols.parse(row["underlying"])
+        return row["type"], (
+            "future" in (asset[:6], row["underlying_type"].lower(), under and under.type)
+            or bool(contract and contract.on_future)
+        )
+    described = asset != "stock" and symbols.names_an_option(row["description"])
+    if (
+        "option" in asset
+        or row["strike"] > 0
+        or described
+        or symbols.names_an_option(row["symbol"])
+    ):
+        raise UnpricedError("is an option whose terms cannot be read")
+    if asset == "future" or (contract and contract.type == "future"):
+        return "future", False
+    if _CUSIP.fullmatch(row["symbol"]):
+        raise UnpricedError("has no ticker, as for a bond")
+    if not (contract or asset == "stock" or (row["underlying"] and not row["symbol"])):
+        raise UnpricedError("is not the symbol of a stock, an option or a future")
+    return "stock", False
+
+
+def _underlying(row: Cells, contract: Contract | None, future: bool, assumptions: list[str]) -> str:
+    under = symbols.parse(row["underlying"], future=future) if row["underlying"] else None
+    own = contract.root if contract else row["symbol"]
+    stated = under.root if under else row["underlying"]
+    is_stock = contract is not None and contract.type == "stock" and row["symbol"]
+    root = own if is_stock else stated or own
+    if not root:
+        raise UnpricedError("does not name its underlying")
+    name = root if future else listed.factor_name(root)
+    if own in listed.INDEX_OF_ROOT:
+        assumptions.append(f"{own} options are on {name}.")
+    return name
+
+
+def _quoted(row: Cells) -> float:
+    """The middle of a live market is better than the last trade."""
+    return (row["bid"] + row["ask"]) / 2 if 0 < row["bid"] <= row["ask"] else row["price"]
+
+
+def _multiplier(
+    row: Cells,
+    contract: Contract | None,
+    name: str,
+    kind: str,
+    on_future: bool,
+    statement: Statement,
+) -> tuple[float, str]:
+    """The multiplier, and what was assumed to get it."""
+    stated = row["multiplier"]
+    if math.isnan(stated) and contract and contract.multiplier:
+        stated = contract.multiplier
+    if kind == "stock":
+        return 1.0 if math.isnan(stated) else stated, ""
+    implied = row["value"] / (row["quantity"] * row["price"]) if row["price"] else math.nan
+    in_dollars = row["currency"].upper() in ("", "USD") and not (contract and contract.abroad)
+    of_a_future = on_future or kind == "future"
+    usual = listed.FUTURES_MULTIPLIERS.get(name) if of_a_future else listed.SHARES_A_CONTRACT
+    if not math.isnan(stated):
+        if of_a_future and math.isclose(100 * implied, stated, rel_tol=0.01):
+            return stated / 100, f"{name} is quoted in cents, as its value shows."
+        return stated, ""
+    told = implied > 0 and (of_a_future or not in_dollars) and statement.notional_futures
+    if told and not (usual and math.isclose(implied, usual, rel_tol=_ROUNDING[0])):
+        size = float(f"{implied:.3g}")
+        return size, f"the multiplier of {name} is {size:,.10g}, as its value and price imply."
+    if usual is None or not (in_dollars or told):
+        raise UnpricedError("is of a size that is not known, and needs a multiplier column")
+    if of_a_future:
+        return usual, f"the multiplier of {name} is taken to be the usual {usual:,.10g}."
+    return usual, f"an option is taken to be on {usual:g} units of its underlying."
+
+
+def _style(contract: Contract | None, name: str, on_future: bool, assumptions: list[str]) -> str:
+    if contract and contract.style:
+        return contract.style
+    if on_future:
+        assumptions.append("options on futures are priced as European, by Black's formula.")
+        return "european"
+    assumptions.append("options are taken to be American, or European on a cash-settled index.")
+    return "european" if name in listed.EUROPEAN_INDICES else "american"
+
+
+def _differ(mark: float, price: float, tolerance: tuple[float, float]) -> bool:
+    return abs(mark - price) > max(tolerance[0] * abs(price), tolerance[1])

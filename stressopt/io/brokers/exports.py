@@ -1,0 +1,199 @@
+"""From a broker's export to a table of positions in our columns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import pandas as pd
+
+from stressopt.base import checks
+from stressopt.base.columns import Columns, with_currency
+from stressopt.base.faults import Faults
+from stressopt.base.labels import listing
+from stressopt.io.brokers import conventions, listed, terms
+from stressopt.io.brokers.conventions import Cells, Position, UnpricedError
+from stressopt.io.brokers.layouts import (
+    etrade,
+    fidelity,
+    ib_activity,
+    ib_flex,
+    ib_tws,
+    schwab,
+    thinkorswim,
+)
+from stressopt.io.brokers.privacy import READ_AS
+from stressopt.io.brokers.rows import open_positions
+from stressopt.io.brokers.statement import Row, Statement, sections
+from stressopt.io.brokers.symbols import Contract
+from stressopt.io.tables.grid import Grid
+from stressopt.io.tables.layout import Layout
+from stressopt.io.tables.options import ReadOptions
+from stressopt.io.tables.records import Schema, records
+from stressopt.io.tables.table import Table
+
+_LAYOUTS = (ib_activity, ib_flex, ib_tws, thinkorswim, fidelity, etrade, schwab)
+_IN_EVERY_HEADER = ("Symbol", "Quantity", "Qty", "Position", "Pos", "Header")
+_TEXTS = ("symbol", "description", "asset", "account", "problem")
+_FIGURES = ("value", "underlying_price", "bid", "ask")
+_ONLY_FOR_LAYOUTS = ("detail", "opened", "reported", "to_base", "days")
+_FIRST = ("underlying", "type", "quantity", "multiplier", "strike", "expiry", "price", "style")
+
+
+@dataclass(frozen=True)
+class Held:
+    """Positions as `OptionBook` takes them, and their bad cells, as from `records`.
+
+    An export may also give the day of its marks, and `quotes` of its underlyings.
+    """
+
+    frame: pd.DataFrame
+    faults: Faults
+    day: date | None = None
+    quotes: Mapping[str, float] = field(default_factory=dict)
+
+
+def find_statement(grid: Grid, options: ReadOptions) -> Statement | None:
+    """The rows of a file that has the layout of a known broker."""
+    words = {case(word) for word in _IN_EVERY_HEADER for case in (str, str.lower, str.upper)}
+    words |= set(options.rename)
+    starts = [at for at, row in enumerate(grid.rows) if not words.isdisjoint(row)]
+    found = sections(grid, starts, options.rename)
+    return next(filter(None, (layout.read(grid, found) for layout in _LAYOUTS)), None)
+
+
+def read_statement(
+    statement: Statement, grid: Grid, options: ReadOptions, schema: Schema, ignore_missing: bool
+) -> Held:
+    grid.note(f"{READ_AS} {statement.source}.")
+    frame, faults = _typed(open_positions(grid, statement.rows), grid, options, schema)
+    frame["currency"] = frame["currency"].replace("", statement.currency)
+    contracts = _contracts(frame, statement)
+    terms.apply_options(frame, frame["symbol"], contracts, faults, grid)
+    faults.refuse()
+
+    found: dict[int, Position] = {}
+    unpriced: list[tuple[int, Cells, str]] = []
+    rows = frame.to_dict("index")
+    for (line, row), contract in zip(rows.items(), contracts, strict=True):
+        row["expiry"] = None if pd.isna(row["expiry"]) else row["expiry"].date()
+        try:
+            found[line] = conventions.position(row, contract, statement)
+        except UnpricedError as reason:
+            unpriced.append((line, row, str(reason)))
+    _report_unpriced(grid, unpriced, ignore_missing and bool(found))
+    uncounted = frame["quantity"].isna() & frame.index.isin(found)
+    faults.add(uncounted, "quantity", "quantity", [""] * uncounted.sum(), "must be a number")
+    faults.refuse()
+    _report_assumptions(grid, found)
+
+    held = pd.DataFrame([rows[line] | each.cells for line, each in found.items()], list(found))
+    held["expiry"] = pd.to_datetime(held["expiry"]).astype("datetime64[s]")
+    _tell_futures_from_stocks(grid, held)
+    _name_accounts(grid, held)
+    quotes = pd.Series([each.quote for each in found.values()], held["underlying"])
+    quotes = quotes[quotes > 0].groupby(level=0).median()
+    return Held(_our_columns(held, schema), faults, statement.day, quotes.to_dict())
+
+
+def _typed(
+    rows: Sequence[Row], grid: Grid, options: ReadOptions, schema: Schema
+) -> tuple[pd.DataFrame, Faults]:
+    """Every column of the schema and of a `Row`, blank where the export lacks it."""
+    if not rows:
+        raise grid.error("there are no open positions.")
+    header = [n for n in {n: 0 for row in rows for n in row.cells} if n not in _ONLY_FOR_LAYOUTS]
+    cells = [[row.cells.get(name, "") for name in header] for row in rows]
+    part = replace(grid, rows=[[*header], *cells], lines=[0, *(row.line for row in rows)])
+    layout = Layout(0, range(1), list(range(1, len(rows) + 1)))
+    # The layout has chosen the columns, so no other may pass for one of them.
+    exact = {
+        name: others if name in schema.rates else "" for name, others in schema.synonyms.items()
+    }
+    schema = replace(
+        schema,
+        synonyms=exact | dict.fromkeys(_TEXTS + _FIGURES, ""),
+        numbers=(*schema.numbers, *_FIGURES),
+    )
+    frame, faults = records(Table(part, replace(options, rename={}), layout), schema)
+    terms.respell(frame)
+    terms.apply_sides(frame, schema, faults, grid)
+    frame, notes = with_currency(frame, "positions", schema.synonyms)
+    for note in notes + Columns(frame, "positions", (), list(schema.synonyms)).notes:
+        grid.note(note)
+
+    blank = dict.fromkeys(schema.synonyms, "") | {"expiry": pd.NaT}
+    blank |= dict.fromkeys([*schema.numbers, *schema.rates], math.nan)
+    frame = frame.assign(**{name: cell for name, cell in blank.items() if name not in frame})
+    # A column of types may hold classes of asset instead, such as Option.
+    kinds = frame["type"].str.lower()
+    frame["asset"] = frame["asset"].where(frame["asset"] != "", kinds)
+    frame["type"] = kinds.where(kinds.isin(["call", "put"]), "")
+    return frame[list(blank)].copy(), faults
+
+
+def _contracts(frame: pd.DataFrame, statement: Statement) -> list[Contract | None]:
+    rows = frame[["symbol", "description", "asset"]].to_dict("records")
+    if statement.day:
+        return [conventions.identify(row, statement.day.year) for row in rows]
+    undated = (conventions.identify(row, None) for row in rows)
+    days = [*(each.expiry for each in undated if each and each.expiry), *frame["expiry"].dropna()]
+    year = min((day.year for day in days), default=None)
+    return [conventions.identify(row, year) for row in rows]
+
+
+def _report_unpriced(grid: Grid, unpriced: Sequence[tuple[int, Cells, str]], ignore: bool) -> None:
+    def described(line: int, row: Cells, reason: str) -> str:
+        name = " ".join((row["symbol"] or row["description"] or row["underlying"]).split())
+        worth = f"{row['value']:,.0f} {row['currency']}".strip()
+        size = f"quantity {row['quantity']:,.10g}" if math.isnan(row["value"]) else f"value {worth}"
+        return f"row {line}: {name} ({size.replace('quantity nan', 'no value')}) {reason}"
+
+    lines = [described(*each) for each in unpriced]
+    if not ignore:
+        checks.refuse(
+            f"{grid.name} has positions that cannot be priced. Remove them, or leave their risk "
+            "out with --ignore-missing (in Python, ignore_missing=True)",
+            lines,
+        )
+    elif lines:
+        values = pd.DataFrame([row for _, row, _ in unpriced]).dropna(subset="value")
+        gross = values["value"].abs().groupby(values["currency"]).sum()
+        worth = " and ".join(f"{total:,.0f} {code}".strip() for code, total in gross.items())
+        grid.cautions.append(
+            f"{grid.name}: positions that cannot be priced are left out, and so is their risk"
+            f"{f', on a gross value of {worth}' * (len(lines) > 1 and bool(worth))}: "
+            f"{'; '.join(lines[:6])}{f'; and {len(lines) - 6:,} more' * (len(lines) > 6)}."
+        )
+
+
+def _report_assumptions(grid: Grid, found: Mapping[int, Position]) -> None:
+    for assumption in dict.fromkeys(text for each in found.values() for text in each.assumptions):
+        grid.note(assumption)
+    if doubtful := [line for line, each in found.items() if each.doubtful]:
+        grid.cautions.append(
+            f"{grid.name}: a value is not quantity times multiplier times price; check the price "
+            f"and the contract's size (row {listing(doubtful, most=6)})."
+        )
+
+
+def _tell_futures_from_stocks(grid: Grid, held: pd.DataFrame) -> None:
+    """CL is crude oil, and also Colgate."""
+    dated = (held["type"] == "future") | (held["underlying_type"] == "future")
+    indices = listed.EUROPEAN_INDICES
+    for name in sorted({*held["underlying"][dated]} & {*held["underlying"][~dated]} - indices):
+        held.loc[dated & (held["underlying"] == name), "underlying"] = f"/{name}"
+        grid.note(f"{name} is both a stock and a future, so the future's factor is /{name}.")
+
+
+def _name_accounts(grid: Grid, held: pd.DataFrame) -> None:
+    numbers, accounts = pd.factorize(held["account"])
+    if len(accounts) > 1 and not held["desk"].any():
+        held["desk"] = [f"Account {number + 1}" for number in numbers]
+        grid.note(f"{len(accounts)} accounts are added up, as desks numbered in the file's order.")
+
+
+def _our_columns(held: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    filled = (held.notna() & (held != "")).any()
+    rest = [name for name in schema.synonyms if name not in (*_FIRST, "symbol") and filled[name]]
+    return held[[*_FIRST, *rest]]

@@ -1,0 +1,124 @@
+"""Interactive Brokers' Flex queries, whose sections and columns the user picks."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+
+from stressopt.io.brokers.statement import Row, Section, Statement, day_in
+from stressopt.io.tables import numbers
+from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.layout import key
+
+_COLUMNS = {
+    "account": "clientaccountid accountid accountalias",
+    "currency": "currencyprimary currency",
+    "to_base": "fxratetobase",
+    "asset": "assetclass assetcategory",
+    "symbol": "symbol",
+    "description": "description",
+    "underlying": "underlyingsymbol",
+    "multiplier": "multiplier",
+    "strike": "strike",
+    "expiry": "expiry",
+    "type": "putcall",
+    "reported": "reportdate",
+    "quantity": "quantity position",
+    "side": "side",
+    "price": "markprice",
+    "value": "positionvalue",
+    "detail": "levelofdetail",
+    "opened": "opendatetime holdingperioddatetime",
+}
+_OWN = (
+    "clientaccountid accountalias currencyprimary fxratetobase assetclass conid underlyingsymbol "
+    "reportdate markprice positionvalue costbasisprice costbasismoney fifopnlunrealized "
+    "percentofnav levelofdetail opendatetime"
+)
+_SHARED = "symbol description multiplier strike expiry putcall quantity position side"
+_OF_OTHER_SECTIONS = "tradeprice tradedate tradeid buysell proceeds exdate direction datetime date"
+_OF_OUR_FORMAT = "underlying type vol iv style value ticker factor"
+_FRAMING = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
+
+
+def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
+    own = [each for each in sections if _is_flex(each)]
+    held = [each for each in own if not _among(each, _OF_OTHER_SECTIONS)]
+    if not held:
+        if any(_among(each, "tradeprice tradeid") for each in own):
+            raise grid.error("this Flex query lists trades. Run it again with Open Positions.")
+        return None
+    rows = [row for section in held for row in _to_its_end(section).rows(_COLUMNS)]
+    if not any(row.text("currency") for row in rows) and len({r.text("to_base") for r in rows}) > 1:
+        raise grid.error(
+            "FXRateToBase shows several currencies, but no column names them. Add Currency to "
+            "the query."
+        )
+    rows, day = _latest(grid, rows)
+    if not any(row.text("detail") for row in rows):
+        rows = [row.having(detail="lot" if row.text("opened") else "summary") for row in rows]
+        _refuse_unmarked_lots(grid, rows)
+    return Statement("Interactive Brokers (Flex)", rows, day, notional_futures=True)
+
+
+def _among(section: Section, keys: str) -> list[str]:
+    return [heading for heading in section.header if key(heading) in keys.split()]
+
+
+def _is_flex(section: Section) -> bool:
+    """Flex runs its words together, as MarkPrice. One such name among foreign ones is chance."""
+    own = [heading for heading in _among(section, _OWN) if heading.isalpha()]
+    nothing_else = len(own + _among(section, _SHARED)) == sum(map(bool, section.header))
+    return (
+        section.has(_COLUMNS, "quantity")
+        and len(own) >= (1 if nothing_else else 2)
+        and not _among(section, _OF_OUR_FORMAT)
+    )
+
+
+def _to_its_end(section: Section) -> Section:
+    def ends(cells: Sequence[Cell]) -> bool:
+        names = [as_text(cell) for cell in cells if cell != ""]
+        if names and names[0] in (*_FRAMING, "HEADER"):
+            return True
+        return len(names) > 1 and all(re.fullmatch(r"[A-Za-z][A-Za-z/ ]*", each) for each in names)
+
+    below = range(section.start + 1, section.end)
+    return section._replace(end=next((n for n in below if ends(section.grid.rows[n])), section.end))
+
+
+def _latest(grid: Grid, rows: list[Row]) -> tuple[list[Row], date | None]:
+    """A query over several days repeats the book for each."""
+    days = {text: day_in(text) for text in {row.text("reported") for row in rows} - {""}}
+    if len(days) < 2:
+        # A lone date with slashes may have its day first.
+        return rows, next((day for text, day in days.items() if "/" not in text), None)
+    if not all(days.values()):
+        raise grid.error("ReportDate has several dates. Run the query for one day.")
+    last = max(filter(None, days.values()))
+    grid.note(f"of {len(days)} report dates only the last, {last}, is read.")
+    return [row for row in rows if days.get(row.text("reported"), last) == last], last
+
+
+def _refuse_unmarked_lots(grid: Grid, rows: Sequence[Row]) -> None:
+    quantities = defaultdict(list)
+    for row in rows:
+        if row.text("detail") == "summary":
+            contract = (
+                "account",
+                "symbol",
+                "description",
+                "underlying",
+                "strike",
+                "expiry",
+                "type",
+            )
+            quantity = numbers.parse(row.text("quantity"), "point") or 0.0
+            quantities[tuple(map(row.text, contract))].append(quantity)
+    if quantities and all(
+        lots and abs(first - sum(lots)) < 1e-6 for first, *lots in quantities.values()
+    ):
+        raise grid.error(
+            "every position is followed by rows that add up to it, which may be its lots. Add "
+            "Level of Detail and Account ID to the query."
+        )

@@ -1,0 +1,119 @@
+"""Any other table in the market's own terms, as from Bloomberg, yfinance or another broker.
+
+Our own format has defaults of its own, so a table comes here only if it shows that it is not that.
+"""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from stressopt.io.brokers import listed, symbols
+from stressopt.io.brokers.statement import Row, Section, Statement
+from stressopt.io.tables import numbers
+from stressopt.io.tables.grid import Cell, as_text
+from stressopt.io.tables.layout import key
+from stressopt.io.tables.records import Schema
+from stressopt.io.tables.table import Table
+
+_MORE = {
+    "symbol": "security holding instrument contract asset securityid",
+    "description": "description securitydescription securityname name instrument",
+    "quantity": "shares pos units netposition netqty",
+    "price": "marketprice currentprice lastprice last closeprice close pxmid pxlast shareprice",
+    "value": "value marketvalue mktval mktvalue mv currentvalue positionvalue totalvalue netliq",
+    "asset": "assetclass assettype assetcategory securitytype sectype producttype",
+    "account": "account accountnumber accountid accountno accountname acct portfolio",
+    "bid": "bid",
+    "ask": "ask",
+}
+_VENDORS = re.compile(r"(?i)/\w+|.* (Equity|Index|Comdty|Curncy)")
+_SIZES = {"REGULAR": listed.SHARES_A_CONTRACT, "MINI": 10.0}
+
+
+def read(table: Table, schema: Schema) -> Statement | None:
+    if any(key(heading) in ("factor", "riskfactor") for heading in table.header):
+        return None
+    columns = Section(table.grid, table.header, 0, 0).columns(_synonyms(schema))
+    if "symbol" in columns and columns.get("description") == columns["symbol"]:
+        del columns["description"]
+    if "strike" not in columns and {"quantity", "value"} & set(columns):
+        columns |= _column_of_options(table, columns)
+    if not _is_foreign(table, columns, schema):
+        return None
+    others = {
+        name or f"column {at + 1}": at
+        for at, name in enumerate(table.header)
+        if at not in columns.values() and name not in columns
+    }
+    # A rate keeps its heading, which may say that it is in percent.
+    named = {table.header[at] if name in schema.rates else name: at for name, at in columns.items()}
+    rows = [
+        Row(line, {name: cells[at] for name, at in (others | named).items()})
+        for line, cells in zip(table.lines.tolist(), table.cells, strict=True)
+    ]
+    sized = [
+        row.having(multiplier=_SIZES[s]) if (s := _size(row)) in _SIZES else row for row in rows
+    ]
+    return Statement("another broker or vendor", sized)
+
+
+def _size(row: Row) -> str:
+    return row.text("multiplier").upper()
+
+
+def _synonyms(schema: Schema) -> dict[str, str]:
+    own = {name: f"{key(name)} {others}" for name, others in schema.synonyms.items()}
+    own["desk"] = "desk book strategy"  # a portfolio may be named for its holder
+    taken = set(" ".join(own.values()).split())
+    for name, more in _MORE.items():
+        own[name] = " ".join([own.get(name, ""), *(k for k in more.split() if k not in taken)])
+    return own
+
+
+def _texts(table: Table, column: int | None) -> list[str]:
+    return [] if column is None else list(map(as_text, pd.unique(table.cells[:, column])))
+
+
+def _column_of_options(table: Table, columns: Mapping[str, int]) -> dict[str, int]:
+    """Option symbols under a heading that says nothing."""
+    for at in sorted(set(range(len(table.header))) - set(columns.values())):
+        if any(map(symbols.parse, filter(symbols.names_an_option, _texts(table, at)))):
+            return {"description" if "symbol" in columns else "symbol": at}
+    return {}
+
+
+def _is_foreign(table: Table, columns: Mapping[str, int], schema: Schema) -> bool:
+    def texts(name: str) -> list[str]:
+        return _texts(table, columns.get(name))
+
+    if set(map(str.upper, texts("multiplier"))) & set(_SIZES):
+        return True
+    classed = any(re.search(r"(?i)\bopt", text) for text in texts("type"))
+    by_hundreds = "multiplier" not in columns and _counts_contracts(table, columns)
+    if {"type", "strike", "expiry"} <= set(columns) and not (classed or by_hundreds):
+        return False
+    is_plain = "quantity" in columns and not {"type", "value", "underlying"} & set(columns)
+    if is_plain and any(map(_VENDORS.fullmatch, texts("symbol"))):
+        return True
+    options = list(filter(symbols.names_an_option, texts("symbol")))
+    in_our_way = table.has(schema.synonyms, "symbol") and all(
+        symbols.OCC.fullmatch(each.upper()) for each in options
+    )
+    if options and in_our_way:
+        return classed or by_hundreds
+    return bool(options) or any(map(symbols.names_an_option, texts("description")))
+
+
+def _counts_contracts(table: Table, columns: Mapping[str, int]) -> bool:
+    """Whether the file's own values are for 100 units a contract."""
+    if not {"value", "quantity", "price"} <= set(columns):
+        return False
+
+    def figures(name: str) -> np.ndarray:
+        cells: list[Cell] = table.cells[:, columns[name]].tolist()
+        return np.abs([numbers.parse(cell, "point") or np.nan for cell in cells])
+
+    implied = figures("value") / (figures("quantity") * figures("price"))
+    return bool((np.abs(implied / listed.SHARES_A_CONTRACT - 1) < 0.1).any())

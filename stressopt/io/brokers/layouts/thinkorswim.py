@@ -1,0 +1,119 @@
+"""thinkorswim's position statement: a ticker's row, then rows that do not name it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+from stressopt.io.brokers import listed, symbols
+from stressopt.io.brokers.statement import Row, Section, Statement, day_in, line_with
+from stressopt.io.tables.grid import Grid
+
+_COLUMNS = {
+    "symbol": "instrument",
+    "quantity": "qty quantity",
+    "days": "days",
+    "price": "mark",
+}
+_TICKER = re.compile(r"[/$]?[A-Z0-9]{1,6}([./][A-Z]{1,3}|p[A-Z]?)?(:X[A-Z]{3})?|\w{8}\d")
+_END = re.compile(r"(?i)cash & sweep|overall |subtotal|totals?:|bp adjustment|available dollars")
+_TERMS = r"(?P<strike>[\d.,]+) (?P<right>CALL|PUT)"
+_OPTION = re.compile(rf"(?P<size>[\d/]+) (?P<tags>.*?)(?P<day>\d\d? [A-Z]{{3}} \d\d) (.*?){_TERMS}")
+_FUTURES_OPTION = re.compile(rf"1/(?P<size>[\d.,]+) .*?(?P<code>/\w+)?(:\w+)?( \(.*\))? {_TERMS}")
+_DELIVERABLE = re.compile(r"\(.*[\d$].*\)|(?i:\bNS\b|adj|non.?standard)")
+_TICKS = re.compile(r"(\d*)['\"]+(\d{1,3})")
+
+
+def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
+    own = [each for each in sections if each.has(_COLUMNS, "symbol", "quantity")]
+    title = line_with(grid, "Position Statement for")
+    if line_with(grid, "Account Statement for"):
+        raise grid.error(
+            "this is thinkorswim's Account Statement. Export the Position Statement instead, "
+            "from the Monitor tab."
+        )
+    if not own or not (title or {"P/L Open", "BP Effect", "Mrk Chng"} & set(own[0].header)):
+        return None
+    day = day_in(title)
+    rows = [row for section in own for group in _groups(section) for row in _held(*group, day)]
+    grid.note("cash and totals are left out.")
+    return Statement("thinkorswim", rows, day, "USD")
+
+
+def _groups(section: Section) -> list[tuple[Row, list[Row]]]:
+    """Each ticker's row, with the rows below it."""
+    groups: list[tuple[Row, list[Row]]] = []
+    for row in section.rows(_COLUMNS):
+        name = row.text("symbol")
+        if _END.match(name):
+            break
+        if not any(map(row.text, set(_COLUMNS) - {"symbol"})) and not _TICKER.fullmatch(name):
+            continue  # the title of the next group
+        # A company's name may look like a ticker, but it comes first and has the shares.
+        is_name = groups and not groups[-1][1] and not groups[-1][0].text("quantity")
+        if not groups or (_TICKER.fullmatch(name) and not (is_name and row.text("quantity"))):
+            groups.append((row, []))
+        else:
+            groups[-1][1].append(row)
+    if groups and not groups[-1][1] and _stands_alone(section, groups[-1][0]):
+        groups.pop()
+    return groups
+
+
+def _stands_alone(section: Section, row: Row) -> bool:
+    """Whether a row is only a title above the next header, such as IRA."""
+    cells = section.grid.rows[section.grid.lines.index(row.line)]
+    return section.end < len(section.grid.rows) and len(cells) - cells.count("") == 1
+
+
+def _held(head: Row, rows: list[Row], day: date | None) -> Iterator[Row]:
+    ticker = head.text("symbol")
+    if not rows and not (head.text("quantity") and head.text("price")):
+        yield head.having(problem="is collapsed: expand every position, and export them again")
+        return
+    contract, spot = symbols.parse(ticker), ""
+    root = contract.root if contract else ticker
+    for row in rows or [head]:
+        name = " ".join(row.text("symbol").split())
+        if ticker.startswith("/"):
+            yield _of_a_future(row, name, root, day)
+        elif found := _OPTION.fullmatch(name):
+            symbol = f"{root} {found['day']} {found['strike']} {found['right']}"
+            row = row.having(symbol=symbol, multiplier=found["size"], underlying_price=spot)
+            if found["size"] not in ("100", "10") or _DELIVERABLE.search(name):
+                row = row.having(multiplier="", problem="is an adjusted contract")
+            yield row
+        elif name.endswith((" CALL", " PUT")):
+            yield row.having(symbol=f"{root} {name}", asset="option")
+        elif spot:
+            yield row.having(problem="stands below no ticker of its own")
+        else:
+            spot = row.text("price")
+            if row.text("quantity") not in ("", "0") or len(rows) < 2:
+                yield row.having(symbol=ticker)
+
+
+def _of_a_future(row: Row, name: str, root: str, day: date | None) -> Row:
+    days = row.text("days")
+    expiry = str(day + timedelta(int(days))) if day and days.isdigit() else ""
+    option = _FUTURES_OPTION.fullmatch(name)
+    price = _decimal(row.text("price"), root, bool(option))
+    row = row.having(price=price, underlying=root, expiry=expiry)
+    if option:
+        terms = f"{option['right']} {option['strike']}"
+        symbol = f"{root} {expiry} {terms}" if expiry else f"{option['code']} {terms}"
+        return row.having(symbol=symbol, multiplier=option["size"], asset="futures option")
+    if name.endswith((" CALL", " PUT")):
+        return row.having(symbol=f"/{root} {name}", asset="futures option")
+    month = re.search(r"\b[A-Z][a-z]{2}-20\d\d", name)
+    delivery = " " + month[0].replace("-", "") if month and not expiry else ""
+    return row.having(symbol=f"/{root}{delivery}", asset="future")
+
+
+def _decimal(price: str, root: str, option: bool) -> str | float:
+    """Treasuries are quoted in 32nds and their options in 64ths, and grains in eighths."""
+    if not (ticks := _TICKS.fullmatch(price)):
+        return price
+    whole = float(ticks[1] or 0)
+    if root not in listed.TREASURY_FUTURES:
+        return whole + int(ticks[2]) / 8 if len(ticks[2]) == 1 else price
+    return whole + int(ticks[2].ljust(3, "0")) / 10 / (64 if option else 32)

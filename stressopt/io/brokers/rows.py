@@ -1,0 +1,106 @@
+"""The rows of an export that are not positions: lots, cash, totals and closed positions."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from stressopt.base.labels import listing
+from stressopt.io.brokers import symbols
+from stressopt.io.brokers.statement import Row, Section
+from stressopt.io.tables import dates, numbers
+from stressopt.io.tables.grid import Grid, as_text
+from stressopt.io.tables.table import Table
+
+_SUMMARY, _LOT = "summary", re.compile(r"(?i)(tax ?|open ?)?lots?|detail")
+_CONTRACT = {
+    "symbol": "symbol ticker underlying underlyingsymbol factor security holding",
+    "strike": "strike strikeprice",
+    "expiry": "expiry expiration maturity",
+}
+_CASH = re.compile(r"(?i).*\b(cash|money market|sweep|pending activity|deposit|core position)\b.*")
+_MONEY_FUND = re.compile(r"[A-Z]{3}XX|.*\*\*|USD( CURNCY)?|CUR:USD", re.IGNORECASE)
+_TOTAL = re.compile(r"(?i)(.* )?(sub-?)?totals?\b.*")
+
+
+def open_positions(grid: Grid, rows: Sequence[Row]) -> list[Row]:
+    repeats, left_out, kept = _repeats(grid, rows), defaultdict(list), []
+    for row in rows:
+        if row.line in repeats:
+            continue
+        if reason := _why_not(row):
+            left_out[reason].append(row.line)
+        else:
+            kept.append(row)
+    if left_out:
+        parts = (f"{why} (row {listing(lines, most=6)})" for why, lines in left_out.items())
+        grid.note(f"left out: {'; '.join(parts)}.")
+    return kept
+
+
+def without_lots(table: Table) -> Table:
+    """Any book's table, less the lots that repeat its summary rows, whatever marks them."""
+    for at in range(len(table.header)):
+        sample = {as_text(cell).lower() for cell in table.cells[:20, at]} - {""}
+        if sample and all(each == _SUMMARY or _LOT.fullmatch(each) for each in sample):
+            columns = Section(table.grid, table.header, 0, 0).columns(_CONTRACT) | {"detail": at}
+            rows = [
+                Row(line, {name: cells[n] for name, n in columns.items()})
+                for line, cells in zip(table.lines.tolist(), table.cells, strict=True)
+            ]
+            repeats = _repeats(table.grid, rows)
+            body = [n for n in table.layout.body if table.grid.lines[n] not in repeats]
+            return Table(table.grid, table.options, table.layout._replace(body=body))
+    return table
+
+
+def _repeats(grid: Grid, rows: Sequence[Row]) -> set[int]:
+    """The lots that a summary covers. One that names no contract is of the summary above it."""
+
+    def contract(row: Row) -> tuple[str, ...]:
+        return tuple(map(row.text, ("account", "underlying", *_CONTRACT)))
+
+    def is_nameless(row: Row) -> bool:
+        name = row.text("symbol") or row.text("underlying")
+        return not name or dates.split(name.partition(",")[0]) is not None
+
+    summaries = {contract(row) for row in rows if row.text("detail").lower() == _SUMMARY}
+    lots = [row for row in rows if summaries and _LOT.fullmatch(row.text("detail"))]
+    lines = [row.line for row in lots if contract(row) in summaries or is_nameless(row)]
+    if lines:
+        grid.note(
+            f"lots repeat their summary rows, and are left out: row {listing(lines, most=6)}."
+        )
+    return set(lines)
+
+
+def _why_not(row: Row) -> str:
+    """Stocks are called CASH and TOTAL too, but they have a quantity and a price."""
+    quantity, price, value = (
+        numbers.parse(re.sub(r"(?<=\d),(?=\d\d?$)", ".", row.text(name)), "point")
+        for name in ("quantity", "price", "value")
+    )
+    name = row.text("symbol") or row.text("description") or row.text("underlying")
+    counted = _is_figure(quantity) or any(map(str.isdigit, row.text("quantity")))
+    at_par = price == 1 or not row.text("price")
+    if row.text("problem"):
+        return ""
+    if quantity == 0:
+        return "closed positions"
+    if at_par and _MONEY_FUND.fullmatch(name):
+        return "cash"
+    described = name if counted and price != 1 else f"{name} {row.text('description')}"
+    if _CASH.fullmatch(f"{described} {row.text('asset')}") and (
+        price == 1 or not counted or (at_par and quantity == value)
+    ):
+        return "cash"
+    if _TOTAL.fullmatch(name) and at_par and not (counted and row.text("description")):
+        return "totals"
+    if counted or symbols.names_an_option(name) or (name.isupper() and symbols.parse(name)):
+        return ""
+    if not name or numbers.is_missing(name):
+        return "totals" if _is_figure(value) else "text"
+    return "" if _is_figure(value) and value != 0 else "text"
+
+
+def _is_figure(number: float | None) -> bool:
+    return number is not None and number == number

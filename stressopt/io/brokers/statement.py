@@ -1,0 +1,107 @@
+"""What a broker's module gives, and the means to find it in a file of many sections."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+from stressopt.io.tables import dates, numbers
+from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.layout import key
+from stressopt.io.tables.table import LAST_HISTORY_YEAR, Synonyms
+
+_ADDED_BY_HAND = (
+    *("multiplier", "style", "dividend_yield", "desk", "vol_factor", "vol_beta", "rate_factor"),
+    *("spot", "currency"),
+)
+_DATE = re.compile(r"\d{1,4}[/-]\d\d?[/-]\d{2,4}|[A-Z][a-z]{2,8}[ -]\d\d?,?[ -]\d{4}")
+
+
+class Row(NamedTuple):
+    """A row's number, and its cells by the names of our columns or by these.
+
+    `description` is a second symbol, `asset` the broker's class of asset, `value` the position's
+    market value, `underlying_price` a quote, and `problem` why it cannot be priced. `account`
+    only tells accounts apart, and `detail` a summary from its lots.
+    """
+
+    line: int
+    cells: dict[str, Cell]
+
+    def text(self, name: str) -> str:
+        cell = self.cells.get(name, "")
+        return as_text(cell) if name == "symbol" or not numbers.is_missing(cell) else ""
+
+    def having(self, **cells: Cell) -> "Row":
+        return Row(self.line, self.cells | cells)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`day` is the date of the marks, and `currency` that of rows which name none.
+
+    With `stale_prices` the mark is in the value, not the price. With `notional_futures` a
+    future's value is that of its whole contract, and so tells its multiplier.
+    """
+
+    source: str
+    rows: Sequence[Row]
+    day: date | None = None
+    currency: str = ""
+    stale_prices: bool = False
+    notional_futures: bool = False
+
+
+class Section(NamedTuple):
+    """A header, and the rows from there to the next one, as indices into the grid's rows."""
+
+    grid: Grid
+    header: list[str]
+    start: int
+    end: int
+
+    def columns(self, synonyms: Synonyms) -> dict[str, int]:
+        """Where each column is. Of its headings, the first that the file has is taken."""
+        keys = [key(heading) for heading in self.header]
+        found = {name: self.header.index(name) for name in _ADDED_BY_HAND if name in self.header}
+        for name, headings in synonyms.items():
+            if present := [keys.index(each) for each in headings.split() if each in keys]:
+                found[name] = present[0]
+        return found
+
+    def has(self, synonyms: Synonyms, *names: str) -> bool:
+        return set(names) <= set(self.columns(synonyms))
+
+    def rows(self, synonyms: Synonyms) -> Iterator[Row]:
+        columns = self.columns(synonyms)
+        width = max(at for at, heading in enumerate(self.header) if heading) + 1
+        for at in range(self.start + 1, self.end):
+            cells, line = self.grid.rows[at], self.grid.lines[at]
+            if any(cell != "" for cell in cells[width:]) and any(map(numbers.looks_numeric, cells)):
+                raise self.grid.error(
+                    f"row {line} has more cells than its header has names. A separator within a "
+                    "number or a name needs quotation marks around the cell."
+                )
+            if any(cell != "" for cell in cells):
+                yield Row(line, {name: cells[n] for name, n in columns.items() if n < len(cells)})
+
+
+def sections(grid: Grid, starts: Sequence[int], rename: Mapping[str, str]) -> list[Section]:
+    return [
+        Section(grid, [rename.get(text, text) for text in map(as_text, grid.rows[at])], at, end)
+        for at, end in zip(starts, [*starts[1:], len(grid.rows)], strict=False)
+    ]
+
+
+def line_with(grid: Grid, pattern: str) -> str:
+    """The first title or footer that matches, with its cells joined again."""
+    ends = (*grid.rows[:20], *grid.rows[-20:])
+    texts = (", ".join(as_text(cell) for cell in row if cell != "") for row in ends)
+    return next((text for text in texts if re.match(pattern, text, re.IGNORECASE)), "")
+
+
+def day_in(text: str) -> date | None:
+    """The last date in a title, month first as US brokers write it."""
+    written = dates.split([text, *_DATE.findall(text)][-1])
+    return written and dates.to_date(written, "mdy", LAST_HISTORY_YEAR)

@@ -1,0 +1,199 @@
+"""One parser for every spelling of a stock, an option or a future."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+from stressopt.io.brokers import listed
+from stressopt.io.tables import dates
+from stressopt.io.tables.table import LAST_EXPIRY_YEAR
+
+
+class Contract(NamedTuple):
+    """What a symbol says. `root` is as written, so SPXW and AAPL1 are still to be seen.
+
+    `abroad` marks a listing outside the US, whose currency and contract size cannot be assumed.
+    """
+
+    root: str
+    type: str = "stock"
+    strike: float | None = None
+    expiry: date | None = None
+    multiplier: float | None = None
+    on_future: bool = False
+    abroad: bool = False
+    style: str = ""
+
+    @property
+    def is_option(self) -> bool:
+        return self.type in ("call", "put")
+
+
+OCC = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
+_LONGEST = 80  # anything longer is a sentence
+_ROOT = r"[$^.]?(?P<root>[A-Z0-9]{1,6}(?:[ ./-][A-C])?)"
+_STRIKE = r"\$?(?P<strike>\d[\d,]*(?:\.\d*)?|\.\d+)"
+_RIGHT = r"(?P<right>CALL|PUT|C|P)"
+_MONTH = "(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)[A-Z]{0,6}"
+_YEAR = r"'?(?:20)?\d\d"
+_DAY = (
+    rf"(?P<day>\d\d?/\d\d?/{_YEAR}|20\d\d-?\d\d-?\d\d|\d\d?[ -]?{_MONTH}[ -]?{_YEAR}"
+    rf"|{_MONTH} ?\d\d?(?:,? |(?=')){_YEAR}|{_MONTH} ?{_YEAR})"
+)
+_DELIVERY = rf"(?P<root>[A-Z0-9]{{1,4}}?) ?(?P<month>[{listed.MONTH_CODES}])(?P<year>\d\d?)"
+_VENUE = r"(?: (?P<venue>[A-Z]{2}))?"
+_SECTOR = "(?: (?:EQUITY|INDEX|COMDTY|CURNCY))?"
+_US_VENUES = (None, "US", "UN", "UW", "UQ", "UP", "UA", "UR", "UF")
+_BRACKETS = re.compile(r"(?P<outer>.*?) ?\[(?P<inner>.+) (?P<multiplier>[\d.]+)\]")
+_OPTION_WORD = re.compile(r"\b(CALL|PUT)\b|\d[ -]?[CP]$|[\d ][CP] ?\d")
+_DATE_LIKE = re.compile(rf"\d{{6}}|\d[/-]\d|\d ?{_MONTH}|\b{_MONTH}[ '-]*\d|\d.* (EQUITY|INDEX)$")
+
+
+def parse(symbol: str, *, future: bool = False, year: int | None = None) -> Contract | None:
+    """The contract, or None if the spelling is unknown.
+
+    `future` says that the row is known to be a future or an option on one. `year` is about when
+    the file was made, and tells the decade of a code such as ESU2.
+    """
+    text = " ".join(symbol.upper().replace("\u2019", "'").split())
+    if len(text) > _LONGEST:
+        return None
+    if found := OCC.fullmatch(text):
+        root, yy, mm, dd, right, thousandths = found.groups()
+        return Contract(root, _type(right), int(thousandths) / 1000, _date(yy, mm, dd))
+    if found := _BRACKETS.fullmatch(text):
+        outer = parse(found["outer"], future=future, year=year)
+        year = _year_in(found["outer"]) or year
+        contract = parse(found["inner"], future=future, year=year) or outer
+        if contract and outer and contract.on_future:
+            contract = contract._replace(root=outer.root, expiry=outer.expiry or contract.expiry)
+        return contract and contract._replace(multiplier=float(found["multiplier"]))
+    future = future or text.startswith(("/", "./")) or text.endswith((" COMDTY", " CURNCY"))
+    text = re.sub(r"^\.?/|:X[A-Z]{3}$| \(\w+\)| @\w+$", "", text)
+    for pattern, read in _SPELLINGS:
+        if (found := pattern.fullmatch(text)) and (contract := read(found, future, year)):
+            return contract
+    return None
+
+
+def names_an_option(symbol: str) -> bool:
+    """Also where the spelling is unknown, but has a date and says call or put."""
+    text = symbol.upper()
+    if len(text) > _LONGEST or not _OPTION_WORD.search(text):
+        return False
+    contract = parse(text)
+    return contract.is_option if contract else bool(_DATE_LIKE.search(text))
+
+
+def _type(right: str) -> str:
+    return "call" if right.startswith("C") else "put"
+
+
+def _date(yy: str, mm: str, dd: str) -> date | None:
+    try:
+        return date(2000 + int(yy), int(mm), int(dd))
+    except ValueError:
+        return None
+
+
+def _year_in(text: str) -> int | None:
+    found = re.search(rf"{_MONTH} ?(?:\d\d?')?(?:20)?(\d\d)\b", text)
+    return 2000 + int(found[1]) if found else None
+
+
+def _written(day: str) -> tuple[date | None, bool]:
+    """The date, month first, and whether it is a whole date and not just a month."""
+    written = dates.split(day)
+    if written is None:
+        return None, False
+    return dates.to_date(written, "mdy", LAST_EXPIRY_YEAR), bool(written.day)
+
+
+def _delivery(found: re.Match[str], about: int | None) -> tuple[int, int] | None:
+    year, month = int(found["year"]), listed.MONTH_CODES.index(found["month"]) + 1
+    if len(found["year"]) == 2:
+        return 2000 + year, month
+    earliest = about and about - 2
+    return (earliest + (year - earliest) % 10, month) if earliest else None
+
+
+def _option(found: re.Match[str], root: str, expiry: date | None, on_future: bool) -> Contract:
+    strike = float(found["strike"].replace(",", ""))
+    return Contract(root, _type(found["right"]), strike, expiry, on_future=on_future)
+
+
+def _compact(found: re.Match[str], future: bool, _: int | None) -> Contract:
+    return _option(found, found["root"], _date(*found.group("yy", "mm", "dd")), future)
+
+
+def _in_words(found: re.Match[str], future: bool, _: int | None) -> Contract:
+    day, whole = _written(found["day"])
+    contract = _option(found, found["root"], day if whole else None, future)
+    if found["venue"] in _US_VENUES:
+        return contract
+    return contract._replace(root=f"{contract.root} {found['venue']}", abroad=True)
+
+
+def _on_a_coin(found: re.Match[str], *_: object) -> Contract:
+    contract = _option(found, found["root"], _written(found["day"])[0], False)
+    return contract._replace(multiplier=1.0, style="european")
+
+
+def _on_a_future(found: re.Match[str], _: bool, year: int | None) -> Contract:
+    month = _delivery(found, year)
+    expiry = listed.series_expiry(found["root"], *month) if month else None
+    return _option(found, listed.future_of_series(found["root"]), expiry, True)
+
+
+def _coded_future(found: re.Match[str], future: bool, year: int | None) -> Contract | None:
+    if not (future or found["root"] in listed.FUTURES_MULTIPLIERS):
+        return None
+    month = _delivery(found, year)
+    expiry = listed.future_expiry(found["root"], *month) if month else None
+    return Contract(found["root"], "future", expiry=expiry)
+
+
+def _dated_future(found: re.Match[str], future: bool, _: int | None) -> Contract | None:
+    day, whole = _written(found["day"])
+    if day is None or not (future or found["root"] in listed.FUTURES_MULTIPLIERS):
+        return None
+    expiry = day if whole else listed.future_expiry(found["root"], day.year, day.month)
+    return Contract(found["root"], "future", expiry=expiry)
+
+
+def _with_a_sector(found: re.Match[str], *_: object) -> Contract:
+    if found["venue"] in _US_VENUES:
+        return Contract(found["root"])
+    return Contract(f"{found['root']} {found['venue']}", abroad=True)
+
+
+def _ticker(found: re.Match[str], future: bool, _: int | None) -> Contract:
+    return Contract(found["root"], "future" if future else "stock")
+
+
+_Reader = Callable[[re.Match[str], bool, int | None], Contract | None]
+_YY, _MM_DD = r"(?P<yy>\d\d)", r"(?P<mm>\d\d)(?P<dd>\d\d)"
+_READERS: dict[str, _Reader] = {
+    # -AAPL220819P130, .AAPL220819P130
+    rf"[-+]?{_ROOT} ?{_YY}{_MM_DD}{_RIGHT}(?!\d{{8}}){_STRIKE}": _compact,
+    # AAPL_081922P130
+    rf"{_ROOT}_{_MM_DD}{_YY}{_RIGHT}{_STRIKE}": _compact,
+    # AAPL 19AUG22 130 P, AAPL 08/19/2022 130.00 P, AAPL Aug 19 '22 $130 Put
+    rf"{_ROOT}{_VENUE} {_DAY} {_STRIKE} ?{_RIGHT}": _in_words,
+    # AAPL US 08/19/22 P130 Equity
+    rf"{_ROOT}{_VENUE} {_DAY} {_RIGHT} ?{_STRIKE}{_SECTOR}": _in_words,
+    # BTC-31MAY24-70000-P
+    rf"(?P<root>BTC|ETH)-{_DAY}-{_STRIKE}-{_RIGHT}": _on_a_coin,
+    # EW3N2 P3700, ESU2P 3700 Index
+    rf"{_DELIVERY} ?{_RIGHT} ?{_STRIKE}{_SECTOR}": _on_a_future,
+    # ESU2, /ESU22, ESU2 Index
+    rf"{_DELIVERY}{_SECTOR}": _coded_future,
+    # ES SEP2022, ES 16SEP22
+    rf"{_ROOT} {_DAY}": _dated_future,
+    # AAPL US Equity
+    rf"{_ROOT}{_VENUE} EQUITY": _with_a_sector,
+    # AAPL, BRK/B, $SPX.X, SPX Index, 7203.T
+    r"[$^.]?(?P<root>[A-Z0-9]{1,6}(?:[ ./-](?!X$)[A-Z]{1,2})?)(?:\.X| INDEX)?": _ticker,
+}
+_SPELLINGS = [(re.compile(pattern), read) for pattern, read in _READERS.items()]

@@ -1,0 +1,81 @@
+"""Filling in a table of positions from its sides and symbols, in our format or a broker's."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from stressopt.base.columns import SIDES, holds_sides
+from stressopt.base.faults import Faults
+from stressopt.base.labels import listing
+from stressopt.io.brokers.symbols import Contract
+from stressopt.io.tables.grid import Grid
+from stressopt.io.tables.records import Schema
+
+_SPELLINGS = {
+    "type": {"c": "call", "calls": "call", "p": "put", "puts": "put", "fut": "future"}
+    | dict.fromkeys(["equity", "share", "shares", "stk", "etf", "index"], "stock")
+    | {"futures": "future"},
+    "style": {"a": "american", "am": "american", "amer": "american"}
+    | {"e": "european", "eu": "european", "euro": "european"},
+}
+# An option that settles in the morning last trades the day before, and files give either day.
+_LAST_TRADE = pd.Timedelta(days=1)
+
+
+def respell(frame: pd.DataFrame) -> None:
+    for column, spellings in _SPELLINGS.items():
+        if column in frame:
+            frame[column] = frame[column].map(lambda c, known=spellings: known.get(c.lower(), c))
+
+
+def apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid) -> None:
+    """Sign the quantities by the column that says buy or sell, whatever its name."""
+    unknown = (name for name in frame.columns if name not in schema.synonyms)
+    if "side" not in frame and (
+        side := next((n for n in unknown if holds_sides(frame[n].to_numpy())), None)
+    ):
+        frame["side"] = frame.pop(side)
+        grid.note(f"column {side} is read as side.")
+    if "side" not in frame or "quantity" not in frame:
+        return
+    sides = frame.pop("side")
+    sign = sides.str.lower().map(SIDES)
+    for rows, complaint in (
+        (sign.isna(), "must be buy or sell, or long or short"),
+        ((sign > 0) & (frame["quantity"] < 0), "contradicts a negative quantity"),
+    ):
+        faults.add(rows, "side", "side", sides[rows], complaint)
+    frame["quantity"] = frame["quantity"].abs() * sign.fillna(1)
+
+
+def apply_options(
+    frame: pd.DataFrame,
+    symbols: pd.Series,
+    contracts: Sequence[Contract | None],
+    faults: Faults,
+    grid: Grid,
+) -> None:
+    """Fill in what each option leaves to its symbol. What the row states must agree with that."""
+    options = [each if each and each.is_option else None for each in contracts]
+    for column, dtype in (("type", object), ("strike", float), ("expiry", "datetime64[s]")):
+        implied = pd.Series(
+            [each and getattr(each, column) for each in options], frame.index, dtype
+        )
+        if column not in frame:
+            frame[column] = implied
+            continue
+        given = frame[column].mask(frame[column] == "")
+        stated = given.astype(object).str.lower() if column == "type" else given
+        differs = given.notna() & implied.notna() & (stated != implied)
+        if (
+            column == "expiry"
+            and (near := differs & ((given - implied).abs() <= _LAST_TRADE)).any()
+        ):
+            grid.note(
+                "an expiry is one day from its symbol's, which is used: "
+                f"row {listing(frame.index[near], most=6)}."
+            )
+            given, differs = given.mask(near), differs & ~near
+        complaint = f"disagrees with the row's {column}"
+        faults.add(differs, f"symbol's {column}", "symbol", symbols[differs], complaint)
+        frame[column] = given.where(given.notna(), implied)

@@ -1,0 +1,283 @@
+"""Each broker's export, however it was saved, gives the positions of its clean twin."""
+
+import csv
+import io
+import json
+import random
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import stressopt as so
+
+CASES = Path(__file__).parent.parent / "cases" / "brokers"
+NAMES = sorted(path.name.split(".")[0] for path in CASES.glob("*.expected.csv"))
+FLAGS = ["--market", CASES / "market.csv", "--rate", "1.5%", "--vol-factor", "VIX"]
+CRASH = ["--set", "SPX=-8%", "--set", "VIX=+40%", "--set", "AAPL=-10%"]
+
+
+def text_of(name):
+    return (CASES / f"{name}.csv").read_text("utf-8-sig")
+
+
+def rows_of(name):
+    return list(csv.reader(io.StringIO(text_of(name))))
+
+
+def as_csv(rows, **dialect):
+    csv.writer(out := io.StringIO(), **dialect).writerows(rows)
+    return out.getvalue()
+
+
+def assert_is(frame, name):
+    expected = pd.read_csv(CASES / f"{name}.expected.csv", parse_dates=["expiry"])
+
+    def plain(table):
+        table = table.reindex(columns=expected.columns).astype(object)
+        table = table.where(table.notna(), "").sort_values(["underlying", "type"])
+        return table.to_numpy().tolist()
+
+    assert plain(frame) == plain(expected)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_export_gives_its_expected_positions_and_loss(name, run):
+    assert_is(so.read_positions(CASES / f"{name}.csv"), name)
+    found, expected = (
+        run.json("whatif", CASES / f"{each}.csv", *FLAGS, *CRASH)
+        for each in (name, f"{name}.expected")
+    )
+    assert found["loss"] == pytest.approx(expected["loss"], rel=1e-9)
+
+
+def excel_cell(cell):
+    try:
+        return float(cell.replace("$", "").replace(",", ""))
+    except ValueError:
+        return cell or None
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_export_that_went_through_a_spreadsheet(name, write, tmp_path):
+    rows = rows_of(name)
+    width = max(map(len, rows))
+    padded = [row + [""] * (width - len(row)) for row in rows]
+    assert_is(so.read_positions(write("a.csv", as_csv(padded, delimiter=";"), "utf-16")), name)
+    short = "\n".join(line.rstrip(",") for line in as_csv(rows).splitlines())
+    assert_is(so.read_positions(write("b.csv", short, "utf-8-sig")), name)
+    workbook = openpyxl.Workbook()
+    for row in rows:
+        workbook.active.append([excel_cell(cell) for cell in row])
+    workbook.save(tmp_path / "c.xlsx")
+    assert_is(so.read_positions(tmp_path / "c.xlsx"), name)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_flex_with_any_choice_and_order_of_columns(seed, write):
+    rows, rng = rows_of("ib_flex"), random.Random(seed)
+    terms = ["AssetClass", "UnderlyingSymbol", "Strike", "Expiry", "Put/Call"]
+    needed = {"Quantity", "MarkPrice", "ReportDate", "AssetClass"}
+    needed |= set(rng.choice([["Symbol"], ["Description", "UnderlyingSymbol"], terms]))
+    kept = [at for at, name in enumerate(rows[0]) if name in needed or rng.random() < 0.5]
+    rng.shuffle(kept)
+    chosen = as_csv([[row[at] for at in kept] for row in rows])
+    assert_is(so.read_positions(write("flex.csv", chosen)), "ib_flex")
+
+
+TRADES = [
+    ["ClientAccountID", "AssetClass", "Symbol", "Quantity", "TradePrice", "TradeDate"],
+    ["U0000001", "STK", "AAPL", "50", "138", "20220610"],
+]
+BALANCES = [["ClientAccountID", "CurrencyPrimary", "EndingCash"], ["U0000001", "USD", "250000"]]
+
+
+def test_flex_among_other_sections_and_days(write):
+    header, *rows = rows_of("ib_flex")
+    earlier = [[cell.replace("20220610", "20220609") for cell in row] for row in rows]
+    plain = [*TRADES, header, *earlier, *rows, *BALANCES]
+    assert_is(so.read_positions(write("a.csv", as_csv(plain))), "ib_flex")
+    framed = [["BOF", "U0000001", "Query", "2"], ["BOS", "POST"], ["HEADER", "POST", *header]]
+    framed += [*(["DATA", "POST", *row] for row in rows), ["EOS", "POST", "8", "1.5"], ["EOF", "8"]]
+    assert_is(so.read_positions(write("b.csv", as_csv(framed))), "ib_flex")
+    with pytest.raises(so.InputError, match="lists trades"):
+        so.read_positions(write("c.csv", as_csv(TRADES)))
+
+
+def test_flex_lots_are_never_added_to_their_summaries(write):
+    header, *rows = rows_of("ib_flex_lots")
+    assert_is(so.read_positions(write("a.csv", as_csv([header, *rows[1::2]]))), "ib_flex_lots")
+    dated = [[*row[:-1], "20220103;101500" * (row[-1] == "LOT")] for row in rows]
+    text = as_csv([[*header[:-1], "OpenDateTime"], *dated])
+    assert_is(so.read_positions(write("b.csv", text)), "ib_flex_lots")
+    with pytest.raises(so.InputError, match="may be its lots"):
+        so.read_positions(write("c.csv", as_csv([row[:-1] for row in (header, *rows)])))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        (
+            "schwab_positions",
+            {
+                "Qty (Quantity)": "Quantity",
+                "Mkt Val (Market Value)": "Market Value",
+                "Security Type": "Asset Type",
+                "2022/06/10": "06/10/2022",
+                "Account Total": "Positions Total",
+            },
+        ),
+        (
+            "fidelity_positions",
+            {
+                "Account Number": "Account Name/Number",
+                "Last Price,": "Last price,",
+                "SPAXX": "CORE",
+            },
+        ),
+        ("etrade_portfolio", {",Quantity,": ",Qty #,", "$130 Put,6.05": "$130 Put,7.40"}),
+        ("etrade_portfolio", {"\nMSFT,": "\n  01/03/2022,137.13,0,0,300,1,0,0,0,41139\nMSFT,"}),
+        ("ib_activity", {"Lot,Stocks,USD,AAPL": 'Lot,Stocks,USD,"2022-01-03, 10:15:00"'}),
+        ("tws_portfolio", {"ES       SEP2022": "ESU2"}),
+        (
+            "tos_position_statement",
+            {
+                "Position Statement": "This, in short, is no advice.\n\nPosition Statement",
+                "100 (Weeklys) 29": "100 (Quarterlys) 29",
+                "15 JUL 22 3600": "15 JUL 22 [AM] 3600",
+                "APPLE INC COM": "APPLE",
+                "\nMSFT,": "\n\nHedges\nInstrument,Qty,Days,Trade Price,Mark,A,B,C,D\nMSFT,",
+            },
+        ),
+    ],
+)
+def test_other_years_and_settings(name, changes, write):
+    text = text_of(name)
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    assert_is(so.read_positions(write("export.csv", text)), name)
+
+
+def test_futures_of_several_months_and_in_ticks(write):
+    frame = so.read_positions(
+        write(
+            "tos.csv",
+            """Position Statement for 1 (ira) on 6/10/22 16:30:00
+Instrument,Mark,Qty,Days
+/CL,,0,
+"Light Sweet Crude Oil Futures,Aug-2022,ETH",118.12,+1,40
+"Light Sweet Crude Oil Futures,Dec-2022,ETH",107.50,-1,164
+/ZN,116'255,-3,
+"10-Year U.S. Treasury Note Futures,Sep-2022,ETH",116'255,-3,103
+1/1000 AUG 22 /OZNQ22 116 PUT,0''48,+2,42
+CL,,,
+COLGATE PALMOLIVE CO COM,77.13,+10,
+""",
+        )
+    )
+    assert frame["underlying"].tolist() == ["/CL", "/CL", "ZN", "ZN", "CL"]
+    assert frame["multiplier"].tolist() == [1000, 1000, 1000, 1000, 1]
+    assert frame["spot"].tolist()[:3] == [118.12, 107.5, 116 + 25.5 / 32]
+    assert (frame["price"].iloc[3], str(frame["expiry"].iloc[3])[:10]) == (0.75, "2022-07-22")
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "row", "says"),
+    [
+        (
+            "schwab_positions",
+            '"Cash & Cash',
+            '"912828YK0","US TREASURY","10,000","$98.50","$9,850.00","--","--","Fixed Income",',
+            "912828YK0 (value 9,850 USD) is a bond",
+        ),
+        (
+            "fidelity_positions",
+            "Z00000001,Individual,Pending",
+            "Z00000001,Individual, -AAPL1220819P130,ADJ,-1,$2.00,,-$200.00,,,,,,,,Margin,",
+            "(value -200 USD) is an adjusted contract",
+        ),
+        (
+            "fidelity_positions",
+            "Z00000001,Individual,Pending",
+            "Z00000001,Individual, -AAPL220819P120,,1,$4.00,,$600.00,,,,,,,,Margin,",
+            "150 times its price",
+        ),
+        (
+            "etrade_portfolio",
+            "CASH,",
+            "037833DX5,91.2,0,0,5000,99,0,0,0,4560",
+            "(value 4,560 USD) has no ticker",
+        ),
+        (
+            "ib_activity",
+            "Open Positions,Total,,Futures",
+            "Open Positions,Data,Summary,Bonds,USD,T 2 1/2 05/15/24,1000,1,99,990,98,980,-10,",
+            "is a bond",
+        ),
+        (
+            "tos_position_statement",
+            "MSFT,",
+            "100 (US$ 12.50) 19 AUG 22 120 PUT,-2,70,3,3.1,N/A,$0.00,$0.00,",
+            "(quantity -2) is an adjusted contract",
+        ),
+        ("tos_position_statement", "MSFT,", "IBM,,,,,,$5.00,$0.00,$0.00", "is collapsed"),
+    ],
+)
+def test_a_row_that_cannot_be_priced_is_never_lost(name, before, row, says, run, write):
+    path = write("export.csv", text_of(name).replace(before, f"{row}\n{before}"))
+    assert says in run.error("whatif", path, *FLAGS, *CRASH)
+    frame = so.read_positions(path, ignore_missing=True)
+    assert_is(frame, name)
+    assert says in frame.attrs["notes"][0]
+    assert says in run.json("whatif", path, *FLAGS, *CRASH, "--ignore-missing")["notes"][0]
+
+
+def test_stocks_with_the_names_of_other_rows_are_kept(write):
+    more = "CASH,40,0,0,10,1,0,0,0,400\nTOTAL,50,0,0,10,1,0,0,0,500\nCASH,"
+    frame = so.read_positions(write("a.csv", text_of("etrade_portfolio").replace("CASH,", more)))
+    assert frame["underlying"].tolist()[-2:] == ["CASH", "TOTAL"]
+
+
+def test_bad_cells_are_named(write):
+    for cell in ("", "lots"):
+        text = text_of("schwab_positions").replace('"300"', f'"{cell}"')
+        with pytest.raises(so.InputError, match="row 4, column quantity"):
+            so.read_positions(write("a.csv", text))
+
+
+def test_an_export_is_checked_against_itself_and_the_market(run, write):
+    def first_note(old, new, *more):
+        path = write("export.csv", text_of("ib_flex").replace(old, new))
+        return run.json("whatif", path, *FLAGS, *CRASH, *more)["notes"][0]
+
+    assert "contract's size (row 4)" in first_note('"-12100.0"', '"-1210.0"')
+    assert "AAPL 150 against 137.13" in first_note('"137.13","41139.0"', '"150","45000"')
+    assert "is from 2022-06-01" in first_note("20220610", "20220601")
+
+
+@pytest.mark.parametrize("column", ["BRK-B", "BRK.B", "BRK B", "BRKB", "BRK/B US Equity"])
+def test_a_class_of_shares_finds_its_column(column, run, write):
+    market = write("market.csv", text_of("market").replace("AAPL", column))
+    text = text_of("ib_flex_lots").replace("AAPL  2", "BRKB  2").replace("AAPL", "BRK B")
+    found = run.json("whatif", write("a.csv", text), "--market", market, "--set", "SPX=-8%")
+    plain = run.json("whatif", CASES / "ib_flex_lots.csv", *FLAGS[:2], "--set", "SPX=-8%")
+    assert found["loss"] == pytest.approx(plain["loss"])
+
+
+def test_accounts_and_holders_reach_no_output(run, tmp_path):
+    title, _, *table = text_of("schwab_positions").splitlines()
+    lines = [title.replace("account Individual ...001", "All-Accounts"), ""]
+    lines += ['"Jane_Roe 5544-3322"', *table, "", '"Roe Trust ...789"', *table]
+    (folder := tmp_path / "Jane Roe").mkdir()
+    (path := folder / "Jane O'Roe 5544-3322-Positions-2022-06-10.csv").write_text("\n".join(lines))
+    frame = so.read_positions(path)
+    assert frame["desk"].tolist() == ["Account 1"] * 6 + ["Account 2"] * 6
+    shown = run("whatif", path, *FLAGS, *CRASH, "--report", "U7654321.html", "--csv", "out.csv")
+    page = Path("U7654321.html").read_text("utf-8")
+    assert "Positions-2022-06-10.csv" in page
+    shown += page[page.index("<h1") :].split("<script")[0] + Path("out.csv").read_text()
+    shown += json.dumps(run.json("whatif", path, *FLAGS, *CRASH)) + str(frame.attrs)
+    assert "SHA-256" in shown
+    assert [each for each in ("Jane", "Roe", "5544", "U7654321") if each in shown] == []
