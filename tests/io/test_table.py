@@ -59,7 +59,9 @@ def test_workbooks(tmp_path):
         book.active.append(row)
     book.save(path)
     assert_plain(so.read_levels(path))
-    book.create_sheet("Notes").append(["something else"])
+    notes = book.create_sheet("Notes")
+    for row in (["date", "C"], ["2024-01-31", 1]):
+        notes.append(row)
     book.save(path)
     with pytest.raises(so.InputError, match=r"several sheets: Sheet, Notes.*--sheet"):
         so.read_levels(path)

@@ -8,7 +8,7 @@ import pandas as pd
 from stressopt.base.labels import listing
 from stressopt.io.tables import numbers
 from stressopt.io.tables.grid import Cell, Grid, as_text
-from stressopt.io.tables.layout import Layout
+from stressopt.io.tables.layout import Layout, is_comment
 from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 
@@ -18,7 +18,7 @@ def covariance(grid: Grid, options: ReadOptions) -> pd.DataFrame:
         grid.rows = [list(as_text(row[0]).split()) if row else [] for row in grid.rows]
         grid.separator = ","
     filled = [at for at, row in enumerate(grid.rows) if any(cell != "" for cell in row)]
-    data = [at for at in filled if not as_text(grid.rows[at][0]).startswith("#")] or filled
+    data = [at for at in filled if not is_comment(grid.rows[at][0])] or filled
     if _is_triple(grid.rows[data[0]]):
         return _from_triples(Table(grid, options, Layout(-1, range(0), data)))
     table = Table(grid, options)
@@ -27,7 +27,7 @@ def covariance(grid: Grid, options: ReadOptions) -> pd.DataFrame:
 
 def _is_triple(row: list[str | float]) -> bool:
     cells = [cell for cell in row if cell != ""]
-    return [numbers.looks_numeric(cell) for cell in cells] == [False, False, True]
+    return [numbers.stands_for_number(cell) for cell in cells] == [False, False, True]
 
 
 def _from_square(table: Table) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def _from_square(table: Table) -> pd.DataFrame:
     columns = [
         at
         for at in every
-        if share(at, lambda c: numbers.is_missing(c) or numbers.looks_numeric(c)) >= 0.5
+        if share(at, lambda c: numbers.is_missing(c) or numbers.stands_for_number(c)) >= 0.5
     ]
     labelled = sorted(
         set(every) - set(columns),
@@ -51,6 +51,7 @@ def _from_square(table: Table) -> pd.DataFrame:
         )
     if unused := [table.header[at] for at in labelled[1:]]:
         table.grid.note(f"these columns hold text, and are left out: {listing(unused)}.")
+    table.fault_errors(labelled[0])
     rename = table.options.rename
     rows = [rename.get(name, name) for name in table.text(labelled[0], required=True)]
     spelt = {name.casefold(): name for name in rows}
@@ -78,6 +79,8 @@ def _from_square(table: Table) -> pd.DataFrame:
 def _from_triples(table: Table) -> pd.DataFrame:
     rename = table.options.rename
     first, second = ([rename.get(n, n) for n in table.text(at, required=True)] for at in (0, 1))
+    for column in range(3):
+        table.fault_errors(column)
     values = table.figures(2)
     table.refuse_faults()
     names = pd.Index(pd.unique(np.array([*first, *second], dtype=object)))

@@ -36,6 +36,7 @@ ORE = Schema(
     {"factor_1": "", "factor_2": "", "delta": "", "gamma": "", "currency": "", "ispar": ""}
     | {"shiftsize_1": ""},
     numbers=("delta", "gamma"),
+    gaps=True,
 )
 
 

@@ -31,12 +31,13 @@ def surface(table: Table, kind: str, shocks: Mapping[str, str]) -> PnLModel:
         at
         for at in rest
         if key(table.header[at]) not in _LABELS
-        and any(map(numbers.looks_numeric, table.cells[:20, at]))
+        and any(map(numbers.stands_for_number, table.cells[:20, at]))
     ]
     if labels := [table.header[at] or "(blank)" for at in rest if at not in factors]:
         table.grid.note(f"taken as labels and not as factors: {listing(labels)}.")
     columns = {}
     for at in [*factors, outcome]:
+        table.fault_errors(at)
         columns[at] = table.figures(at)
         table.fault(np.isnan(columns[at]), at, "must be a number")
         told = table.options.of_column("units", table.header[at])

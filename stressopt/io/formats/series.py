@@ -192,9 +192,7 @@ def _from_wide(
 def _is_text(cells: np.ndarray) -> bool:
     filled = (cell for cell in cells if not numbers.is_missing(cell))
     first = next(filled, None)
-    return first is not None and not any(
-        re.search(r"\d", as_text(c)) and numbers.looks_numeric(c) for c in [first, *filled][:50]
-    )
+    return first is not None and not any(map(numbers.stands_for_number, [first, *filled][:50]))
 
 
 def _from_long(table: Table, when: int, whose: int, name: str | None) -> Series:
@@ -217,6 +215,7 @@ def _series_names(table: Table, column: int | None, name: str | None) -> np.ndar
     if column is None:
         return np.full(len(table.cells), name or Path(table.grid.name).stem, dtype=object)
     names = table.text(column, required=True)
+    table.fault_errors(column)
     table.fault(names == "", column, "must be a name")
     rename = {names[0]: name} if name and len(set(names)) == 1 else table.options.rename
     return np.array([rename.get(each, each) for each in names], dtype=object)

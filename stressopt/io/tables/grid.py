@@ -12,9 +12,11 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 
-from stressopt.base.labels import listing, locate
+from stressopt.base.labels import listing
 from stressopt.errors import InputError
-from stressopt.io.tables.options import ReadOptions, ask
+from stressopt.io.tables.options import ReadOptions
+from stressopt.io.tables.workbooks.failed_cells import column_number
+from stressopt.io.tables.workbooks.sheets import SAVE_AGAIN, read_sheet
 
 MOST_BYTES = 250_000_000
 MOST_CELLS = 30_000_000
@@ -30,12 +32,19 @@ _BYTE_ORDER_MARKS = {
 }
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "cp949", "gbk", "big5"]
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Excel before version 5, and the web pages and XML that some systems export as .xls.
+_OTHER_WORKBOOK = re.compile(
+    rb"(?i)\x09[\x00\x02\x04\x08].\x00|(\xef\xbb\xbf)?\s*(<(\?xml|!doctype|html|table|meta)|mime-version)"
+)
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 
 
 @dataclass
 class Grid:
-    """`lines` holds each row's number as an editor shows it. `notes` says what was assumed."""
+    """`lines` holds each row's number as an editor shows it. `notes` says what was assumed.
+
+    A workbook's failed cells hold their error or formula as text, unless it `hides_errors`.
+    """
 
     name: str
     sha256: str
@@ -44,6 +53,7 @@ class Grid:
     separator: str = ""
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    hides_errors: bool = False
 
     def note(self, text: str) -> None:
         if (named := f"{self.name}: {text}") not in self.notes:
@@ -79,6 +89,8 @@ def read_grid(path: Path, options: ReadOptions) -> Grid:
     grid = Grid(path.name, hashlib.sha256(data).hexdigest())
     if data.startswith(_WORKBOOK_SIGNATURES):
         _fill_from_workbook(grid, data, options.sheet)
+    elif _OTHER_WORKBOOK.match(data):
+        raise grid.error(f"this is a web page, XML or a very old workbook. {SAVE_AGAIN}")
     else:
         _fill_from_text(grid, _decode(grid, data, options.encoding))
     if not any(cell != "" for row in grid.rows for cell in row):
@@ -167,27 +179,18 @@ def _limit_cells(grid: Grid, count: int) -> None:
         )
 
 
-def _fill_from_workbook(grid: Grid, data: bytes, sheet: str | None) -> None:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if data.startswith(b"PK"):
+def _fill_from_workbook(grid: Grid, data: bytes, name: str | None) -> None:
+    if data.startswith(b"PK"):
+        try:
             _limit_archive(grid, zipfile.ZipFile(io.BytesIO(data)))
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        if sheet is None:
-            filled = [name for name in names if book.get_sheet_by_name(name).height] or names
-            if len(filled) > 1:
-                cause = f"the workbook has several sheets: {listing(filled)}."
-                raise ask(grid.name, cause, "sheet", *filled[:2])
-            sheet = filled[0]
-        sheet = next((name for name in names if name.casefold() == sheet.casefold()), sheet)
-        locate([sheet], names, f"the sheets of {grid.name}")
-        cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise grid.error(f"the workbook cannot be opened ({error}).") from None
-    grid.rows = [[_from_workbook(cell) for cell in row] for row in cells]
-    grid.lines = list(range(1, len(cells) + 1))
+        except zipfile.BadZipFile as error:
+            raise grid.error(f"the workbook cannot be opened ({error}). {SAVE_AGAIN}") from None
+    sheet = read_sheet(grid.name, data, name)
+    if sheet.passed_over:
+        others = listing(sheet.passed_over)
+        grid.note(f"sheet {sheet.name} is read, as the rest are hidden or hold no table: {others}.")
+    grid.rows = [[_from_workbook(cell) for cell in row] for row in sheet.rows]
+    grid.lines, grid.hides_errors = list(range(1, len(grid.rows) + 1)), sheet.hides_errors
 
 
 def _limit_archive(grid: Grid, archive: zipfile.ZipFile) -> None:
@@ -199,8 +202,7 @@ def _limit_archive(grid: Grid, archive: zipfile.ZipFile) -> None:
             with archive.open(name) as sheet:
                 corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4000))
             if corner:
-                width = sum(26**at * (letter - 64) for at, letter in enumerate(corner[1][::-1]))
-                _limit_cells(grid, width * int(corner[2]))
+                _limit_cells(grid, column_number(corner[1].decode()) * int(corner[2]))
 
 
 def _from_workbook(cell: object) -> Cell:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from stressopt.base.labels import listing
 from stressopt.io.tables import dates, numbers
 from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.totals import totals
 
 _DATE_KEYS = (
     "date dates datum day month period time timeperiod timestamp datetime observationdate yyyymm "
@@ -16,9 +17,6 @@ _DATE_KEYS = (
 DATE_HEADERS = frozenset(_DATE_KEYS.split())
 _SEARCHED_ROWS = 200
 _UNIT = re.compile(r"(?i)units?:?|[(\[].*[)\]]|(in )?(%|percent.*|pct)|bps?|[$€£]|y+-m+-d+")
-_TOTAL_WORD = r"((grand|sub|net|portfolio)[- ]?)?(totals?|sum|summe|gesamt(summe)?)"
-_TOTAL = re.compile(rf"(?i){_TOTAL_WORD}:?")
-_NAMED_TOTAL = re.compile(rf"(?i){_TOTAL_WORD}\b.*|.*\b{_TOTAL_WORD}:?|average|mean")
 
 
 class Layout(NamedTuple):
@@ -46,6 +44,8 @@ def find_layout(grid: Grid) -> Layout:
     widest = max(map(len, rows))
     starts = [at for at, row in enumerate(rows) if len(row) >= 0.5 * widest and _is_heading(row)]
     starts = [at for at in starts if rows[at] not in rows[:at]]
+    # A row of failed cells has no figures, and yet is data.
+    starts[1:] = [at for at in starts[1:] if not any(map(numbers.is_error, rows[at]))]
     if not starts:
         raise grid.error("no header was found. The table needs a row of column names above it.")
 
@@ -98,6 +98,8 @@ def _continues_header(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
     has_unit = any(_UNIT.fullmatch(as_text(cell)) for cell in row)
     if not row or has_unit or key(row[0]) in DATE_HEADERS | {"ticker"}:
         return True
+    if any(map(numbers.is_error, row)):
+        return False
     return all(set(as_text(cell)) <= set("-=: ") for cell in row) or key(header[0]) in DATE_HEADERS
 
 
@@ -122,10 +124,12 @@ def _body(grid: Grid, header: int, first: int) -> list[int]:
             if body and _are_years(rows, filled[place + 1 : end]) and not _are_years(rows, body):
                 grid.note(f"the annual figures below row {grid.lines[at]} are left out.")
                 break
-        elif isinstance(lead, str) and not lead[0].isdigit() and _is_summary(row, lead, rows, body):
+        elif is_comment(lead) and len(_filled(row)) == 1:
             ignored.append(at)
         else:
             body.append(at)
+    if summed := set(totals(grid, body)):
+        ignored, body = [*ignored, *summed], [at for at in body if at not in summed]
     if ignored:
         shown = (
             f"{grid.lines[at]} ({as_text(_filled(rows[at])[0])[:24]})" for at in sorted(ignored)
@@ -150,26 +154,14 @@ def _after_gap(filled: Sequence[int], place: int, rows: Sequence[Sequence[Cell]]
 
 def _is_footer(row: Sequence[Cell], after_gap: bool) -> bool:
     lead = as_text(row[0])
-    if is_value(lead) or len(row) > 2:
+    if is_value(lead) or len(row) > 2 or (numbers.is_error(lead) and not is_comment(lead)):
         return False
     if len(row) == 1:
         return after_gap or bool(re.search(r"[:`*#©]|\s.*\s", lead))
-    return lead.endswith(":") or (after_gap and not numbers.looks_numeric(row[1]))
+    return lead.endswith(":") or (after_gap and not numbers.stands_for_number(row[1]))
 
 
-def _is_summary(
-    row: Sequence[Cell], lead: str, rows: Sequence[Sequence[Cell]], body: list[int]
-) -> bool:
-    """A total or a comment. "Total Return Fund" is neither, as it has all that other rows have."""
-    if lead.startswith("#") and len(_filled(row)) == 1:
-        return True
-    if not body or not _NAMED_TOTAL.fullmatch(lead):
+def is_comment(cell: Cell) -> bool:
+    if not isinstance(cell, str) or not cell.startswith("#"):
         return False
-
-    def labels(cells: Sequence[Cell]) -> int:
-        return sum(not numbers.looks_numeric(c) and not numbers.is_missing(c) for c in cells)
-
-    if labels(row) > 1:
-        return False
-    usual = rows[body[-1]]
-    return bool(_TOTAL.fullmatch(lead)) or labels(usual) > 1 or is_value(_filled(usual)[0])
+    return not cell.strip("#") or not numbers.is_error(cell)

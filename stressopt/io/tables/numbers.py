@@ -8,10 +8,18 @@ from itertools import islice
 
 from stressopt.io.tables.grid import Cell
 
-MISSING = frozenset(
-    ["", "na", "n/a", "#n/a", "#n/a n/a", "n.a.", "nan", "<na>", "nat", "null", "none", "nd", "."]
-) | {"-", "--", "---", "\u2013", "\u2014"}
+MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "<na>", "nat", "null", "none", "nd", "."]) | {
+    "-",
+    "--",
+    "---",
+    "\u2013",
+    "\u2014",
+}
 
+# As spreadsheets write them in the usual languages. Bloomberg adds a reason to #N/A.
+_NOT_AVAILABLE = re.compile(r"(?i)#(N/A\b.*|NV|N/[DB])")
+_ERROR = re.compile(r"#[^\sa-z]{3,}[!?]|#{3,}|#GETTING_DATA|Err:\d{3}")
+_FORMULA = re.compile(r'(?s)=(?!").*[\d(].*')
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩]|USD|EUR|GBP|JPY|CHF|CAD|AUD)"
 _WRITTEN = re.compile(
     rf"(?P<before>(?:[-+( ]|{_CURRENCY})*)(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)"
@@ -28,7 +36,16 @@ _ENOUGH_EVIDENCE = 500
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.lower() in MISSING
+    if not isinstance(cell, str):
+        return False
+    return cell.lower() in MISSING or (cell[0] == "#" and bool(_NOT_AVAILABLE.fullmatch(cell)))
+
+
+def is_error(cell: Cell) -> bool:
+    """A spreadsheet's error, or a formula in place of its value. #N/A is also `is_missing`."""
+    if not isinstance(cell, str) or not cell.startswith(("#", "=", "Err:")):
+        return False
+    return any(form.fullmatch(cell) for form in (_ERROR, _NOT_AVAILABLE, _FORMULA))
 
 
 def _split(text: str) -> re.Match[str] | None:
@@ -48,6 +65,10 @@ def _marks(cell: Cell) -> list[str]:
 
 def looks_numeric(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_marks(cell))
+
+
+def stands_for_number(cell: Cell) -> bool:
+    return looks_numeric(cell) or is_error(cell)
 
 
 def has_two_readings(cell: Cell) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stressopt.base.arrays import Array
 from stressopt.base.faults import Faults
+from stressopt.base.labels import listing
 from stressopt.errors import InputError
 from stressopt.io.tables.layout import key
 from stressopt.io.tables.options import AmbiguousError, ask
@@ -19,13 +20,17 @@ _MAY_BE_PERCENT = ("size", "vol_beta")
 
 @dataclass(frozen=True)
 class Schema:
-    """Columns not listed here are text. `rates` are numbers that may be written in percent."""
+    """Columns not listed here are text. `rates` are numbers that may be written in percent.
+
+    With `gaps`, #N/A is the format's own mark for a blank, and no spreadsheet's error.
+    """
 
     synonyms: Synonyms
     names: Collection[str] = ()
     numbers: Collection[str] = ()
     rates: Collection[str] = ()
     dates: Collection[str] = ()
+    gaps: bool = False
 
 
 def records(table: Table, schema: Schema) -> tuple[pd.DataFrame, Faults]:
@@ -37,8 +42,10 @@ def records(table: Table, schema: Schema) -> tuple[pd.DataFrame, Faults]:
     columns: dict[str, object] = {}
     for column, heading in enumerate(table.header):
         name = found.get(column)
+        if name is not None:
+            table.fault_errors(column, gaps=schema.gaps)
         if name is None:
-            columns[heading or f"column {column + 1}"] = table.text(column)
+            columns[heading or f"column {column + 1}"] = _unknown(table, column)
         elif name in schema.dates:
             columns[name] = table.days(column, history=False)
         elif name in schema.numbers:
@@ -52,7 +59,20 @@ def records(table: Table, schema: Schema) -> tuple[pd.DataFrame, Faults]:
             columns[name] = table.text(column, required=name in schema.names)
         if name and key(heading) != key(name):
             table.grid.note(f"column {heading} is read as {name}.")
+    if table.grid.hides_errors and (table.cells[:, list(found)] == "").any():
+        table.grid.cautions.append(
+            f"{table.grid.name} has blank cells, which in this format may be errors such as "
+            "#VALUE!. Save it as .xlsx to have them checked."
+        )
     return pd.DataFrame(columns).set_axis(table.lines), table.faults.renamed(found)
+
+
+def _unknown(table: Table, column: int) -> np.ndarray:
+    """No figure rests on such a column, so its errors are blanks, with a note."""
+    if (failed := table.errors(column)).any():
+        rows = listing(table.lines[failed], most=6)
+        table.grid.note(f"column {table.header[column]} has spreadsheet errors in row {rows}.")
+    return np.where(failed, "", table.text(column))
 
 
 def _decimals(table: Table, column: int, name: str) -> Array:

@@ -38,6 +38,11 @@ class Table:
         self.cells = self._rectangle([grid.rows[at] for at in self.layout.body])
         self.faults = Faults(f"{grid.name} cannot be read", self.lines)
         self.signed_percent: set[int] = set()
+        if failed := [name for name in self.header if numbers.is_error(name)]:
+            raise grid.error(
+                f"row {grid.lines[self.layout.header]} has {listing(failed)} in place of a "
+                "column's name. Correct the cell, and save the file from a spreadsheet."
+            )
 
     def find(self, synonyms: Synonyms) -> dict[str, int]:
         """The column that stands for each standard name. A name itself beats its synonyms."""
@@ -83,6 +88,7 @@ class Table:
             raise ask(self.grid.name, cause, "decimal")
         parsed = [numbers.parse(cell, self._mark or "point") for cell in distinct]
         complaint = "is not a number" + (" with a decimal comma" if self._mark == "comma" else "")
+        self.fault_errors(column, gaps=True)
         self.fault(np.array([value is None for value in parsed])[codes], column, complaint)
         values = np.array(parsed, dtype=float)
         percent = np.array([isinstance(cell, str) and "%" in cell for cell in distinct])
@@ -129,6 +135,19 @@ class Table:
     def fault(self, rows: Mask, column: int, complaint: str) -> None:
         cells = map(as_text, self.cells[rows, column])
         self.faults.add(rows, column, self._name(column), cells, complaint)
+
+    def errors(self, column: int, *, gaps: bool = False) -> Mask:
+        """The rows that a spreadsheet failed to calculate. With `gaps`, #N/A is not among them."""
+        codes, distinct = pd.factorize(self.cells[:, column])
+        failed = [numbers.is_error(c) and not (gaps and numbers.is_missing(c)) for c in distinct]
+        return np.array(failed)[codes]
+
+    def fault_errors(self, column: int, *, gaps: bool = False) -> None:
+        if (failed := self.errors(column, gaps=gaps)).any():
+            formula = np.array([as_text(cell).startswith("=") for cell in self.cells[:, column]])
+            unsaved = "is a formula with no saved value: open the file in a spreadsheet and save it"
+            self.fault(failed & formula, column, unsaved)
+            self.fault(failed, column, "is a spreadsheet error: correct the cell, or clear it")
 
     def refuse_faults(self) -> None:
         self.faults.refuse()

@@ -1,0 +1,100 @@
+"""Which rows are totals. A name proves nothing, since SUM is a ticker: the row must add up."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from stressopt.base.arrays import Array
+from stressopt.io.tables import dates, numbers
+from stressopt.io.tables.grid import Cell, Grid, as_text
+
+_WORD = r"((grand|sub|net|portfolio)[- ]?)?(totals?|sum|summe|gesamt(summe)?)"
+_ENDING = re.compile(rf"(?i).*\b{_WORD}:?")
+_AVERAGE = re.compile("(?i)average|mean")
+_NAMED = re.compile(rf"(?i){_WORD}\b.*|.*\b{_WORD}:?|average|mean")
+_MOST_ROUNDING = 0.002  # of the rows' gross amount; and never more than half a unit a row
+_SAMPLED_ROWS = 200
+
+
+def totals(grid: Grid, body: Sequence[int]) -> list[int]:
+    """Those of these rows that are totals, of the rows above or of those since another total."""
+    rows = [grid.rows[at] for at in body]
+    named = [place for place, row in enumerate(rows) if place and _is_named(row)]
+    if not named:
+        return []
+    others = set(range(len(rows))) - set(named)
+    usual = [rows[place] for place in sorted(others)[:_SAMPLED_ROWS]]
+    values, found = None, list[int]()
+    for place in named:
+        row = rows[place]
+        column, lead = _lead(row)
+        if _holds_values(usual, column) or not any(map(_may_be_figure, row)):
+            found.append(place)  # it stands for a date or a number, or has nothing to add
+            continue
+        if lead.isalpha() and lead.isupper() and place == named[-1] < max(others):
+            continue  # a ticker among others: subtotals would go on to the end
+        values = _figures(rows) if values is None else values
+        if _adds_up(values, place, found, average=bool(_AVERAGE.fullmatch(lead))):
+            found.append(place)
+        elif _ENDING.fullmatch(lead) and lead.lower() != "sum" and _lacks_label(row, usual):
+            found.append(place)
+            grid.cautions.append(
+                f"{grid.name}: row {grid.lines[body[place]]} ({lead}) is left out as a total, but "
+                "the rows above do not add up to it. Check that none is missing."
+            )
+    return [body[place] for place in found]
+
+
+def _lead(row: Sequence[Cell]) -> tuple[int, str]:
+    return next((at, as_text(cell)) for at, cell in enumerate(row) if cell != "")
+
+
+def _is_label(cell: Cell) -> bool:
+    return not (numbers.stands_for_number(cell) or numbers.is_missing(cell))
+
+
+def _is_named(row: Sequence[Cell]) -> bool:
+    """Whether its only label speaks of a total."""
+    lead = next(cell for cell in row if cell != "")
+    is_named = isinstance(lead, str) and not lead[0].isdigit() and _NAMED.fullmatch(lead)
+    return bool(is_named) and sum(map(_is_label, row)) == 1
+
+
+def _may_be_figure(cell: Cell) -> bool:
+    """A formula with no saved value may be anything, unless it is plainly a sum."""
+    if numbers.is_error(cell):
+        return not re.match(r"(?i)=(SUM|SUBTOTAL)\(", as_text(cell))
+    return numbers.looks_numeric(cell)
+
+
+def _holds_values(rows: Sequence[Sequence[Cell]], column: int) -> bool:
+    cells = [cell for row in rows for cell in row[column : column + 1] if cell != ""]
+    return bool(cells) and all(numbers.looks_numeric(c) or dates.split(c) for c in cells[-5:])
+
+
+def _lacks_label(row: Sequence[Cell], usual: Sequence[Sequence[Cell]]) -> bool:
+    """Whether every other row has a label, such as a type, where this one has none."""
+    labelled = [{at for at, cell in enumerate(each) if _is_label(cell)} for each in (row, *usual)]
+    return bool(set.intersection(*labelled[1:]) - labelled[0])
+
+
+def _figures(rows: Sequence[Sequence[Cell]]) -> Array:
+    mark = numbers.evident_mark(cell for row in rows for cell in row) or "point"
+    parsed = {cell: numbers.parse(cell, mark) for cell in {cell for row in rows for cell in row}}
+    values = np.full((len(rows), max(map(len, rows))), np.nan)
+    for place, row in enumerate(rows):
+        values[place, : len(row)] = np.array([parsed[cell] for cell in row], dtype=float)
+    return values
+
+
+def _adds_up(values: Array, place: int, earlier: Sequence[int], *, average: bool) -> bool:
+    """One column is enough, since others may hold prices or averages."""
+    for start in (*reversed(earlier), 0):
+        rows = np.nan_to_num(values[np.setdiff1d(np.arange(start, place), earlier)])
+        count = max(len(rows), 1) if average else 1
+        gross = np.abs(rows).sum(axis=0) / count
+        slack = np.minimum(0.5 * (len(rows) + 1), _MOST_ROUNDING * gross)
+        if (np.abs(rows.sum(axis=0) / count - values[place]) < slack).any():
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Workbooks: choosing a sheet, and finding the cells that a spreadsheet failed to calculate."""
