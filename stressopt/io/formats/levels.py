@@ -43,6 +43,8 @@ def levels(series: Series, rates: Collection[str] = ()) -> tuple[pd.DataFrame, l
             if units == "percent" or (units is None and in_doubt):
                 column = column / 100
                 converted.append(name)
+        if kind == "returns":
+            column = series.simple_returns(column.to_frame())[name]
         if kind in ("returns", "differences"):
             column = (1 + column).cumprod() if kind == "returns" else column.cumsum()
             chained.append(name)

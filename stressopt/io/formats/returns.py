@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from stressopt.base.labels import listing
@@ -11,10 +12,15 @@ from stressopt.funds import periods
 from stressopt.io.formats.levels import joined, looks_like_percent
 from stressopt.io.formats.series import Series
 from stressopt.io.inputs import Inputs, named_file
+from stressopt.io.tables import fields
 from stressopt.io.tables.options import ask
 
 _PLAUSIBLE_MEDIAN = 0.15
 _IMPLAUSIBLE_MEDIAN = 0.25
+_LEAST_NAV, _LEAST_LEVEL = 0.5, 0.015  # of a fund, and of a factor: steady returns lie below
+_MOST_PERCENT_RETURN = 3  # a positive column that is typically higher is a price, however it jumps
+_OTHER_UNIT = 15  # how many times smaller than the rest a column is, if it may be in decimals
+_WORTHLESS = np.finfo(float).tiny  # a level must be above zero; from any other, this returns -1
 
 
 @dataclass(frozen=True)
@@ -32,11 +38,10 @@ def changes(
 
     Dates that are much closer than `finer_than` days need a kind, to be combined by.
     """
-    frame, grid, options = series.frame.loc[:until].copy(), series.grid, series.options
+    frame, grid = series.frame.loc[:until].copy(), series.grid
     if frame.empty:
         raise grid.error("it has no series" + (f" up to {until:%Y-%m-%d}." if until else "."))
-    told = {name: options.of_column("values", name) for name in frame.columns}
-    kinds = {name: kind for name in frame.columns if (kind := told[name] or series.kinds.get(name))}
+    kinds = {name: kind for name in frame.columns if (kind := _kind(series, frame[name]))}
     open_names = [name for name in frame.columns if name not in kinds]
     if open_names and periods.days_apart(frame[open_names]) < 0.6 * finer_than:
         cause = "it has several values for each of the funds' periods, to be combined by kind."
@@ -44,7 +49,53 @@ def changes(
     percent, shown = _in_percent(series, frame, kinds, of_funds)
     frame[percent] = frame[percent] / 100
     _note_units(series, frame, percent, shown)
-    return Changes(frame, kinds)
+    if of_funds:
+        _end_at_zero(series, frame, [name for name in kinds if kinds[name] == "levels"])
+    return Changes(series.simple_returns(frame), kinds)
+
+
+def _kind(series: Series, column: pd.Series) -> str | None:
+    """What the user says, or else the heading, unless signs show that its levels are returns."""
+    name = str(column.name)
+    if told := series.options.of_column("values", name):
+        return told
+    if series.kinds.get(name) != "levels" and name not in series.hinted:
+        return series.kinds.get(name)
+    sizes = column.abs().where(column != 0).dropna()
+    if name in series.signed:
+        return "levels" if sizes.median() > _LEAST_NAV else None
+    says_returns = bool({"return", "returns", "ror"} & set(fields.words(name)))
+    if len(periods.look_like_levels(sizes.to_frame(), _LEAST_NAV if says_returns else 0)):
+        return "levels"
+    if (column < 0).any() and not (
+        sizes.median() > _MOST_PERCENT_RETURN and (column < 0).sum() < 2
+    ):
+        return None
+    if name not in series.hinted or len(sizes) < 3 or sizes.median() > _MOST_PERCENT_RETURN:
+        return "levels"
+    if says_returns or name in series.headed_percent:
+        return None
+    cause = f"{name} is headed like levels, but its values jump like returns."
+    raise ask(series.grid.name, cause, "values", "returns", "levels", target=name)
+
+
+def _last_zeros(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where a column is zero, and stays so."""
+    return (frame == 0) & ~(frame.fillna(0) != 0).iloc[::-1].cummax().iloc[::-1]
+
+
+def _end_at_zero(series: Series, frame: pd.DataFrame, navs: Sequence[str]) -> None:
+    """A NAV that falls to zero has a last return of -100%, and none after it."""
+    for name, zeros in _last_zeros(frame[navs]).items():
+        if zeros.any() and (frame[name] > 0).any():
+            day = zeros.idxmax()
+            frame.loc[zeros, name] = np.nan
+            frame.loc[day, name] = _WORTHLESS
+            text = (
+                f"{name} falls to zero on {day:%Y-%m-%d}, which is read as a loss of 100%. If "
+                "there was no report, leave the cell blank."
+            )
+            series.grid.cautions.append(f"{series.grid.name}: {text}")
 
 
 def _in_percent(
@@ -65,17 +116,46 @@ def _in_percent(
         cause = f"{listing(high, most=4)} is too high for a rate in decimals."
         raise ask(series.grid.name, cause, "units", "percent", "decimal")
     returns = [name for name in unsaid if kinds.get(name, "returns") == "returns"]
-    if _shows_percent(frame[returns]):
-        return [*stated, *headed, *returns], True
+    shown = _shows_percent(frame[returns])
+    in_percent = [*stated, *headed, *(returns if shown else ())]
+    _doubt_decimals(series, frame[[n for n in in_percent if kinds.get(n, "returns") == "returns"]])
+    if shown:
+        return in_percent, True
     _ask_if_levels(
         series, frame[[name for name in (*headed, *unsaid) if name not in kinds]], of_funds
     )
     _ask_if_implausible(series, frame[returns], of_funds)
-    return [*stated, *headed], False
+    return in_percent, False
+
+
+def _doubt_decimals(series: Series, percent: pd.DataFrame) -> None:
+    """A column in decimals, among others in percent, would pass for the safest of all.
+
+    Cash is as small, but it does not lose, and is written to no more places than the rest.
+    """
+    sizes = percent.abs().where(percent != 0).median()
+    is_small = (percent.abs().max() < 1) & (percent.count() > 5)
+    small = percent.columns[is_small & (_OTHER_UNIT * sizes < sizes[~is_small].median())]
+    for name in small:
+        is_finer = _places(percent[name]) > _places(percent.loc[:, ~is_small].stack()) + 1
+        if is_finer or (percent[name] < 0).sum() > 0.1 * percent[name].count():
+            cause = f"{name} looks decimal, though the other columns are percent."
+            if not series.options.of_column("units", name):
+                raise ask(series.grid.name, cause, "units", "decimal", "percent", target=name)
+            if not series.options.names_column("units", name):
+                remedy = f"It is read as percent: if it is not, give --units {name}=decimal."
+                series.grid.cautions.append(f"{series.grid.name}: {cause} {remedy}")
+
+
+def _places(values: pd.Series) -> int:
+    """How many decimal places the values are written to, up to 8."""
+    known = values.dropna().to_numpy()
+    return next((n for n in range(8) if np.allclose(known, known.round(n), 0, 1e-10)), 8)
 
 
 def _ask_if_levels(series: Series, unknown: pd.DataFrame, of_funds: bool) -> None:
-    if len(names := periods.look_like_levels(unknown, 0.5 if of_funds else 0.015)):
+    unknown = unknown.mask(_last_zeros(unknown)) if of_funds else unknown
+    if len(names := periods.look_like_levels(unknown, _LEAST_NAV if of_funds else _LEAST_LEVEL)):
         cause = f"{listing(names, most=4)} looks like levels rather than returns."
         answers = ("levels", "returns") if of_funds else ("levels", "rates", "returns")
         target = names[0] if len(names) == 1 < len(series.names) else None

@@ -10,16 +10,17 @@ import pandas as pd
 
 from stressopt.base.arrays import Array
 from stressopt.base.labels import listing
+from stressopt.io.formats.series_names import name_column, series_names
 from stressopt.io.tables import dates, fields, numbers
 from stressopt.io.tables.grid import Grid, as_text
-from stressopt.io.tables.layout import key
+from stressopt.io.tables.layout import key, reach
 from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.orientation import oriented
 from stressopt.io.tables.table import Table
 
-_NAME_KEYS = "fund fundname fundid manager program ticker symbol factor series id name"
 _REPEATED = "stands more than once for one series, with different values"
 _NO_VALUE_CODES = (-99.99, -999.0)
+_USUAL_YEARS_FROM = 1801  # an earlier date may be a slip
 
 
 @dataclass
@@ -27,7 +28,8 @@ class Series:
     """Columns by date, as the file has them but for % signs, and what the file shows of them.
 
     `signed` columns had % signs, and are decimals now; those in `headed_percent` only say so.
-    `kinds` tells, where a header shows it, whether a column holds returns or levels.
+    `kinds` tells, where a header shows it, whether a column holds returns or levels;
+    `hinted` columns have only a word such as NAV in their heading. `logs` are log returns.
     `to_close` has, for each series that is an adjusted close, the close over it, where known.
     """
 
@@ -38,7 +40,17 @@ class Series:
     signed: set[str] = field(default_factory=set)
     headed_percent: set[str] = field(default_factory=set)
     kinds: dict[str, str] = field(default_factory=dict)
+    hinted: set[str] = field(default_factory=set)
+    logs: set[str] = field(default_factory=set)
     to_close: dict[str, pd.Series] = field(default_factory=dict)
+
+    def simple_returns(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """These columns, which are in decimals by now, with any log returns as simple ones."""
+        as_told = {name: self.options.of_column("values", name) for name in frame.columns}
+        logs = [n for n, kind in as_told.items() if n in self.logs and kind in (None, "returns")]
+        if logs:
+            self.grid.note(f"headed as log returns, and turned into simple ones: {listing(logs)}.")
+        return frame.assign(**{name: np.expm1(frame[name]) for name in logs})
 
 
 def read_series(
@@ -46,16 +58,13 @@ def read_series(
 ) -> Series:
     """`name` names a file's only series. Of a wide file, only `wanted` columns need be sound."""
     table, groups = oriented(grid, options)
-    months = {
-        at: month for at, head in enumerate(table.header) if (month := dates.month_number(head))
-    }
-    if len(set(months.values())) == 12:
+    if months := _months(table.header):
         series = _from_year_grid(table, months, name)
     else:
         when = table.date_column()
         if when is None:
             raise grid.error(f"no column of dates was found among {listing(table.header)}.")
-        if groups or (whose := _name_column(table)) is None:
+        if groups or (whose := name_column(table)) is None:
             series = _from_wide(table, when, groups, name, wanted)
         else:
             series = _from_long(table, when, whose, name)
@@ -65,35 +74,37 @@ def read_series(
     return series
 
 
-def _name_column(table: Table) -> int | None:
-    """The column that says whose value each row is, in a long table."""
-    keys = [key(head) for head in table.header]
-    found = [keys.index(name) for name in _NAME_KEYS.split() if name in keys]
-    if not found or len(keys) < 3:
-        return None
-    repeated = len(set(table.cells[:, found[0]])) < 0.5 * len(table.cells)
-    has_value = any(fields.preference(head) is not None for head in table.header)
-    is_text = not numbers.looks_numeric(table.cells[0, found[0]] or 0.0)
-    return found[0] if is_text or (repeated and has_value) else None
-
-
-def _kind_in_heading(table: Table, column: int) -> str | None:
-    words = set(re.findall(r"[a-z]+", " ".join(table.headings(column)).lower()))
-    whole = fields.kind_of(table.header[column])
-    return whole or ("levels" if words & {"nav", "price"} else None)
+def _months(header: Sequence[str]) -> dict[int, int]:
+    """The month in which each column's period ends, if they are a year's months or quarters."""
+    months = {at: month for at, head in enumerate(header) if (month := dates.month_number(head))}
+    quarters = {at: 3 * int(h[1]) for at, h in enumerate(header) if re.fullmatch("Q[1-4]", h)}
+    if len(set(months.values())) == 12:
+        return months
+    return quarters if len(quarters) == 4 and "year" in map(key, header) else {}
 
 
 def _assemble(
     table: Table, frame: pd.DataFrame, sources: dict[str, int], names: Sequence[str]
 ) -> Series:
     series = Series(table.grid, table.options, frame.sort_index().rename_axis("date"), list(names))
+    if len(frame) and (first := series.frame.index[0]).year < _USUAL_YEARS_FROM:
+        table.grid.note(f"the dates go back to {first:%Y-%m-%d}.")
+    above = table.grid.rows[: table.layout.header]
+    titles = " ".join(as_text(row[0]) for row in above if reach(row) == 1)
     for name, column in sources.items():
+        header, heading = table.header[column], " ".join(table.headings(column))
         if column in table.signed_percent:
             series.signed.add(name)
         elif table.heading_says_percent(column):
             series.headed_percent.add(name)
-        if kind := _kind_in_heading(table, column):
-            series.kinds[name] = kind
+        if fields.kind_of(header) == "levels":
+            series.kinds[name] = "levels"
+        elif key(header) in fields.RETURNS or fields.says_log_returns(heading):
+            series.kinds[name] = "returns"
+        elif {"nav", "price"} & set(fields.words(heading.lower())):
+            series.hinted.add(name)
+        if series.kinds.get(name) != "levels" and fields.says_log_returns(f"{titles} {heading}"):
+            series.logs.add(name)
     return series
 
 
@@ -202,23 +213,13 @@ def _from_long(table: Table, when: int, whose: int, name: str | None) -> Series:
         if at not in (when, whose) and not _is_text(table.cells[:, at])
     ]
     column = _value_column(table, rest)
-    names = _series_names(table, whose, name)
     index, values = table.days(when, history=True), table.figures(column)
+    names = series_names(table, whose, name, when, values)
     frame = _pivot(table, index, names, values, when)
     series = _assemble(table, frame, dict.fromkeys(frame.columns, column), frame.columns)
     if (ratio := _to_close(table, column, rest)) is not None:
         series.to_close = dict(pd.Series(ratio).groupby([index, names]).first().unstack().items())
     return series
-
-
-def _series_names(table: Table, column: int | None, name: str | None) -> np.ndarray:
-    if column is None:
-        return np.full(len(table.cells), name or Path(table.grid.name).stem, dtype=object)
-    names = table.text(column, required=True)
-    table.fault_errors(column)
-    table.fault(names == "", column, "must be a name")
-    rename = {names[0]: name} if name and len(set(names)) == 1 else table.options.rename
-    return np.array([rename.get(each, each) for each in names], dtype=object)
 
 
 def _pivot(
@@ -233,15 +234,14 @@ def _pivot(
 
 
 def _from_year_grid(table: Table, months: dict[int, int], name: str | None) -> Series:
-    is_year = re.compile(r"(19|20)\d\d").fullmatch
     others = [at for at in range(len(table.header)) if at not in months]
-    year = next((at for at in others if is_year(as_text(table.cells[0, at]))), None)
+    year = next((at for at in others if dates.is_year(table.cells[0, at])), None)
     if year is None:
         raise table.grid.error("it has a column for each month, but no column of years.")
     texts = table.text(year)
-    table.fault(np.array([not is_year(text) for text in texts]), year, "is not a year")
+    table.fault(np.array([not dates.is_year(text) for text in texts]), year, "is not a year")
     values = np.concatenate([table.figures(at) for at in months])
-    names = _series_names(table, _name_column(table), name)
+    names = series_names(table, name_column(table), name, year, values.reshape(len(months), -1).T)
     table.refuse_faults()
     index = pd.DatetimeIndex(
         [
@@ -257,7 +257,10 @@ def _from_year_grid(table: Table, months: dict[int, int], name: str | None) -> S
                 np.abs(table.figures(column)) > 0, column, "has no % sign, as other months do"
             )
         table.refuse_faults()
-    table.grid.note("read as a grid of years by months; other columns, such as YTD, are left out.")
+    periods = "quarters" if len(months) == 4 else "months"
+    table.grid.note(
+        f"read as a grid of years by {periods}; other columns, such as YTD, are left out."
+    )
     return _assemble(
         table, frame, dict.fromkeys(frame.columns, min(signed or months)), frame.columns
     )

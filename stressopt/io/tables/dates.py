@@ -23,12 +23,18 @@ _MONTHS = {
 _TIME = re.compile(r"[T ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?$", re.I)
 _EXCEL_EPOCH = date(1899, 12, 30)
 _SERIALS = (7_000, 80_000)
+_YEARS = range(1678, 2250)  # what pandas can hold in every unit of time
+_QUARTERS = (
+    re.compile(r"(?i)(?P<year>\d{4})[-/:. ]?Q(?P<quarter>[1-4])"),
+    re.compile(r"(?i)Q(?P<quarter>[1-4])(?:[-/ ]'?|'|(?=\d{4}))(?P<year>\d\d|\d{4})"),
+    re.compile(r"(?i)(?P<quarter>[1-4])Q[-/ ]?'?(?P<year>\d\d|\d{4})"),
+)
 
 
 class Written(NamedTuple):
     """A date's parts. If `either_order`, `day` and `month` stand as written, and may be swapped.
 
-    `day` is 0 where only the month is given.
+    `day` is 0 where only the month is given, or a quarter by its last month.
     """
 
     year: int
@@ -41,11 +47,19 @@ def month_number(name: str) -> int | None:
     return _MONTHS.get(name.lower().rstrip("."))
 
 
+def is_year(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d", as_text(cell)))
+
+
 def split(cell: Cell) -> Written | None:
     text = _TIME.sub("", as_text(cell)[:60])
     if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)", text):
         year, month, day = (int(part) for part in found.groups() if part)
-        return Written(year, month, day) if day and 1800 < year < 2200 and 0 < month <= 12 else None
+        # Eight digits alone are as likely an amount, unless the year is a usual one.
+        first = _YEARS.start if found[1] else 1801
+        return (
+            Written(year, month, day) if day and first <= year < 2200 and 0 < month <= 12 else None
+        )
     if found := re.fullmatch(r"(\d\d?)([-/. ])(\d\d?)\2(\d\d|\d{4})", text):
         return Written(int(found[4]), int(found[3]), int(found[1]), True) if int(found[1]) else None
     if found := re.fullmatch(r"(1[89]\d\d|2[01]\d\d)(?:[-/M](\d\d?)|(\d\d))", text):
@@ -53,6 +67,9 @@ def split(cell: Cell) -> Written | None:
         return Written(int(found[1]), month, 0) if 0 < month <= 12 else None
     if found := re.fullmatch(r"(\d\d?)/(\d{4})", text):
         return Written(int(found[2]), int(found[1]), 0)
+    for form in _QUARTERS:
+        if found := form.fullmatch(text):
+            return Written(int(found["year"]), 3 * int(found["quarter"]), 0)
     return _with_month_name(text)
 
 
@@ -105,4 +122,4 @@ def to_date(written: Written, order: str, last_year: int) -> date | None:
         )
     except ValueError:
         return None
-    return found if 1700 < year < 2250 else None
+    return found if year in _YEARS else None

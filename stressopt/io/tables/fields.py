@@ -11,10 +11,15 @@ RETURNS = ("return", "returns", "ret", "ror", "monthlyreturn", "netreturn", "per
 LEVELS = (*CLOSES, "nav", "navpershare", "level", "vami")
 """Each in order of preference. A file with no other column is one series, named by the file."""
 
-_QUALIFIER = "(monthly|quarterly|weekly|daily|mtd|net|total|log|ln|simple)*"
+_QUALIFIER = "(monthly|quarterly|weekly|daily|mtd|net|log|ln|simple)*"
 _ANY_RETURN = re.compile(f"{_QUALIFIER}(returns?|ret|ror|rateofreturn|performance){_QUALIFIER}")
 _ANY_LEVEL = re.compile("index(value|level)|navperunit|(unit|share)price|pxlast|netassetvalue")
-_STATISTIC = re.compile("[yq]td(return|ror)?|aum|assets|ccy|currency")
+_STATISTIC = re.compile("[yq]td(return|ror)?|aum|assets")
+_CURRENCY = ("ccy", "currency")
+_LOGS = re.compile(
+    r"\b(log(arithmic)?|ln) ?(returns?|rets?|changes?)\b|\b(returns?|rets?) (in )?(logs?|ln)\b"
+    r"|\bcontinuously compounded\b"
+)
 
 
 def kind_of(header: str) -> str | None:
@@ -27,7 +32,7 @@ def kind_of(header: str) -> str | None:
 
 def preference(header: str) -> int | None:
     """The field's rank as the one to read a series from, lowest first. None if it is not one."""
-    order = (*RETURNS, "any returns", *LEVELS, "any levels", "value")
+    order = (*RETURNS, *LEVELS, "value", "any returns", "any levels")
     name = key(header) if key(header) in order else f"any {kind_of(header)}"
     return order.index(name) if name in order else None
 
@@ -37,5 +42,15 @@ def of_one_series(headers: list[str]) -> bool:
     keys = {key(header) for header in headers}
     if keys <= {*RETURNS, *LEVELS} or (keys & set(CLOSES) and keys & {"open", "high", "volume"}):
         return True
-    kinds = [kind_of(header) for header in headers if not _STATISTIC.fullmatch(key(header))]
-    return len(headers) > 1 and all(kinds) and 0 < len(kinds) == len(set(kinds))
+    figures = [header for header in headers if key(header) not in _CURRENCY]
+    kinds = [kind_of(header) for header in figures if not _STATISTIC.fullmatch(key(header))]
+    return len(figures) > 1 and all(kinds) and 0 < len(kinds) == len(set(kinds))
+
+
+def words(heading: str) -> list[str]:
+    """In lower case, whether spaces, signs or capitals part them."""
+    return re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+
+
+def says_log_returns(heading: str) -> bool:
+    return bool(_LOGS.search(" ".join(words(heading))))

@@ -15,7 +15,7 @@ _DATE_KEYS = (
     "yyyymmdd asof asofdate monthend monthending weekending tradedate valuationdate navdate"
 )
 DATE_HEADERS = frozenset(_DATE_KEYS.split())
-_SEARCHED_ROWS = 200
+SEARCHED_ROWS = 200
 _UNIT = re.compile(r"(?i)units?:?|[(\[].*[)\]]|(in )?(%|percent.*|pct)|bps?|[$€£]|y+-m+-d+")
 
 
@@ -39,8 +39,14 @@ def is_value(cell: Cell) -> bool:
     return numbers.looks_numeric(cell) or dates.split(cell) is not None
 
 
-def find_layout(grid: Grid) -> Layout:
-    rows = [_filled(row) for row in grid.rows[:_SEARCHED_ROWS]]
+def reach(row: Sequence[Cell]) -> int:
+    """The number of cells, up to the last that is filled."""
+    return next((at + 1 for at in reversed(range(len(row))) if row[at] != ""), 0)
+
+
+def find_layout(grid: Grid, top: int = 0) -> Layout:
+    """The table that lies at or below the row `top`."""
+    rows = [_filled(row) if at >= top else [] for at, row in enumerate(grid.rows[:SEARCHED_ROWS])]
     widest = max(map(len, rows))
     starts = [at for at, row in enumerate(rows) if len(row) >= 0.5 * widest and _is_heading(row)]
     starts = [at for at in starts if rows[at] not in rows[:at]]
@@ -68,8 +74,7 @@ def find_layout(grid: Grid) -> Layout:
 
     # Of several rows of headings, the names are the last that tells most columns apart.
     def fit(at: int) -> tuple[int, int, bool, int]:
-        reach = max(place for place, cell in enumerate(grid.rows[at]) if cell != "")
-        return len(set(rows[at])), reach, key(rows[at][0]) in DATE_HEADERS, -at
+        return len(set(rows[at])), reach(grid.rows[at]), key(rows[at][0]) in DATE_HEADERS, -at
 
     header = max(named, key=fit)
     skipped = [at for at in range(header + 1, data) if _continues_header(rows[at], rows[header])]
@@ -139,7 +144,7 @@ def _body(grid: Grid, header: int, first: int) -> list[int]:
 
 
 def _are_years(rows: Sequence[Sequence[Cell]], block: Sequence[int]) -> bool:
-    return bool(block) and all(re.fullmatch(r"(19|20)\d\d", as_text(rows[at][0])) for at in block)
+    return bool(block) and all(dates.is_year(rows[at][0]) for at in block)
 
 
 def _after_gap(filled: Sequence[int], place: int, rows: Sequence[Sequence[Cell]]) -> bool:

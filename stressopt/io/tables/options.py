@@ -52,6 +52,10 @@ class ReadOptions:
         given = {name.casefold(): v for name, v in _by_column(getattr(self, option)).items()}
         return given.get(column.casefold(), given.get(EVERY_COLUMN))
 
+    def names_column(self, option: str, column: str) -> bool:
+        """Whether the option is given for this very column, and not only for its file."""
+        return column.casefold() in map(str.casefold, _by_column(getattr(self, option)))
+
 
 def _by_column(given: ByColumn) -> Mapping[str, str]:
     return {} if given is None else given if isinstance(given, Mapping) else {EVERY_COLUMN: given}

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from stressopt.io.tables import dates, fields
+from stressopt.io.tables import dated_rows, dates, fields
 from stressopt.io.tables.grid import Cell, Grid, as_text
-from stressopt.io.tables.layout import Layout, find_layout, key
+from stressopt.io.tables.layout import Layout, find_layout, key, reach
 from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 
@@ -19,11 +19,13 @@ def oriented(grid: Grid, options: ReadOptions) -> tuple[Table, list[str]]:
     lead = [key(row[0]) if row else "" for row in grid.rows[:2]]
     if sorted(lead) == ["price", "ticker"]:
         return _yahoo(grid, options, header=lead.index("price"))
-    layout = find_layout(grid)
+    dated_rows.drop_marks(grid)
+    layout = find_layout(grid, dated_rows.below_details(grid))
     header = [cell for cell in grid.rows[layout.header] if cell != ""]
     if len(header) > 3 and all(dates.split(cell) for cell in header[1:]):
         return _transposed(Table(grid, options, layout)), []
-    layout, groups = _grouped(grid.rows, layout)
+    dated_rows.join_date_parts(grid, layout)
+    layout, groups = _grouped(grid.rows, dated_rows.dated_body(grid, layout))
     return Table(grid, options, layout), groups
 
 
@@ -50,11 +52,8 @@ def _yahoo(grid: Grid, options: ReadOptions, header: int) -> tuple[Table, list[s
 
 def _grouped(rows: Sequence[Sequence[Cell]], layout: Layout) -> tuple[Layout, list[str]]:
     """Where the header does not tell columns apart, a row of fields and a row of names may."""
-    width = max((at + 1 for at, cell in enumerate(rows[layout.header]) if cell != ""), default=0)
-    if (
-        len(set(rows[layout.header][1:width])) == width - 1
-        and "" not in rows[layout.header][1:width]
-    ):
+    names = rows[layout.header][1 : reach(rows[layout.header])]
+    if len(set(names) - {""}) == len(names):
         return layout, []
     near = range(max(layout.header - _GROUP_ROWS, 0), layout.headings.stop)
     for header in reversed(near):

@@ -1,0 +1,76 @@
+"""Whose value each row is, in a long table or a grid of years."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base.labels import listing
+from stressopt.io.tables import fields, numbers
+from stressopt.io.tables.layout import key
+from stressopt.io.tables.table import Table
+
+_NAMES = (
+    *("fund", "fundname", "fundid", "manager", "program", "ticker", "symbol", "factor", "series"),
+    *("id", "name", "managername", "programname", "programme"),
+)
+"""In order of preference."""
+_MANAGERS = {"manager", "managername", "firm", "company", "advisor", "adviser", "cta"}
+_PRODUCTS = {"program", "programname", "programme", "product", "shareclass", "class"}
+_OF_A_MANAGER = {"strategy", "strategyname", "ticker", "symbol", "name", "series", "id"}
+
+
+def name_column(table: Table) -> int | None:
+    """The column that names each row's series, if there is one."""
+    keys = [key(head) for head in table.header]
+    found = [keys.index(name) for name in _NAMES if name in keys]
+    if not found or len(keys) < 3:
+        return None
+    repeated = len(set(table.cells[:, found[0]])) < 0.5 * len(table.cells)
+    has_value = any(fields.preference(head) is not None for head in table.header)
+    is_text = not numbers.looks_numeric(table.cells[0, found[0]] or 0.0)
+    return found[0] if is_text or (repeated and has_value) else None
+
+
+def series_names(
+    table: Table, column: int | None, name: str | None, when: int, values: np.ndarray
+) -> np.ndarray:
+    """Each row's series. `when` is the column that dates a row, and `values` has a row for each."""
+    if column is None:
+        return np.full(len(table.cells), name or Path(table.grid.name).stem, dtype=object)
+    names = table.text(column, required=True)
+    table.fault_errors(column)
+    table.fault(names == "", column, "must be a name")
+    for other in range(len(table.header)):
+        if other != column and _tells_apart(table, column, other, names, when, values):
+            table.fault_errors(other)
+            parts = (names, table.text(other))[:: 1 if column < other else -1]
+            names = np.array([" ".join(each).strip() for each in zip(*parts, strict=True)], object)
+            table.grid.note(f"series are named by {table.header[other]} too.")
+    rename = {names[0]: name} if name and len(set(names)) == 1 else table.options.rename
+    return np.array([rename.get(each, each) for each in names], dtype=object)
+
+
+def _tells_apart(
+    table: Table, column: int, other: int, names: np.ndarray, when: int, values: np.ndarray
+) -> bool:
+    """Whether rows of one name are several series, which differ in the `other` column.
+
+    A manager's programs are. A fund that changes its manager or strategy is still one fund.
+    """
+    main, kind = key(table.header[column]), key(table.header[other])
+    if kind not in {*_NAMES, *_MANAGERS, *_PRODUCTS, *_OF_A_MANAGER}:
+        return False
+    labels = pd.Series(table.text(other))
+    counts = labels.where(labels != "").groupby(names).nunique()
+    if counts.max() < 2 or (labels.is_unique and numbers.looks_numeric(labels[0])):
+        return False  # the same throughout, or the rows' numbers
+    if kind in _PRODUCTS or main in _MANAGERS or (main in _PRODUCTS and kind in _MANAGERS):
+        return True
+    if pd.DataFrame(values).groupby([names, table.text(when)]).nunique().max(axis=None) > 1:
+        return True
+    table.grid.note(
+        f"{listing(counts.index[counts > 1], most=4)} has more than one {table.header[other]} "
+        "over time, and is read as one series."
+    )
+    return False

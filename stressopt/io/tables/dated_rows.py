@@ -1,0 +1,128 @@
+"""What publishers put around and among dated rows: details, marks, other rows and more tables."""
+
+import re
+from bisect import bisect
+from collections.abc import Sequence
+from itertools import pairwise
+
+from stressopt.base.labels import listing
+from stressopt.io.tables import dates, numbers
+from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.layout import DATE_HEADERS, SEARCHED_ROWS, Layout, is_value, key, reach
+
+_MARKED = re.compile(r"(?i)(.*[\d%)]) ?(\*+|[†‡]|\((e|p|est\.?)\)|(?<=[% ])(e|est\.?))")
+_MARK_ENDS = frozenset("*†‡)eEtT.")
+_TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(:\d\d)? ?([ap]m)?( [a-z]{2,4})?")
+_MOST_CODE_ROWS = 3  # between the header and the first date
+
+
+def drop_marks(grid: Grid) -> None:
+    """Take the marks of an estimate off figures and dates, as in 1.2%* and 1.2% (e)."""
+    marked = []
+    for line, row in zip(grid.lines, grid.rows, strict=True):
+        for at, cell in enumerate(row):
+            found = isinstance(cell, str) and cell[-1:] in _MARK_ENDS and _MARKED.fullmatch(cell)
+            if found and is_value(found[1]):
+                row[at] = found[1]
+                marked.append(line)
+    if marked:
+        rows = listing(dict.fromkeys(marked), most=6)
+        grid.note(f"figures with a mark, as for an estimate, are used as they stand: row {rows}.")
+
+
+def _is_dated(row: Sequence[Cell]) -> bool:
+    return bool(row) and bool(dates.split(row[0]) or dates.is_year(row[0]))
+
+
+def below_details(grid: Grid) -> int:
+    """The first row below any block of details that could be taken for the table."""
+    rows = grid.rows[:SEARCHED_ROWS]
+    dated = [at for at, row in enumerate(rows) if _is_dated(row)]
+    first = next((at for at, then in pairwise(dated) if then == at + 1), 0)
+    for header in reversed(range(max(first - _MOST_CODE_ROWS - 1, 0), first)):
+        names = rows[header][: reach(rows[header])]
+        if names and key(names[0]) in DATE_HEADERS | {"year"} and not any(map(is_value, names)):
+            if len(set(names)) < max(len(names), *(reach(rows[at]) for at in dated)):
+                return 0  # the names stand higher up
+            details = (
+                at + 1
+                for at, row in enumerate(rows[:header])
+                if reach(row) > len(names) or any(map(is_value, row))
+            )
+            return max(details, default=0)
+    return 0
+
+
+def join_date_parts(grid: Grid, layout: Layout) -> None:
+    """Make one column of dates out of a year's, a month's or quarter's, and perhaps a day's."""
+    keys = [key(cell) for cell in grid.rows[layout.header]]
+    period = next((name for name in ("month", "quarter") if name in keys), None)
+    if period is None or "year" not in keys or "date" in keys or not layout.body:
+        return
+    columns = [keys.index(name) for name in ("year", period, "day") if name in keys]
+    if any(map(dates.split, grid.rows[layout.body[0]][columns[1] : columns[1] + 1])):
+        return
+    year = ""
+    for at in (*layout.headings, *layout.body):
+        row = grid.rows[at] + [""] * (len(keys) - len(grid.rows[at]))
+        stated, part, *day = (as_text(row[column]) for column in columns)
+        year = stated or year  # a year may stand only on its first row
+        part = f"Q{part.upper().strip('Q')}" if period == "quarter" else part
+        date = "-".join([year, str(dates.month_number(part) or part), *day])
+        lead = date if at >= layout.headings.stop else "date" * (at == layout.header)
+        grid.rows[at] = [lead, *(cell for column, cell in enumerate(row) if column not in columns)]
+    grid.note(f"the dates are made from the year and the {period}.")
+
+
+def dated_body(grid: Grid, layout: Layout) -> Layout:
+    """The layout without further tables, rows of nothing but gaps, and undated rows at its ends."""
+    rows = grid.rows
+    body = [at for at in layout.body if not all(map(numbers.is_missing, rows[at]))]
+    if not any(_is_dated(rows[at]) for at in body[: _MOST_CODE_ROWS + 1]):
+        return layout._replace(body=body)
+    first = next(place for place, at in enumerate(body) if _is_dated(rows[at]))
+    body = _first_table(grid, layout.header, body, first)
+    undated = [at for at in body[:first] if _is_code_row(rows[at])]
+    undated += [at for at in {body[0], body[-1]} if _TIME_OF_DAY.fullmatch(as_text(rows[at][0]))]
+    if undated:
+        shown = (f"{grid.lines[at]} ({as_text(rows[at][0])[:24]})" for at in sorted(undated))
+        grid.note(f"left out for want of a date: row {listing(shown)}.")
+    return layout._replace(body=[at for at in body if at not in undated])
+
+
+def _is_code_row(row: Sequence[Cell]) -> bool:
+    """Such as a row of transformation codes: a word, which cannot be a mistyped date, leads it."""
+    lead = as_text(row[0])
+    return bool(re.fullmatch(r"[^\W\d]\D*", lead)) and not dates.month_number(lead)
+
+
+def _first_table(grid: Grid, header: int, body: list[int], first: int) -> list[int]:
+    """Rows under a later header go on with the table, unless they start its dates again."""
+    rows = grid.rows
+
+    def is_header(row: Sequence[Cell]) -> bool:
+        return reach(row) > 1 and not any(map(is_value, row)) and not numbers.is_error(row[0])
+
+    def identity(row: Sequence[Cell]) -> tuple[Cell, ...]:
+        labels = (
+            cell
+            for cell, name in zip(row[1:], rows[header][1:], strict=False)
+            if key(name).endswith("id") or not (is_value(cell) or numbers.is_missing(cell))
+        )
+        return row[0], *labels
+
+    later = range(body[first], body[-1])
+    headers = [at for at in later if is_header(rows[at][:2]) and is_header(rows[at])]
+    dated = [at for at in body if _is_dated(rows[at])] if headers else []
+    known: set[tuple[Cell, ...]] = set()
+    for start, end in pairwise([header, *headers, len(rows)]):
+        count = bisect(dated, start)
+        block = {identity(rows[at]) for at in dated[count : bisect(dated, end)]}
+        if len(known) == count and len(block & known) > max(1, 0.5 * min(count, len(block))):
+            grid.note(f"only the first table is read: another starts at row {grid.lines[start]}.")
+            titles = {
+                at for at in range(dated[count - 1], start) if not any(map(is_value, rows[at]))
+            }
+            return [at for at in body if at < start and at not in titles]
+        known |= block
+    return body

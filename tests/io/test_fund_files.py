@@ -1,0 +1,217 @@
+"""Publishers' layouts and headings of fund and factor files. All figures are simulated."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stressopt as so
+
+CASES = Path(__file__).parent.parent / "cases" / "funds"
+MONTHS = pd.date_range("2020-01-31", periods=36, freq="ME", name="Date")
+DRAWS = np.random.default_rng(1).normal(0.005, 0.03, (36, 3)).round(4)
+RETURNS = pd.DataFrame(DRAWS, MONTHS, ["A", "B", "C"])
+NAVS = 100 * (1 + RETURNS).cumprod()
+PERCENT = (100 * RETURNS).round(2)
+SIGNED = RETURNS.map("{:.2%}".format)
+STEADY = (RETURNS["A"].abs() / 4 + 0.001).round(4)
+
+
+@pytest.fixture
+def read(write):
+    return lambda text, **options: so.read_returns(write("A.csv", text), **options)
+
+
+def assert_same(found, expected, tolerance=1e-12):
+    assert list(found.index.to_period("M")) == list(expected.index.to_period("M"))
+    assert list(found.columns) == list(expected.columns)
+    np.testing.assert_allclose(found, expected, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "reader", "options", "note"),
+    [
+        ("nav-return-heading", so.read_returns, {}, "percent"),
+        ("price-in-name", so.read_returns, {}, "percent"),
+        ("one-decimal-column", so.read_returns, {"units": {"Cedar": "decimal"}}, "percent"),
+        ("manager-program", so.read_returns, {}, "by Program too"),
+        ("manager-program-spliced", so.read_returns, {}, "by Program too"),
+        ("grouped-headings", so.read_returns, {}, "column ROR is used"),
+        ("details-above-table", so.read_returns, {}, "column Monthly ROR is used"),
+        ("stacked-tables", so.read_returns, {}, "only the first table"),
+        ("transform-row", so.read_levels, {}, "row 2 (Transform:)"),
+        ("dates-before-1800", so.read_levels, {}, "back to 1789"),
+        ("intraday-first-row", so.read_levels, {}, "row 2 (16:00)"),
+        ("year-month-columns", so.read_returns, {}, "the year and the month"),
+        ("quarter-labels", so.read_returns, {}, "decimals"),
+        ("estimate-stars", so.read_returns, {}, "estimate"),
+        ("nav-to-zero", so.read_returns, {"values": "levels"}, "levels"),
+    ],
+)
+def test_a_publishers_file_reads_as_its_clean_form(name, reader, options, note):
+    found = reader(CASES / f"{name}.csv", **options)
+    expected = pd.read_csv(CASES / f"{name}.expected.csv", index_col=0, parse_dates=True)
+    assert note in " ".join(found.attrs["notes"])
+    found = (
+        found[expected.columns] if found.shape[1] > 1 else found.set_axis(expected.columns, axis=1)
+    )
+    assert_same(found, expected, 1e-6)
+
+
+def grouped(names):
+    both = pd.concat(
+        {n: pd.DataFrame({"NAV": NAVS[n], "Return (%)": PERCENT[n]}) for n in "ABC"}, axis=1
+    )
+    return f"{names}\nDate{',NAV,Return (%)' * 3}\n{both.to_csv(header=False)}"
+
+
+FEES = "".join(f"Fee {name},1.5%\n" for name in "abcdef")
+LAYOUTS = {
+    "merged groups": "A title\n\n" + grouped(",A,,B,,C,"),
+    "repeated groups": grouped("Fund,A,A,B,B,C,C"),
+    "a long block of details": f"Name,Value\n{FEES}\n{RETURNS.to_csv()}",
+    "wide details": f"{','.join('abcdefghijk')}\n{','.join('lmnopqrstuv')}\n{RETURNS.to_csv()}",
+    "a second table": f"Net\n{RETURNS.to_csv()}\nAssets, in millions\n{NAVS.assign(D=1).to_csv()}",
+    "a page break": RETURNS[:20].to_csv() + "\n" + RETURNS[20:].to_csv(),
+    "code rows": "sasdate,A,B,C\nfactors,1,0,1\ntransform,5,5,2\n" + RETURNS.to_csv(header=False),
+    "intraday last": RETURNS.to_csv() + "4:00 PM ET,0.1,0.1,0.1\n",
+    "rows of gaps": RETURNS.to_csv() + "#N/A,#N/A,#N/A,#N/A\n" * 2,
+    "month names": RETURNS.assign(
+        Month=MONTHS.strftime("%B"), Year=np.where(MONTHS.month == 1, MONTHS.strftime("%Y"), "")
+    ).to_csv(index=False),
+    "year month day": RETURNS.set_index([MONTHS.year, MONTHS.month, MONTHS.day]).to_csv(
+        index_label=["year", "month", "day"]
+    ),
+    "estimates": pd.concat([SIGNED[:-1], SIGNED[-1:] + np.array([" (e)", "E", "†"])]).to_csv(),
+    "a starred date": RETURNS.to_csv().replace("2022-12-31", "2022-12-31*"),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_other_layouts_of_the_same_kinds(read, layout):
+    assert_same(read(LAYOUTS[layout]), RETURNS)
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-Q%q", "%Y Q%q", "Q%q %Y", "Q%q'%y", "%qQ%y", "%Y,%q", "%Y,Q%q"]
+)
+def test_quarters(read, form):
+    quarterly = RETURNS[2::3]
+    rows = quarterly.set_axis(quarterly.index.to_period("Q").strftime(form)).to_csv(header=False)
+    header = "Year,Quarter" if "," in form else "Quarter"
+    assert_same(read(f"{header},A,B,C\n" + rows.replace('"', "")), quarterly)
+
+
+def test_a_grid_of_years_by_quarters(read):
+    found = read("Year,Q1,Q2,Q3,Q4,YTD\n2023,1%,2%,3%,-4%,1.9%\n")["A"]
+    assert dict(zip(found.index.month, found, strict=True)) == {
+        3: 0.01,
+        6: 0.02,
+        9: 0.03,
+        12: -0.04,
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (RETURNS.to_csv().replace("2020-01-31", "2020-01-3l"), "row 2.* is not a date"),
+        (RETURNS.to_csv().replace("2020-05-31", "later"), "row 6.* is not a date"),
+        (RETURNS.to_csv() + NAVS.to_csv(header=False), "more than once"),
+        (RETURNS[:20].to_csv() + RETURNS[20:][["B", "A", "C"]].to_csv(), "is not a date"),
+        ("Year,Month,A\n2020,12,0.01\n2020,13,0.01\n2021,1,0.01\n", "2020-13 is not a date"),
+        (
+            ",A,,B,\nDate,ROR,Date,ROR\n2020-01-31,1%,2020-02-29,2%\n",
+            "differs from the row's first",
+        ),
+    ],
+)
+def test_what_only_resembles_those_layouts_is_refused(read, text, message):
+    with pytest.raises(so.InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "expected"),
+    [
+        ("Price Growth", RETURNS["A"], RETURNS["A"]),
+        ("Price Growth", PERCENT["A"], RETURNS["A"]),
+        ("NAV", SIGNED["A"], RETURNS["A"]),
+        ("Lending NAV return", STEADY, STEADY),
+        ("Total Return NAV", NAVS["A"], RETURNS["A"][1:]),
+        ("Penny price", NAVS["A"] / 1000, RETURNS["A"][1:]),
+        ("Price", NAVS["A"].map("{}%".format), RETURNS["A"][1:]),
+        ("A log return", np.log1p(RETURNS["A"]), RETURNS["A"]),
+        ("LogRet_A (%)", 100 * np.log1p(RETURNS["A"]), RETURNS["A"]),
+        ("Return (log)", np.log1p(RETURNS["A"]), RETURNS["A"]),
+        ("Analog Returns", RETURNS["A"], RETURNS["A"]),
+    ],
+)
+def test_a_heading_is_weighed_against_its_values(read, heading, cells, expected):
+    np.testing.assert_allclose(
+        read(cells.rename(heading).to_csv()).iloc[:, 0], expected, atol=1e-12
+    )
+
+
+def test_a_heading_that_the_values_neither_bear_out_nor_refute_is_asked_about(read):
+    with pytest.raises(so.InputError, match="--values 'Price Income=returns'"):
+        read(STEADY.rename("Price Income").to_csv())
+
+
+def test_log_returns_by_title_and_in_a_market(read, write):
+    logs = np.log1p(RETURNS)
+    assert_same(read("Monthly log returns\n" + logs.to_csv()), RETURNS)
+    chained = so.read_levels(write("a.csv", logs["A"].rename("A log return").to_csv()))
+    np.testing.assert_allclose(100 * chained.iloc[:, 0], NAVS["A"])
+    index = so.read_levels(write("a.csv", NAVS["A"].rename("Total Return").to_csv()))
+    np.testing.assert_allclose(index["Total Return"], NAVS["A"])
+
+
+@pytest.mark.parametrize("odd", [RETURNS["C"], STEADY])
+def test_a_decimal_column_among_percent_is_asked_about_but_cash_is_not(read, odd):
+    mixed = PERCENT.assign(C=odd)
+    for text in (
+        mixed.to_csv(),
+        mixed.rename_axis(columns="Fund").stack().rename("Return (%)").to_csv(),
+    ):
+        with pytest.raises(so.InputError, match=r"C looks decimal.*--units C=decimal"):
+            read(text)
+        assert_same(read(text, units={"C": "decimal"}), RETURNS.assign(C=odd))
+    cash = (10 * STEADY).round(2)
+    assert_same(read(PERCENT.assign(C=cash).to_csv()), RETURNS.assign(C=cash / 100))
+
+
+@pytest.mark.parametrize(
+    ("header", "overlap", "names"),
+    [
+        ("Manager,Strategy", False, ["Oak X", "Oak Y"]),
+        ("Fund,Share Class", False, ["Oak X", "Oak Y"]),
+        ("Program,Firm", False, ["Oak X", "Oak Y"]),
+        ("Fund,Manager", True, ["Oak X", "Oak Y"]),
+        ("Fund,Manager", False, ["Oak"]),
+    ],
+)
+def test_a_second_name_tells_series_apart_unless_one_fund_changed_hands(
+    read, header, overlap, names
+):
+    rows = [f"Oak,X,{day:%F},{value}" for day, value in RETURNS["A"][:18].items()]
+    rows += [
+        f"Oak,Y,{day:%F},{value}" for day, value in RETURNS["B"][0 if overlap else 18 :].items()
+    ]
+    found = read("\n".join([f"{header},Date,Return", *rows]))
+    assert list(found.columns) == names
+    assert found.count().sum() == len(rows)
+
+
+def test_a_nav_ends_at_its_first_zero_but_cannot_recover_from_one(read):
+    dead = NAVS.copy()
+    dead.iloc[-3:, 0] = 0
+    with pytest.raises(so.InputError, match="A looks like levels"):
+        read(dead["A"].to_csv())
+    np.testing.assert_array_equal(
+        read(dead.to_csv(), values="levels")["A"][-3:], [-1, np.nan, np.nan]
+    )
+    dead.iloc[-1, 0] = 50
+    with pytest.raises(so.InputError, match="A is not always above zero"):
+        read(dead.to_csv(), values="levels")
