@@ -14,6 +14,7 @@ from stressopt.errors import InputError
 
 Labelled: TypeAlias = pd.Series | Mapping[str, float]
 _MOST_NAMES_MATCHED = 12
+_OTHER_TABLES = ("polars", "pyarrow")
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
@@ -57,10 +58,27 @@ def locate(wanted: Iterable[str], known: Sequence[str], where: str, remedy: str 
     return np.array([position[name] for name in wanted], dtype=np.intp)
 
 
+def wrong_type(given: object, what: str, wanted: str) -> InputError:
+    """Another library's table has the same name as pandas', so the error says whose it is."""
+    library, kind = type(given).__module__.partition(".")[0], type(given).__name__
+    if library not in _OTHER_TABLES:
+        return InputError(f"{what} must be {wanted}, not {kind}.")
+    convert = ".collect().to_pandas()" if kind == "LazyFrame" else ".to_pandas()"
+    return InputError(
+        f"{what} must be {wanted}, from pandas, not a {library} {kind}. Convert it with {convert}, "
+        "and make any column of dates or names that labels its rows the index, with .set_index()."
+    )
+
+
+def require_frame(given: object, what: str) -> None:
+    if not isinstance(given, pd.DataFrame):
+        raise wrong_type(given, what, "a DataFrame")
+
+
 def vector(values: Labelled, what: str) -> pd.Series:
     """A copy as finite floats under distinct names."""
     if not isinstance(values, pd.Series | Mapping):
-        raise InputError(f"{what} must be a Series or a dict by name, not {type(values).__name__}.")
+        raise wrong_type(values, what, "a Series or a dict by name")
     series = values if isinstance(values, pd.Series) else pd.Series(dict(values), dtype=object)
     index = names(series.index, what)
     return numeric(series.to_frame("value"), what)["value"].set_axis(index).rename(None)
@@ -68,8 +86,7 @@ def vector(values: Labelled, what: str) -> pd.Series:
 
 def numeric(frame: pd.DataFrame, what: str, *, gaps: bool = False) -> pd.DataFrame:
     """A copy as floats under distinct column names; with `gaps`, values may be missing."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{what} must be a DataFrame, not {type(frame).__name__}.")
+    require_frame(frame, what)
     columns = names(frame.columns, what)
     kinds = {dtype.kind for dtype in frame.dtypes.unique()}
     if kinds & set("Mm"):

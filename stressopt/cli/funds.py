@@ -17,14 +17,15 @@ from stressopt.funds.explain.screen import merged_table, prediction_table
 from stressopt.funds.method import Method
 from stressopt.funds.periods import through_weekend
 from stressopt.funds.screen import stress_var
-from stressopt.io.formats.returns import load_funds_and_factors
+from stressopt.io.funds import load_funds_and_factors
 from stressopt.io.inputs import Inputs
 from stressopt.report.answer import Answer
 
 Funds = Annotated[
-    str,
+    list[str],
     typer.Argument(
-        metavar="FUNDS", help="Returns or NAVs by date: wide, long, or a year-by-month grid."
+        metavar="FUNDS...",
+        help="Returns or NAVs by date: wide, long, or a year-by-month grid. One or more files.",
     ),
 ]
 Start = Annotated[
@@ -73,12 +74,16 @@ class FundOptions:
     ] = None
     frequency: Annotated[str | None, flag(_METHOD, "weekly, monthly or quarterly.", "NAME")] = None
 
-    def load(self, inputs: Inputs, path: str) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    def load(
+        self, inputs: Inputs, paths: list[str]
+    ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
         """The funds, the factors, and the keywords of the method."""
         until = (
             None if self.as_of is None else through_weekend(checks.last_day(self.as_of, "--as-of"))
         )
-        funds, factors = load_funds_and_factors(inputs, path, self.factors or (), until)
+        funds, factors = load_funds_and_factors(
+            inputs, paths, self.factors or (), until, frequency_given=self.frequency is not None
+        )
         keywords = {
             name: value for name, value in vars(self).items() if name not in ("factors", "as_of")
         }

@@ -92,3 +92,10 @@ def test_rows_that_share_a_label_are_each_listed_in_an_error_that_pickles():
         so.OptionBook(rows, {"A": 1}, "2024-01-02")
     again = pickle.loads(pickle.dumps(caught.value))
     assert places(str(again)) == [("7", "type", "bond"), ("7", "type", "swap")]
+
+
+def test_a_polars_frame_gets_the_advice_to_convert_it():
+    stand_in = type("DataFrame", (), {"__module__": "polars.dataframe.frame"})()
+    for call in (so.Gaussian, so.Gaussian.fit, so.Linear):
+        with pytest.raises(so.InputError, match=r"not a polars DataFrame.*\.to_pandas\(\)"):
+            call(stand_in)

@@ -215,3 +215,43 @@ def test_a_nav_ends_at_its_first_zero_but_cannot_recover_from_one(read):
     dead.iloc[-1, 0] = 50
     with pytest.raises(so.InputError, match="A is not always above zero"):
         read(dead.to_csv(), values="levels")
+
+
+def test_a_folder_of_fact_sheets_reads_like_one_table(run, write, samples):
+    funds = pd.read_csv(samples.funds, index_col=0, parse_dates=True).iloc[:, :3]
+    first, second, third = funds.set_axis(["a", "b", "c"], axis=1).items()
+    whole = write("whole.csv", pd.DataFrame(dict([first, second, third])).to_csv())
+    days = first[1].index
+    grid = first[1].groupby([days.year, days.strftime("%b")]).first().unstack()
+    sheets = [
+        write("a.csv", grid.to_csv(index_label="Year")),
+        write("b.csv", (100 * second[1]).rename("Monthly ROR (%)").to_csv(date_format="%Y-%m-01")),
+        write("c.csv", third[1].rename("Monthly ROR (%)").map("{:.6%}".format).to_csv()),
+        write("young.csv", "date,Return\n2040-01-31,1%\n"),
+    ]
+    flags = ["--factors", samples.factors, "--as-of", f"{days[-1]:%F}"]
+    found, expected = (run.json("screen", *files, *flags)["funds"] for files in (sheets, [whole]))
+    pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected))
+    assert set(run.json("allocate", *sheets, *flags)["weights"]) == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (RETURNS["B"][2::3].to_csv(), "Give the longer period as --frequency"),
+        (RETURNS["B"].rename("A").to_csv(), "both have A, and differ"),
+        (NAVS["A"].rename("NAV").to_frame().assign(Fund="A").to_csv(), "only one as levels"),
+    ],
+)
+def test_fund_files_that_do_not_go_together(run, write, samples, other, message):
+    files = write("a.csv", RETURNS["A"].to_csv()), write("b.csv", other)
+    assert message in run.error("backtest", *files, "--factors", samples.factors)
+
+
+def test_a_nav_of_zero_is_a_caution_at_the_top(run, write, samples):
+    navs = 100 * (1 + pd.read_csv(samples.funds, index_col=0)).cumprod()
+    navs.iloc[-1, 0] = 0
+    flags = ["--factors", samples.factors, "--values", "levels"]
+    assert (
+        "a loss of 100%" in run.json("screen", write("navs.csv", navs.to_csv()), *flags)["notes"][0]
+    )

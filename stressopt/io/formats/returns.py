@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base.labels import listing
-from stressopt.errors import InputError
 from stressopt.funds import periods
-from stressopt.io.formats.levels import joined, looks_like_percent
+from stressopt.io.formats.levels import looks_like_percent
 from stressopt.io.formats.series import Series
-from stressopt.io.inputs import Inputs, named_file
 from stressopt.io.tables import fields
 from stressopt.io.tables.options import ask
 
@@ -216,20 +214,3 @@ def _note_units(series: Series, frame: pd.DataFrame, percent: Sequence[str], sho
         series.grid.note(
             f"{listing(quiet)} barely moves; if it is in decimals, give --units COLUMN=decimal."
         )
-
-
-def load_funds_and_factors(
-    inputs: Inputs, funds: str, factors: Sequence[str], until: pd.Timestamp | None
-) -> tuple[Changes, Changes]:
-    if not factors:
-        raise InputError("Give the factor history with --factors FILE.")
-    own = inputs.series(funds, lambda each: changes(each, of_funds=True, until=until), main=True)
-    period = periods.days_apart(own.frame)
-    files = [
-        inputs.series(
-            file, lambda each: changes(each, of_funds=False, until=until, finer_than=period)
-        )
-        for file in factors
-    ]
-    frame = joined([each.frame for each in files], [named_file(file)[1].name for file in factors])
-    return own, Changes(frame, {name: kind for each in files for name, kind in each.kinds.items()})

@@ -1,0 +1,100 @@
+"""From the files of a fund command to the funds' and the factors' changes."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from stressopt.base.labels import listing
+from stressopt.errors import InputError
+from stressopt.funds import periods
+from stressopt.io.formats.levels import joined
+from stressopt.io.formats.returns import Changes, changes
+from stressopt.io.formats.series import Series
+from stressopt.io.inputs import Inputs, named_file
+from stressopt.io.tables import fields
+
+_OTHER_FREQUENCY = 2  # the ratio of two files' gaps between dates; months to quarters is 3
+
+
+def load_funds_and_factors(
+    inputs: Inputs,
+    funds: Sequence[str],
+    factors: Sequence[str],
+    until: pd.Timestamp | None,
+    *,
+    frequency_given: bool = False,
+) -> tuple[Changes, Changes]:
+    """Each is read file by file, so that every file has its own units, and joined on the date."""
+    if not factors:
+        raise InputError("Give the factor history with --factors FILE.")
+    if len(funds) == 1:
+        own = inputs.series(funds[0], lambda s: changes(s, of_funds=True, until=until), main=True)
+    else:
+        own = _several(inputs, funds, until, frequency_given)
+    period = periods.days_apart(own.frame)
+    read = {
+        file: inputs.series(
+            file, lambda s: changes(s, of_funds=False, until=until, finer_than=period)
+        )
+        for file in factors
+    }
+    return own, _together(read)
+
+
+def _several(
+    inputs: Inputs, files: Sequence[str], until: pd.Timestamp | None, frequency_given: bool
+) -> Changes:
+    def interpret(series: Series) -> Changes | None:
+        if until is not None and series.frame.index[0] > until:
+            series.grid.note("it starts after the as-of date, and is left out.")
+            return None
+        return changes(series, of_funds=True, until=until)
+
+    read = {
+        file: _named(found, file)
+        for file in files
+        if (found := inputs.series(file, interpret, main=True))
+    }
+    if not read:
+        raise InputError(f"The funds have no dates up to {until:%Y-%m-%d}.")
+    gaps = pd.Series({file: periods.days_apart(each.frame) for file, each in read.items()})
+    if gaps.max() > _OTHER_FREQUENCY * gaps.min() and not frequency_given:
+        raise InputError(
+            f"The dates in {gaps.idxmin()} are {gaps.min():g} days apart, and those in "
+            f"{gaps.idxmax()} {gaps.max():g}. Give the longer period as --frequency, or take "
+            "the files one at a time."
+        )
+    counts = Counter(name for each in read.values() for name in each.frame.columns)
+    if shared := [name for name, count in counts.items() if count > 1]:
+        inputs.cautions.append(
+            f"{listing(shared, most=4)} stands in several files, and is joined into one fund. If "
+            "they are different funds, name each, as in NAME=FILE."
+        )
+    return _together(read)
+
+
+def _named(found: Changes, file: str) -> Changes:
+    """A lone column such as Monthly ROR does not say whose it is, so it takes the file's name."""
+    (name, path), (first, *rest) = named_file(file), found.frame.columns
+    if name or rest or fields.preference(first) is None:
+        return found
+    kinds = {path.stem: found.kinds[first]} if found.kinds else {}
+    return Changes(found.frame.set_axis([path.stem], axis=1), kinds)
+
+
+def _together(read: dict[str, Changes]) -> Changes:
+    files = [named_file(file)[1].name for file in read]
+    kinds: dict[str, str | None] = {}
+    for file, each in zip(files, read.values(), strict=True):
+        for name in each.frame.columns:
+            kind = each.kinds.get(name)
+            if (kinds.setdefault(name, kind) == "levels") != (kind == "levels"):
+                raise InputError(
+                    f"{file} and an earlier file both have {name}, but only one as levels. Name "
+                    f"each series, as in NAME={file}, or say what they hold with --values."
+                )
+    frame = joined([each.frame for each in read.values()], files)
+    return Changes(
+        frame, {name: kind for each in read.values() for name, kind in each.kinds.items()}
+    )
