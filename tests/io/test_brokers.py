@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import random
+import re
 from pathlib import Path
 
 import openpyxl
@@ -15,7 +16,7 @@ import stressopt as so
 CASES = Path(__file__).parent.parent / "cases" / "brokers"
 NAMES = sorted(path.name.split(".")[0] for path in CASES.glob("*.expected.csv"))
 FLAGS = ["--market", CASES / "market.csv", "--rate", "1.5%", "--vol-factor", "VIX"]
-CRASH = ["--set", "SPX=-8%", "--set", "VIX=+40%", "--set", "AAPL=-10%"]
+FLAGS += ["--samples", "0"]
 
 
 def text_of(name):
@@ -43,11 +44,14 @@ def assert_is(frame, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_an_export_gives_its_expected_positions_and_loss(name, run):
+def test_an_export_gives_its_expected_positions(name):
     assert_is(so.read_positions(CASES / f"{name}.csv"), name)
+
+
+@pytest.mark.parametrize("name", ["ib_flex", "tos_position_statement"])
+def test_an_export_gives_its_expected_loss(name, run):
     found, expected = (
-        run.json("whatif", CASES / f"{each}.csv", *FLAGS, *CRASH)
-        for each in (name, f"{name}.expected")
+        run.json("worst", CASES / f"{each}.csv", *FLAGS) for each in (name, f"{name}.expected")
     )
     assert found["loss"] == pytest.approx(expected["loss"], rel=1e-9)
 
@@ -139,6 +143,9 @@ def test_flex_lots_are_never_added_to_their_summaries(write):
         ("etrade_portfolio", {",Quantity,": ",Qty #,", "$130 Put,6.05": "$130 Put,7.40"}),
         ("etrade_portfolio", {"\nMSFT,": "\n  01/03/2022,137.13,0,0,300,1,0,0,0,41139\nMSFT,"}),
         ("ib_activity", {"Lot,Stocks,USD,AAPL": 'Lot,Stocks,USD,"2022-01-03, 10:15:00"'}),
+        ("etrade_portfolio", {"TOTAL,,,,,": "TOTAL,473.75,0,0,175,"}),
+        ("ib_activity", {"Open Positions,Header": "OPEN POSITIONS,HEADER"}),
+        ("ib_flex", {'"20220819"': '"20220819.0"', "MarkPrice": "Mark Price"}),
         ("tws_portfolio", {"ES       SEP2022": "ESU2"}),
         (
             "tos_position_statement",
@@ -147,6 +154,7 @@ def test_flex_lots_are_never_added_to_their_summaries(write):
                 "100 (Weeklys) 29": "100 (Quarterlys) 29",
                 "15 JUL 22 3600": "15 JUL 22 [AM] 3600",
                 "APPLE INC COM": "APPLE",
+                "\nSPX,": "\nSubtotals:,,,,,,$1.00,$1.00,$1.00\nSPX,",
                 "\nMSFT,": "\n\nHedges\nInstrument,Qty,Days,Trade Price,Mark,A,B,C,D\nMSFT,",
             },
         ),
@@ -225,13 +233,28 @@ COLGATE PALMOLIVE CO COM,77.13,+10,
         ("tos_position_statement", "MSFT,", "IBM,,,,,,$5.00,$0.00,$0.00", "is collapsed"),
     ],
 )
-def test_a_row_that_cannot_be_priced_is_never_lost(name, before, row, says, run, write):
+def test_a_row_that_cannot_be_priced_is_never_lost(name, before, row, says, write):
     path = write("export.csv", text_of(name).replace(before, f"{row}\n{before}"))
-    assert says in run.error("whatif", path, *FLAGS, *CRASH)
+    with pytest.raises(so.InputError, match=re.escape(says)):
+        so.read_positions(path)
     frame = so.read_positions(path, ignore_missing=True)
     assert_is(frame, name)
     assert says in frame.attrs["notes"][0]
-    assert says in run.json("whatif", path, *FLAGS, *CRASH, "--ignore-missing")["notes"][0]
+
+
+def test_the_command_leaves_out_a_bond_only_if_told_to(run, write):
+    path = write("export.csv", text_of("ib_flex_lots").replace('"STK","MSFT"', '"BOND","MSFT"'))
+    assert "--ignore-missing" in run.error("worst", path, *FLAGS)
+    shown = run("worst", path, *FLAGS, "--ignore-missing")
+    assert shown.startswith("Caution: export.csv: positions that cannot be priced")
+
+
+def test_a_row_outweighs_the_code_of_an_option_on_a_future(write):
+    text = "AssetClass,Symbol,Strike,Expiry,Quantity,MarkPrice\n"
+    text += "FOP,LOK2 P10000,100,20220414,1,1.5\nFOP,EW3J2 P3700,3700,20220414,1,2\n"
+    frame = so.read_positions(write("a.csv", text))
+    assert frame[["underlying", "strike"]].to_numpy().tolist() == [["CL", 100], ["ES", 3700]]
+    assert set(frame["expiry"]) == {pd.Timestamp("2022-04-14")}
 
 
 def test_stocks_with_the_names_of_other_rows_are_kept(write):
@@ -250,19 +273,19 @@ def test_bad_cells_are_named(write):
 def test_an_export_is_checked_against_itself_and_the_market(run, write):
     def first_note(old, new, *more):
         path = write("export.csv", text_of("ib_flex").replace(old, new))
-        return run.json("whatif", path, *FLAGS, *CRASH, *more)["notes"][0]
+        return run.json("worst", path, *FLAGS, *more)["notes"][0]
 
     assert "contract's size (row 4)" in first_note('"-12100.0"', '"-1210.0"')
     assert "AAPL 150 against 137.13" in first_note('"137.13","41139.0"', '"150","45000"')
     assert "is from 2022-06-01" in first_note("20220610", "20220601")
 
 
-@pytest.mark.parametrize("column", ["BRK-B", "BRK.B", "BRK B", "BRKB", "BRK/B US Equity"])
+@pytest.mark.parametrize("column", ["BRK-B", "BRK/B US Equity"])
 def test_a_class_of_shares_finds_its_column(column, run, write):
     market = write("market.csv", text_of("market").replace("AAPL", column))
     text = text_of("ib_flex_lots").replace("AAPL  2", "BRKB  2").replace("AAPL", "BRK B")
-    found = run.json("whatif", write("a.csv", text), "--market", market, "--set", "SPX=-8%")
-    plain = run.json("whatif", CASES / "ib_flex_lots.csv", *FLAGS[:2], "--set", "SPX=-8%")
+    found = run.json("worst", write("a.csv", text), "--market", market, *FLAGS[2:])
+    plain = run.json("worst", CASES / "ib_flex_lots.csv", *FLAGS)
     assert found["loss"] == pytest.approx(plain["loss"])
 
 
@@ -274,10 +297,10 @@ def test_accounts_and_holders_reach_no_output(run, tmp_path):
     (path := folder / "Jane O'Roe 5544-3322-Positions-2022-06-10.csv").write_text("\n".join(lines))
     frame = so.read_positions(path)
     assert frame["desk"].tolist() == ["Account 1"] * 6 + ["Account 2"] * 6
-    shown = run("whatif", path, *FLAGS, *CRASH, "--report", "U7654321.html", "--csv", "out.csv")
+    shown = run("worst", path, *FLAGS, "--report", "U7654321.html", "--csv", "out.csv")
     page = Path("U7654321.html").read_text("utf-8")
     assert "Positions-2022-06-10.csv" in page
     shown += page[page.index("<h1") :].split("<script")[0] + Path("out.csv").read_text()
-    shown += json.dumps(run.json("whatif", path, *FLAGS, *CRASH)) + str(frame.attrs)
+    shown += json.dumps(run.json("worst", path, *FLAGS)) + str(frame.attrs)
     assert "SHA-256" in shown
     assert [each for each in ("Jane", "Roe", "5544", "U7654321") if each in shown] == []

@@ -104,3 +104,12 @@ def test_candidates_in_the_markets_terms(run, write, samples):
         "INDEX,put,4700,2025-02-21,100,american,0.24,0,1\n"
     )
     assert spelt["after"]["loss"] == pytest.approx(plain["after"]["loss"])
+
+
+def test_accounts_in_an_unknown_layout(write):
+    text = f"Symbol,Qty,Price,Portfolio\n{PUT},1,50,Roe\n{PUT},1,50,Poe\n\nPrinted for Jane Roe\n"
+    frame = so.read_positions(write("a.csv", text))
+    assert frame["desk"].tolist() == ["Account 1", "Account 2"]
+    assert "Roe" not in str(frame.attrs)
+    own = "underlying,type,quantity,book\nA,stock,1,U1234567\nA,stock,1,Rates\n"
+    assert so.read_positions(write("b.csv", own))["desk"].tolist() == ["Account 1", "Rates"]

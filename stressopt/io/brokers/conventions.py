@@ -71,6 +71,8 @@ def position(row: Cells, contract: Contract | None, statement: Statement) -> Pos
         raise UnpricedError("is an adjusted contract")
     if option and row["expiry"] is None:
         raise UnpricedError("does not give its day of expiry")
+    if option and math.isnan(row["strike"]):
+        raise UnpricedError("does not give its strike")
     if contract and contract.abroad and not row["currency"]:
         raise UnpricedError("is listed outside the US, and needs a currency column")
 

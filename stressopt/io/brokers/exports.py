@@ -117,6 +117,7 @@ def _typed(
     )
     frame, faults = records(Table(part, replace(options, rename={}), layout), schema)
     terms.respell(frame)
+    terms.number_accounts(frame, grid)
     terms.apply_sides(frame, schema, faults, grid)
     frame, notes = with_currency(frame, "positions", schema.synonyms)
     for note in notes + Columns(frame, "positions", (), list(schema.synonyms)).notes:

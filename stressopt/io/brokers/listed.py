@@ -17,10 +17,10 @@ _EUROPEAN = (
 )
 EUROPEAN_INDICES = frozenset(_EUROPEAN.split())
 
-_INDEX_FUTURES = {"ES": 50, "MES": 5, "NQ": 20, "MNQ": 2, "RTY": 50, "M2K": 5, "YM": 5, "MYM": 0.5}
+INDEX_FUTURES = {"ES": 50, "MES": 5, "NQ": 20, "MNQ": 2, "RTY": 50, "M2K": 5, "YM": 5, "MYM": 0.5}
 TREASURY_FUTURES = {"ZT": 2000} | dict.fromkeys(["ZF", "ZN", "TN", "ZB", "UB"], 1000)
 FUTURES_MULTIPLIERS: dict[str, float] = {
-    **_INDEX_FUTURES,
+    **INDEX_FUTURES,
     **TREASURY_FUTURES,
     **{"EMD": 100, "NKD": 5, "VX": 1000, "VXM": 100, "SR3": 2500, "ZQ": 4167},
     **{"CL": 1000, "MCL": 100, "QM": 500, "BZ": 1000, "NG": 10_000, "QG": 2500},
@@ -63,7 +63,7 @@ def is_adjusted(root: str) -> bool:
 
 def future_expiry(root: str, year: int, month: int) -> date | None:
     """Known only for equity indices. A future's expiry does not enter its price."""
-    return _nth_weekday(year, month, 3, calendar.FRIDAY) if root in _INDEX_FUTURES else None
+    return _nth_weekday(year, month, 3, calendar.FRIDAY) if root in INDEX_FUTURES else None
 
 
 def future_of_series(series: str) -> str:

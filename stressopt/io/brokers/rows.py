@@ -1,5 +1,6 @@
 """The rows of an export that are not positions: lots, cash, totals and closed positions."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -24,12 +25,14 @@ _TOTAL = re.compile(r"(?i)(.* )?(sub-?)?totals?\b.*")
 
 def open_positions(grid: Grid, rows: Sequence[Row]) -> list[Row]:
     repeats, left_out, kept = _repeats(grid, rows), defaultdict(list), []
+    so_far = 0.0
     for row in rows:
         if row.line in repeats:
             continue
-        if reason := _why_not(row):
+        if reason := _why_not(row, so_far):
             left_out[reason].append(row.line)
         else:
+            so_far += _figure(row, "quantity")
             kept.append(row)
     if left_out:
         parts = (f"{why} (row {listing(lines, most=6)})" for why, lines in left_out.items())
@@ -73,14 +76,11 @@ def _repeats(grid: Grid, rows: Sequence[Row]) -> set[int]:
     return set(lines)
 
 
-def _why_not(row: Row) -> str:
-    """Stocks are called CASH and TOTAL too, but they have a quantity and a price."""
-    quantity, price, value = (
-        numbers.parse(re.sub(r"(?<=\d),(?=\d\d?$)", ".", row.text(name)), "point")
-        for name in ("quantity", "price", "value")
-    )
+def _why_not(row: Row, so_far: float) -> str:
+    """Stocks are called CASH and TOTAL too, but have a price, and do not add up to `so_far`."""
+    quantity, price, value = (_figure(row, name) for name in ("quantity", "price", "value"))
     name = row.text("symbol") or row.text("description") or row.text("underlying")
-    counted = _is_figure(quantity) or any(map(str.isdigit, row.text("quantity")))
+    counted = any(map(str.isdigit, row.text("quantity")))
     at_par = price == 1 or not row.text("price")
     if row.text("problem"):
         return ""
@@ -93,14 +93,19 @@ def _why_not(row: Row) -> str:
         price == 1 or not counted or (at_par and quantity == value)
     ):
         return "cash"
+    adds_up = math.isclose(quantity, so_far) and not math.isclose(value, quantity * price)
+    if adds_up and (not name or _TOTAL.fullmatch(name)):
+        return "totals"
     if _TOTAL.fullmatch(name) and at_par and not (counted and row.text("description")):
         return "totals"
     if counted or symbols.names_an_option(name) or (name.isupper() and symbols.parse(name)):
         return ""
     if not name or numbers.is_missing(name):
-        return "totals" if _is_figure(value) else "text"
-    return "" if _is_figure(value) and value != 0 else "text"
+        return "text" if math.isnan(value) else "totals"
+    return "" if abs(value) > 0 else "text"
 
 
-def _is_figure(number: float | None) -> bool:
-    return number is not None and number == number
+def _figure(row: Row, name: str) -> float:
+    """A first reading, or NaN. The table's own comes later, and settles the decimal mark."""
+    readings = (numbers.parse(row.text(name), mark) for mark in ("point", "comma"))
+    return next((each for each in readings if each is not None), math.nan)

@@ -67,7 +67,7 @@ def parse(symbol: str, *, future: bool = False, year: int | None = None) -> Cont
         year = _year_in(found["outer"]) or year
         contract = parse(found["inner"], future=future, year=year) or outer
         if contract and outer and contract.on_future:
-            contract = contract._replace(root=outer.root, expiry=outer.expiry or contract.expiry)
+            contract = outer._replace(expiry=outer.expiry or contract.expiry, on_future=True)
         return contract and contract._replace(multiplier=float(found["multiplier"]))
     future = future or text.startswith(("/", "./")) or text.endswith((" COMDTY", " CURNCY"))
     text = re.sub(r"^\.?/|:X[A-Z]{3}$| \(\w+\)| @\w+$", "", text)
@@ -143,7 +143,12 @@ def _on_a_coin(found: re.Match[str], *_: object) -> Contract:
 def _on_a_future(found: re.Match[str], _: bool, year: int | None) -> Contract:
     month = _delivery(found, year)
     expiry = listed.series_expiry(found["root"], *month) if month else None
-    return _option(found, listed.future_of_series(found["root"]), expiry, True)
+    contract = _option(found, listed.future_of_series(found["root"]), expiry, True)
+    # But for an index, the exchange's code drops the strike's decimal point: P10000 is 100.
+    coded = (
+        found.end("right") == found.start("strike") and contract.root not in listed.INDEX_FUTURES
+    )
+    return contract._replace(strike=None) if coded else contract
 
 
 def _coded_future(found: re.Match[str], future: bool, year: int | None) -> Contract | None:

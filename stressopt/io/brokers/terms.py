@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from stressopt.base.accounts import without_accounts
 from stressopt.base.columns import SIDES, holds_sides
 from stressopt.base.faults import Faults
 from stressopt.base.labels import listing
@@ -26,6 +27,15 @@ def respell(frame: pd.DataFrame) -> None:
     for column, spellings in _SPELLINGS.items():
         if column in frame:
             frame[column] = frame[column].map(lambda c, known=spellings: known.get(c.lower(), c))
+
+
+def number_accounts(frame: pd.DataFrame, grid: Grid) -> None:
+    """Desks that are named for an account's number get a plain one instead."""
+    desks = frame["desk"].unique() if "desk" in frame else []
+    if accounts := [name for name in desks if without_accounts(name) != name]:
+        plain = {name: f"Account {number}" for number, name in enumerate(accounts, start=1)}
+        frame["desk"] = frame["desk"].replace(plain)
+        grid.note("desks named for accounts are numbered in the file's order.")
 
 
 def apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid) -> None:
@@ -57,6 +67,8 @@ def apply_options(
 ) -> None:
     """Fill in what each option leaves to its symbol. What the row states must agree with that."""
     options = [each if each and each.is_option else None for each in contracts]
+    # A holiday moves the expiry that the code of an option on a future implies.
+    binding = [bool(each and not each.on_future) for each in options]
     for column, dtype in (("type", object), ("strike", float), ("expiry", "datetime64[s]")):
         implied = pd.Series(
             [each and getattr(each, column) for each in options], frame.index, dtype
@@ -67,6 +79,7 @@ def apply_options(
         given = frame[column].mask(frame[column] == "")
         stated = given.astype(object).str.lower() if column == "type" else given
         differs = given.notna() & implied.notna() & (stated != implied)
+        differs &= pd.Series(binding, frame.index) | (column != "expiry")
         if (
             column == "expiry"
             and (near := differs & ((given - implied).abs() <= _LAST_TRADE)).any()

@@ -76,6 +76,7 @@ def positions(table: Table, schema: Schema = POSITIONS) -> Held:
     """A table in our own format, whose blanks keep the defaults of `OptionBook`."""
     frame, faults = records(table, schema)
     terms.respell(frame)
+    terms.number_accounts(frame, table.grid)
     terms.apply_sides(frame, schema, faults, table.grid)
     frame, notes = with_currency(frame, "positions", schema.synonyms)
     for note in notes:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from stressopt.io.brokers.statement import Row, Section, Statement, day_in, line_with
 from stressopt.io.tables.grid import Grid
+from stressopt.io.tables.layout import key
 from stressopt.io.tables.table import Synonyms
 
 _POSITIONS = {
@@ -21,8 +22,8 @@ _INSTRUMENTS = {"symbol": "symbol", "description": "description", "expiry": "exp
 
 
 def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
-    parts = [each for each in sections if each.header[1:2] == ["Header"]]
-    held = [each for each in parts if each.header[0].endswith("Open Positions")]
+    parts = [each for each in sections if "header" in map(key, each.header[1:2])]
+    held = [each for each in parts if key(each.header[0]).endswith("openpositions")]
     if not held:
         if line_with(grid, "Statement, Header, Field Name"):
             raise grid.error(
@@ -33,7 +34,7 @@ def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
     instruments = {
         row.text(name): row
         for part in parts
-        if part.header[0] == "Financial Instrument Information"
+        if key(part.header[0]) == "financialinstrumentinformation"
         for row in _data(part, _INSTRUMENTS)
         for name in ("symbol", "description")
     }
@@ -56,10 +57,7 @@ def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
 
 
 def _data(part: Section, columns: Synonyms) -> Iterator[Row]:
-    name, rows = part.header[0], part.grid.rows
-    end = next(
-        (at for at in range(part.start, part.end) if rows[at][:1] not in ([name], [""], [])),
-        part.end,
-    )
-    own = part._replace(end=end).rows({**columns, "role": "header"})
-    return (row for row in own if row.cells.pop("role", "") == "Data")
+    name, rows = key(part.header[0]), part.grid.rows
+    others = (at for at in range(part.start, part.end) if key([*rows[at], ""][0]) not in (name, ""))
+    own = part._replace(end=next(others, part.end)).rows({**columns, "role": "header"})
+    return (row for row in own if key(row.cells.pop("role", "")) == "data")

@@ -38,6 +38,7 @@ _OWN = (
 _SHARED = "symbol description multiplier strike expiry putcall quantity position side"
 _OF_OTHER_SECTIONS = "tradeprice tradedate tradeid buysell proceeds exdate direction datetime date"
 _OF_OUR_FORMAT = "underlying type vol iv style value ticker factor"
+_BEYOND_CHANCE = 5  # so many of Flex's names are Flex, however they are spaced
 _FRAMING = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
 
 
@@ -54,6 +55,8 @@ def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
             "FXRateToBase shows several currencies, but no column names them. Add Currency to "
             "the query."
         )
+    # A round trip through pandas makes 20220715.0 of a date, in a column that has blanks.
+    rows = [row.having(expiry=row.text("expiry").removesuffix(".0")) for row in rows]
     rows, day = _latest(grid, rows)
     if not any(row.text("detail") for row in rows):
         rows = [row.having(detail="lot" if row.text("opened") else "summary") for row in rows]
@@ -67,7 +70,9 @@ def _among(section: Section, keys: str) -> list[str]:
 
 def _is_flex(section: Section) -> bool:
     """Flex runs its words together, as MarkPrice. One such name among foreign ones is chance."""
-    own = [heading for heading in _among(section, _OWN) if heading.isalpha()]
+    own = _among(section, _OWN)
+    if len(own) < _BEYOND_CHANCE:
+        own = [heading for heading in own if heading.isalpha()]
     nothing_else = len(own + _among(section, _SHARED)) == sum(map(bool, section.header))
     return (
         section.has(_COLUMNS, "quantity")
@@ -89,7 +94,8 @@ def _to_its_end(section: Section) -> Section:
 
 def _latest(grid: Grid, rows: list[Row]) -> tuple[list[Row], date | None]:
     """A query over several days repeats the book for each."""
-    days = {text: day_in(text) for text in {row.text("reported") for row in rows} - {""}}
+    named = (row for row in rows if any(map(row.text, ("symbol", "description", "underlying"))))
+    days = {text: day_in(text) for text in {row.text("reported") for row in named} - {""}}
     if len(days) < 2:
         # A lone date with slashes may have its day first.
         return rows, next((day for text, day in days.items() if "/" not in text), None)

@@ -29,6 +29,7 @@ _MORE = {
     "ask": "ask",
 }
 _VENDORS = re.compile(r"(?i)/\w+|.* (Equity|Index|Comdty|Curncy)")
+_QUOTED_ROW = re.compile(r"(?<=\d) \(.*?\)(?=, \d| and \d|\.$)")
 _SIZES = {"REGULAR": listed.SHARES_A_CONTRACT, "MINI": 10.0}
 
 
@@ -42,6 +43,8 @@ def read(table: Table, schema: Schema) -> Statement | None:
         columns |= _column_of_options(table, columns)
     if not _is_foreign(table, columns, schema):
         return None
+    # The note on totals and footers quotes them, and they may name the holder.
+    table.grid.notes[:] = [_QUOTED_ROW.sub("", note) for note in table.grid.notes]
     others = {
         name or f"column {at + 1}": at
         for at, name in enumerate(table.header)

@@ -13,9 +13,12 @@ _COLUMNS = {
     "quantity": "qty quantity",
     "days": "days",
     "price": "mark",
+    "value": "markvalue netliq",
 }
 _TICKER = re.compile(r"[/$]?[A-Z0-9]{1,6}([./][A-Z]{1,3}|p[A-Z]?)?(:X[A-Z]{3})?|\w{8}\d")
-_END = re.compile(r"(?i)cash & sweep|overall |subtotal|totals?:|bp adjustment|available dollars")
+_TOTALS = re.compile(
+    r"(?i)overall (totals?|p/l)|(sub)?totals?:|subtotal|bp adjustment|available doll"
+)
 _TERMS = r"(?P<strike>[\d.,]+) (?P<right>CALL|PUT)"
 _OPTION = re.compile(rf"(?P<size>[\d/]+) (?P<tags>.*?)(?P<day>\d\d? [A-Z]{{3}} \d\d) (.*?){_TERMS}")
 _FUTURES_OPTION = re.compile(rf"1/(?P<size>[\d.,]+) .*?(?P<code>/\w+)?(:\w+)?( \(.*\))? {_TERMS}")
@@ -44,8 +47,10 @@ def _groups(section: Section) -> list[tuple[Row, list[Row]]]:
     groups: list[tuple[Row, list[Row]]] = []
     for row in section.rows(_COLUMNS):
         name = row.text("symbol")
-        if _END.match(name):
+        if name.lower().startswith("cash & sweep"):
             break
+        if _TOTALS.match(name):
+            continue
         if not any(map(row.text, set(_COLUMNS) - {"symbol"})) and not _TICKER.fullmatch(name):
             continue  # the title of the next group
         # A company's name may look like a ticker, but it comes first and has the shares.
@@ -70,7 +75,7 @@ def _held(head: Row, rows: list[Row], day: date | None) -> Iterator[Row]:
     if not rows and not (head.text("quantity") and head.text("price")):
         yield head.having(problem="is collapsed: expand every position, and export them again")
         return
-    contract, spot = symbols.parse(ticker), ""
+    contract, spot, named = symbols.parse(ticker), "", False
     root = contract.root if contract else ticker
     for row in rows or [head]:
         name = " ".join(row.text("symbol").split())
@@ -84,10 +89,10 @@ def _held(head: Row, rows: list[Row], day: date | None) -> Iterator[Row]:
             yield row
         elif name.endswith((" CALL", " PUT")):
             yield row.having(symbol=f"{root} {name}", asset="option")
-        elif spot:
+        elif named:
             yield row.having(problem="stands below no ticker of its own")
         else:
-            spot = row.text("price")
+            spot, named = row.text("price"), True
             if row.text("quantity") not in ("", "0") or len(rows) < 2:
                 yield row.having(symbol=ticker)
 
@@ -105,6 +110,8 @@ def _of_a_future(row: Row, name: str, root: str, day: date | None) -> Row:
     if name.endswith((" CALL", " PUT")):
         return row.having(symbol=f"/{root} {name}", asset="futures option")
     month = re.search(r"\b[A-Z][a-z]{2}-20\d\d", name)
+    if not (month or days or name.startswith("/") or "futur" in name.lower()):
+        return row.having(problem="stands below no ticker of its own")
     delivery = " " + month[0].replace("-", "") if month and not expiry else ""
     return row.having(symbol=f"/{root}{delivery}", asset="future")
 
