@@ -270,6 +270,22 @@ def test_bad_cells_are_named(write):
             so.read_positions(write("a.csv", text))
 
 
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("schwab_positions", '"MSFT","MICROSOFT CORP","-100","$252.99","-$25,299.00"'),
+        ("tos_position_statement", "+300"),
+        ("ib_flex", '"20220819"'),
+        ("bloomberg_tickers", "MSFT US Equity,-100,252.99"),
+    ],
+)
+@pytest.mark.parametrize("error", ["#N/A", "#REF!"])
+def test_a_row_of_errors_is_no_footer(name, cells, error, write):
+    failed = ",".join(error for _ in next(csv.reader([cells])))
+    with pytest.raises(so.InputError, match=f"{error} is a spreadsheet error"):
+        so.read_positions(write("a.csv", text_of(name).replace(cells, failed)))
+
+
 def test_an_export_is_checked_against_itself_and_the_market(run, write):
     def first_note(old, new, *more):
         path = write("export.csv", text_of("ib_flex").replace(old, new))

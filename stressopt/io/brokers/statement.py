@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
+from stressopt.base import checks
 from stressopt.io.tables import dates, numbers
 from stressopt.io.tables.grid import Cell, Grid, as_text
 from stressopt.io.tables.layout import key
@@ -73,8 +74,11 @@ class Section(NamedTuple):
     def has(self, synonyms: Synonyms, *names: str) -> bool:
         return set(names) <= set(self.columns(synonyms))
 
-    def rows(self, synonyms: Synonyms) -> Iterator[Row]:
+    def rows(self, synonyms: Synonyms) -> list[Row]:
         columns = self.columns(synonyms)
+        return without_errors(self.grid, list(self._rows(columns)), self.header, columns)
+
+    def _rows(self, columns: Mapping[str, int]) -> Iterator[Row]:
         width = max(at for at, heading in enumerate(self.header) if heading) + 1
         for at in range(self.start + 1, self.end):
             cells, line = self.grid.rows[at], self.grid.lines[at]
@@ -85,6 +89,23 @@ class Section(NamedTuple):
                 )
             if any(cell != "" for cell in cells):
                 yield Row(line, {name: cells[n] for name, n in columns.items() if n < len(cells)})
+
+
+def without_errors(
+    grid: Grid, rows: list[Row], header: Sequence[str], columns: Mapping[str, int]
+) -> list[Row]:
+    """Refuse a spreadsheet's errors before any row can pass for a footer on account of them."""
+    checks.refuse(
+        f"{grid.name} cannot be read",
+        (
+            f"row {row.line}, column {header[at]}: {row.cells[name]} is a spreadsheet error: "
+            "correct the cell, or export the file again"
+            for row in rows
+            for name, at in columns.items()
+            if numbers.is_error(row.cells.get(name, ""))
+        ),
+    )
+    return rows
 
 
 def sections(grid: Grid, starts: Sequence[int], rename: Mapping[str, str]) -> list[Section]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.io.brokers import listed, symbols
-from stressopt.io.brokers.statement import Row, Section, Statement
+from stressopt.io.brokers.statement import Row, Section, Statement, without_errors
 from stressopt.io.tables import numbers
 from stressopt.io.tables.grid import Cell, as_text
 from stressopt.io.tables.layout import key
@@ -56,6 +56,7 @@ def read(table: Table, schema: Schema) -> Statement | None:
         Row(line, {name: cells[at] for name, at in (others | named).items()})
         for line, cells in zip(table.lines.tolist(), table.cells, strict=True)
     ]
+    rows = without_errors(table.grid, rows, table.header, named)
     sized = [
         row.having(multiplier=_SIZES[s]) if (s := _size(row)) in _SIZES else row for row in rows
     ]
