@@ -51,7 +51,7 @@ def explain(result: Explained) -> Explanation:
     The `explain` package beside each kind of result registers how. So the modules that compute
     hold no words, and need not import what describes them.
     """
-    return result._explain()  # type: ignore[attr-defined]
+    raise NotImplementedError(f"Nothing explains a {type(result).__name__}.")
 
 
 def records_of(result: Explained) -> pd.DataFrame:

@@ -8,8 +8,7 @@ import pandas as pd
 
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array
-from stressopt.base.dated import between
-from stressopt.base.dated import by_date as by_date
+from stressopt.base.dated import between, by_date
 from stressopt.base.shocks import change_between
 from stressopt.errors import InputError
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels
+from stressopt.base.dated import by_date
 from stressopt.errors import InputError
-from stressopt.factors.history import by_date
 from stressopt.funds import periods
 from stressopt.funds.method import Method
 

@@ -31,18 +31,20 @@ class Answer(Explained):
         data = self.main.to_dict() | plain(self.extras)
         return data | {"notes": _distinct(self.cautions, data["notes"], self.notes)}
 
-    def _explain(self) -> Explanation:
-        story = explain(self.main)
-        return replace(
-            story,
-            cautions=_distinct(self.cautions, story.cautions),
-            facts=[*story.facts, *self.facts],
-            sections=[*story.sections, *self.sections],
-            notes=_distinct(story.notes, self.notes),
-        )
-
     def _records(self) -> pd.DataFrame:
         return records_of(self.main) if self.table is None else self.table
+
+
+@explain.register
+def _answer(answer: Answer) -> Explanation:
+    story = explain(answer.main)
+    return replace(
+        story,
+        cautions=_distinct(answer.cautions, story.cautions),
+        facts=[*story.facts, *answer.facts],
+        sections=[*story.sections, *answer.sections],
+        notes=_distinct(story.notes, answer.notes),
+    )
 
 
 def _distinct(*groups: Sequence[str]) -> list[str]:
