@@ -80,7 +80,7 @@ LAYOUTS = {
     "month names": RETURNS.assign(
         Month=MONTHS.strftime("%B"), Year=np.where(MONTHS.month == 1, MONTHS.strftime("%Y"), "")
     ).to_csv(index=False),
-    "year month day": RETURNS.set_index([MONTHS.year, MONTHS.month, MONTHS.day]).to_csv(
+    "year month day": RETURNS.set_index([1.0 * MONTHS.year, MONTHS.month, MONTHS.day]).to_csv(
         index_label=["year", "month", "day"]
     ),
     "estimates": pd.concat([SIGNED[:-1], SIGNED[-1:] + np.array([" (e)", "E", "†"])]).to_csv(),
@@ -202,6 +202,11 @@ def test_a_second_name_tells_series_apart_unless_one_fund_changed_hands(
     found = read("\n".join([f"{header},Date,Return", *rows]))
     assert list(found.columns) == names
     assert found.count().sum() == len(rows)
+
+
+def test_one_name_in_two_spellings_gets_a_caution(read):
+    found = read("Fund,Date,Return\nOak,2020-01-31,1%\nOAK,2020-02-29,2%\n")
+    assert "Oak, OAK are read as different series" in found.attrs["notes"][0]
 
 
 def test_a_nav_ends_at_its_first_zero_but_cannot_recover_from_one(read):

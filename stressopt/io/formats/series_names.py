@@ -1,5 +1,6 @@
 """Whose value each row is, in a long table or a grid of years."""
 
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,13 @@ def series_names(
             parts = (names, table.text(other))[:: 1 if column < other else -1]
             names = np.array([" ".join(each).strip() for each in zip(*parts, strict=True)], object)
             table.grid.note(f"series are named by {table.header[other]} too.")
+    distinct = pd.Series(pd.unique(names))
+    spelt = distinct.map(lambda each: unicodedata.normalize("NFKC", each).casefold().rstrip("."))
+    if (alike := spelt.duplicated(keep=False)).any():
+        table.grid.cautions.append(
+            f"{table.grid.name}: {listing(distinct[alike], most=6)} are read as different series. "
+            "If they are one, spell it one way."
+        )
     rename = {names[0]: name} if name and len(set(names)) == 1 else table.options.rename
     return np.array([rename.get(each, each) for each in names], dtype=object)
 

@@ -34,20 +34,24 @@ def _is_dated(row: Sequence[Cell]) -> bool:
     return bool(row) and bool(dates.split(row[0]) or dates.is_year(row[0]))
 
 
+def _width(row: Sequence[Cell]) -> int:
+    return len(row) - row.count("")
+
+
 def below_details(grid: Grid) -> int:
     """The first row below any block of details that could be taken for the table."""
     rows = grid.rows[:SEARCHED_ROWS]
     dated = [at for at, row in enumerate(rows) if _is_dated(row)]
     first = next((at for at, then in pairwise(dated) if then == at + 1), 0)
     for header in reversed(range(max(first - _MOST_CODE_ROWS - 1, 0), first)):
-        names = rows[header][: reach(rows[header])]
+        names = [cell for cell in rows[header] if cell != ""]
         if names and key(names[0]) in DATE_HEADERS | {"year"} and not any(map(is_value, names)):
-            if len(set(names)) < max(len(names), *(reach(rows[at]) for at in dated)):
+            if len(set(names)) < max(len(names), *(_width(rows[at]) for at in dated)):
                 return 0  # the names stand higher up
             details = (
                 at + 1
                 for at, row in enumerate(rows[:header])
-                if reach(row) > len(names) or any(map(is_value, row))
+                if _width(row) > len(names) or any(map(is_value, row))
             )
             return max(details, default=0)
     return 0
@@ -65,7 +69,7 @@ def join_date_parts(grid: Grid, layout: Layout) -> None:
     year = ""
     for at in (*layout.headings, *layout.body):
         row = grid.rows[at] + [""] * (len(keys) - len(grid.rows[at]))
-        stated, part, *day = (as_text(row[column]) for column in columns)
+        stated, part, *day = (re.sub(r"[.,]0+$", "", as_text(row[c])) for c in columns)
         year = stated or year  # a year may stand only on its first row
         part = f"Q{part.upper().strip('Q')}" if period == "quarter" else part
         date = "-".join([year, str(dates.month_number(part) or part), *day])
