@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, books, funds, peers, scaling, smiles
+from benchmarks import accuracy, books, funds, peers, proofs, scaling, smiles
 
 BENCHMARKS = {
     "delta-gamma": books.delta_gamma,
@@ -17,7 +17,9 @@ BENCHMARKS = {
     "files": scaling.reading_files,
     "workers": scaling.two_workers,
     "search": accuracy.search,
-    "rugged": accuracy.rugged_books,
+    "proofs": proofs.seeded_books,
+    "large-proofs": proofs.large_books,
+    "scip": proofs.beside_scip,
     "budget": accuracy.budgeted_search,
     "surfaces": accuracy.surfaces,
     "distributions": accuracy.distributions,

@@ -6,7 +6,7 @@ import pandas as pd
 import stressopt as so
 from benchmarks.measuring import DATA, NO_DATA, clean
 from tests.support import oracles
-from tests.support.books import butterfly_book, hedged_book, hidden
+from tests.support.books import hedged_book, hidden
 
 
 def within(losses, best, tolerance):
@@ -26,7 +26,7 @@ def search():
             scale = np.abs(book.pnl(radius * root.T)).max()
             rows.append(
                 {
-                    "search": so.value_in_stress(book, market).loss,
+                    "search": so.value_in_stress(book, market, method="search").loss,
                     "search with no gradient": so.value_in_stress(hidden(book), market).loss,
                     "2,000 starts": oracles.multistart_worst_loss(
                         book, market, radius, 2000, polished=6
@@ -39,18 +39,6 @@ def search():
         losses = pd.DataFrame(rows)
         for name, found in losses.items():
             yield f"{underlyings} underlyings, {name}: {within(found, losses.max(axis=1), 0.001)}"
-
-
-def rugged_books():
-    rows = []
-    for book, market in (butterfly_book(10, seed, each=15) for seed in range(12)):
-        losses = [so.value_in_stress(book, market, seed=seed).loss for seed in range(4)]
-        rows.append([losses[0], max(losses)])
-    found, best = np.transpose(rows)
-    yield (
-        "150 butterflies on 10 underlyings, one seed against the best of four: "
-        f"{within(found, best, 0.001)}"
-    )
 
 
 def budgeted_search():

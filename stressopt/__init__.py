@@ -23,8 +23,10 @@ from stressopt.io.public import (
     read_covariance,
     read_levels,
     read_positions,
+    read_quotes,
     read_returns,
     read_table,
+    read_vol_surface,
 )
 from stressopt.pnl.function import Function
 from stressopt.pnl.holdings import Holdings
@@ -108,8 +110,10 @@ __all__ = [
     "read_covariance",
     "read_levels",
     "read_positions",
+    "read_quotes",
     "read_returns",
     "read_table",
+    "read_vol_surface",
     "replay",
     "reverse_stress",
     "sensitivities",

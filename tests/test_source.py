@@ -27,7 +27,9 @@ def test_only_a_models_operators_import_in_a_circle():
     imports = [np.isin(names, list(graph.find_modules_directly_imported_by(n))) for n in names]
     _, groups = connected_components(np.array(imports), connection="strong")
     circled = {name for name, group in zip(names, groups, strict=True) if sum(groups == group) > 1}
-    assert circled == {f"stressopt.pnl.{name}" for name in ("model", "embedded", "portfolio")}
+    assert circled == {
+        f"stressopt.pnl.{name}" for name in ("model", "embedded", "polynomial", "portfolio")
+    }
 
 
 @pytest.mark.parametrize(

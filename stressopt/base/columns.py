@@ -10,7 +10,7 @@ import pandas as pd
 from stressopt.base import checks
 from stressopt.base.arrays import Array, Mask
 from stressopt.base.faults import Faults
-from stressopt.base.labels import listing, locate, names
+from stressopt.base.labels import listing, locate, names, require_frame
 from stressopt.errors import InputError
 
 SIDES = dict.fromkeys(["buy", "b", "bought", "long", "l"], 1.0) | dict.fromkeys(
@@ -36,8 +36,7 @@ class Columns:
     def __init__(
         self, frame: pd.DataFrame, what: str, required: Sequence[str], optional: Sequence[str]
     ) -> None:
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"The {what} must be a DataFrame, not {type(frame).__name__}.")
+        require_frame(frame, f"The {what}")
         if frame.empty:
             raise InputError(f"The {what} have no rows.")
         present = names(frame.columns, f"The header of the {what}")

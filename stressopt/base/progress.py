@@ -24,11 +24,13 @@ class _Display:
         done = self.done[what] = self.done.get(what, 0) + count
         if done == total:
             del self.done[what]
+        self.show(f"{what}: {done:,}" + (f" of {total:,}" if total else ""))
+
+    def show(self, text: str) -> None:
         now = time.monotonic()
         if now < self.due:
             return
-        of_total = f" of {total:,}" if total else ""
-        line = f"{what}: {done:,}{of_total} ({now - self.started:.0f} s)"
+        line = f"{text} ({now - self.started:.0f} s)"
         if sys.stderr.isatty():
             print(f"\r{line:<{self.drawn}}", end="", file=sys.stderr, flush=True)
             self.drawn, self.due = len(line), now + _SECONDS_BETWEEN_REDRAWS
@@ -79,3 +81,9 @@ def advance(what: str, count: int = 1, total: int | None = None) -> None:
     """Report that `count` more units of work are done."""
     if display := _display.get():
         display.advance(what, count, total)
+
+
+def report(text: str) -> None:
+    """Report how work stands, where it is not a matter of counting."""
+    if display := _display.get():
+        display.show(text)

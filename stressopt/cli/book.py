@@ -7,7 +7,9 @@ from stressopt.cli.case import Book, CaseOptions, RegionOptions, SearchOptions
 from stressopt.cli.moves import Move
 from stressopt.cli.options import Jobs, Repeated, flag, number
 from stressopt.errors import InputError
+from stressopt.io.alternatives import better_assumptions
 from stressopt.io.books import read_book
+from stressopt.io.brokers.privacy import discretion
 from stressopt.io.candidates import read_candidates
 from stressopt.io.case import COMPARED
 from stressopt.io.inputs import Inputs
@@ -63,11 +65,12 @@ def worst(
     rivals = (
         [read_book(inputs, compare, case.pricing)] if compare and compare != "delta-gamma" else []
     )
-    (model, *others), market, views = case.load(inputs, book, search.moves, rivals)
+    (model, *others), market, views, known = case.load(inputs, book, search.moves, rivals)
     result = value_in_stress(
         model, market, boundary=boundary, views=views, **region.keywords, **search.keywords
     )
     answer = Answer(result)
+    extras.add_assumptions(answer, result, better_assumptions(model, market, known), search.seed)
     extras.add_probability(answer, result, samples, search.seed)
     extras.add_delta_gamma(answer, model, result)
     shared: dict[str, Any] = {"views": views, "seed": search.seed, "n_jobs": search.jobs}
@@ -82,7 +85,8 @@ def worst(
         )
     extras.add_var(answer, model, market, region.keywords["alpha"], asked=var)
     if compare:
-        models = {"book": model, compare: others[0] if others else extras.delta_gamma_of(model)}
+        name = discretion(inputs.hashes, inputs.notes)(compare)
+        models = {"book": model, name: others[0] if others else extras.delta_gamma_of(model)}
         answer.include(
             "comparison", comparisons.compare_models(models, market, **region.keywords, **shared)
         )
@@ -130,12 +134,13 @@ def reverse(
     samples: Samples = None,
 ) -> Answer:
     """Find the most likely way to lose a given amount."""
-    (model,), market, views = case.load(inputs, book, search.moves)
+    (model,), market, views, known = case.load(inputs, book, search.moves)
     result = reverse_stress(model, market, number(loss, "--loss"), views=views, **search.keywords)
     answer = Answer(result)
     if scenarios is not None or variance_explained is not None:
         count = 1 if scenarios is None else scenarios
         answer.main = alternatives_to(result, count, min_likelihood, variance_explained, rescale)
+    extras.add_assumptions(answer, result, better_assumptions(model, market, known), search.seed)
     extras.add_probability(answer, result, samples, search.seed)
     if components:
         extras.add_components(answer, market, result.scenario)
@@ -164,7 +169,7 @@ def whatif(
         raise InputError(
             "Give a scenario with --set or with --episode, or rank the past with --history."
         )
-    (model,), market, views = case.load(
+    (model,), market, views, _ = case.load(
         inputs, book, [Move.parse(each, "--set") for each in moves or ()]
     )
     episodes = None if history is None else worst_episodes(model, market, history, n_jobs=jobs)
@@ -211,7 +216,7 @@ def hedge(
 ) -> Answer:
     """Find the quantities of candidate instruments that lower the worst loss most."""
     offered = read_candidates(inputs, candidates, case.pricing)
-    (model, *instruments), market, _ = case.load(inputs, book, others=list(offered.books.values()))
+    (model, *instruments), market, *_ = case.load(inputs, book, others=list(offered.books.values()))
     found = best_hedge(
         model,
         market,

@@ -12,9 +12,11 @@ from stressopt.cli.moves import Move, as_views, implied_shocks
 from stressopt.cli.options import Jobs, Repeated, flag, number, pairs
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
-from stressopt.io.books import BookFile, Pricing, read_book
+from stressopt.io.books import read_book
 from stressopt.io.case import DISTRIBUTIONS, MarketSource, load_case
 from stressopt.io.inputs import Inputs
+from stressopt.io.market_extras import Extras
+from stressopt.io.pricing import BookFile, Market, Pricing
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.solvers.registry import SOLVERS
 from stressopt.stress.core.views import View
@@ -38,6 +40,7 @@ class Case(NamedTuple):
     models: list[PnLModel]
     market: Distribution
     views: list[View]
+    known: Market
 
 
 @dataclass(frozen=True)
@@ -95,8 +98,23 @@ class CaseOptions:
     no_ageing: Annotated[
         bool, flag(_BOOK, "Apply the horizon's move at once.", name="--no-ageing")
     ] = False
+    smile: Annotated[
+        bool, flag(_BOOK, "Slide volatilities along the skew as spot moves.", name="--smile")
+    ] = False
+    quotes: Annotated[
+        Repeated, flag(_BOOK, "Today's chain, for the smile and for missing volatilities.", "FILE")
+    ] = None
+    vol_surface: Annotated[
+        Repeated, flag(_BOOK, "A history of surfaces, for skew and term factors.", "NAME=FILE")
+    ] = None
+    timing: Annotated[
+        str, flag(_BOOK, "early, or late: the move comes after options have expired.", "WHEN")
+    ] = "early"
     base_currency: Annotated[
-        str | None, flag(_BOOK, "For holdings: the currency of their values.", "CODE")
+        str | None, flag(_BOOK, "The currency of the P&L, and of holdings' values.", "CODE")
+    ] = None
+    fx: Annotated[
+        Repeated, flag(_BOOK, "A currency's price: EUR=EUR_USD, or JPY=1/USDJPY.", "CODE=COLUMN")
     ] = None
     surface: Annotated[
         str, flag(_BOOK, "For a table of scenarios: polynomial or loess.", "NAME")
@@ -113,10 +131,12 @@ class CaseOptions:
             number(self.rate, "--rate"),
             not self.no_ageing,
             vol_factor,
-            self.base_currency,
+            self.base_currency and self.base_currency.strip(),
             self.surface,
             pairs(self.shock, "--shock"),
             self.ignore_missing,
+            self.smile,
+            self.timing,
         )
 
     def load(
@@ -136,18 +156,23 @@ class CaseOptions:
             repair=self.repair_cov,
             ignore_missing=self.ignore_missing,
             more_shocks=implied_shocks(moves) | pairs(self.shock, "--shock"),
+            extras=Extras(
+                {code.upper(): column for code, column in pairs(self.fx, "--fx").items()},
+                self.quotes or (),
+                self.vol_surface or (),
+            ),
         )
-        models, market = load_case(inputs, books, source)
+        models, market, known = load_case(inputs, books, source)
         if not any(each.prices_options for each in books) and self.pricing.for_options:
             inputs.notes.append(
-                "--rate, --vol-factor and --no-ageing apply only to a positions file."
+                "--rate, --vol-factor, --no-ageing, --smile and --timing apply only to positions."
             )
         held = declared_shocks(models[0])
         if clashes := [n for n, kind in self.pricing.shocks.items() if held.get(n, kind) != kind]:
             raise InputError(
                 f"--shock cannot change {listing(clashes)}: the book sets its kind of change."
             )
-        return Case(models, market, as_views(moves, models[0], market))
+        return Case(models, market, as_views(moves, models[0], market), known)
 
 
 @dataclass(frozen=True)
@@ -180,6 +205,9 @@ class SearchOptions:
     bound: Annotated[Repeated, flag(_SEARCH, "Such as SPX=-20%:10%.", "FACTOR=LOW:HIGH")] = None
     method: Annotated[str, flag(_SEARCH, f"{', '.join(SOLVERS)}.", "NAME")] = "auto"
     budget: Annotated[int | None, flag(_SEARCH, "The most calls of a slow pricer.", "N")] = None
+    gap: Annotated[
+        str | None, flag(_SEARCH, "Prove the answer to within this share, such as 1%.", "SHARE")
+    ] = None
     seed: Annotated[int, flag(_SEARCH, "Of every random step.", "N")] = 0
     jobs: Jobs = None
 
@@ -195,4 +223,5 @@ class SearchOptions:
             "budget": self.budget,
             "seed": self.seed,
             "n_jobs": self.jobs,
+            "gap": None if self.gap is None else number(self.gap, "--gap"),
         }

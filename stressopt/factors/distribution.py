@@ -181,7 +181,7 @@ class Distribution(ABC):
         [True, False]
         """
         factors = tuple(self.factors)
-        if isinstance(x, pd.DataFrame):
+        if hasattr(x, "columns"):  # another library's table must not be taken by position
             frame = labels.numeric(x, "The scenarios")
             x = frame.to_numpy()[:, labels.locate(factors, tuple(frame.columns), "the scenarios")]
         space, x = space_of(self, factors), np.atleast_2d(np.asarray(x, dtype=float))

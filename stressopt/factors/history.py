@@ -10,7 +10,6 @@ from stressopt.base import checks, labels
 from stressopt.base.arrays import Array
 from stressopt.base.dated import between, by_date
 from stressopt.base.shocks import change_between
-from stressopt.errors import InputError
 
 _DOMINANT = 0.15  # one change's share of a factor's variance that suggests a fault in the data
 _RECENT_ROWS = 365  # from which the trading week is read
@@ -28,8 +27,7 @@ class History:
 
     @classmethod
     def of(cls, levels: pd.DataFrame, shocks: Mapping[str, str]) -> "History":
-        if not isinstance(levels, pd.DataFrame):
-            raise InputError(f"The levels must be a DataFrame, not {type(levels).__name__}.")
+        labels.require_frame(levels, "The levels")
         columns = labels.locate(shocks, labels.names(levels.columns, "The levels"), "the levels")
         needed = labels.numeric(levels.iloc[:, columns], "The levels", gaps=True)
         needed = by_date(needed, "the levels").dropna(how="all")

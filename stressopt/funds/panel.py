@@ -100,7 +100,8 @@ def _dated(
     frame: pd.DataFrame, what: str, start: checks.DateLike | None, end: pd.Timestamp | None
 ) -> pd.DataFrame:
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
-    if not isinstance(frame, pd.DataFrame) or pd.api.types.is_numeric_dtype(frame.index):
+    labels.require_frame(frame, what.capitalize())
+    if pd.api.types.is_numeric_dtype(frame.index):
         raise InputError(f"{what.capitalize()} must be a DataFrame with dates as its index.")
     frame = by_date(frame, what).loc[
         None if start is None else checks.day(start, "history_start") : end

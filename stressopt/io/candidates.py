@@ -8,14 +8,15 @@ import pandas as pd
 
 from stressopt.base.columns import Columns
 from stressopt.errors import InputError
-from stressopt.io.books import BookFile, Pricing, option_file
 from stressopt.io.brokers import exports
 from stressopt.io.brokers.exports import Held
 from stressopt.io.brokers.layouts import other
 from stressopt.io.formats import greeks
 from stressopt.io.formats.positions import POSITIONS, holds_positions, positions
 from stressopt.io.inputs import Inputs
+from stressopt.io.option_books import option_file
 from stressopt.io.plugin import plugin_path
+from stressopt.io.pricing import BookFile, Pricing
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import Schema, about, records

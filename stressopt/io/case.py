@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,13 +17,14 @@ from stressopt.factors.elliptical import Gaussian
 from stressopt.factors.fitted import Fitted
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
-from stressopt.io.books import BookFile, Market
 from stressopt.io.formats import greeks, market_dates
 from stressopt.io.formats.covariance import covariance
 from stressopt.io.formats.levels import joined, levels
 from stressopt.io.formats.series import Series
 from stressopt.io.inputs import Inputs, named_file
+from stressopt.io.market_extras import Extras
 from stressopt.io.plugin import plugin_path
+from stressopt.io.pricing import BookFile, Market
 from stressopt.io.tables.records import about
 from stressopt.pnl.embedded import Embedded
 from stressopt.pnl.model import PnLModel, declared_shocks
@@ -67,38 +68,49 @@ class MarketSource:
     repair: bool = False
     ignore_missing: bool = False
     more_shocks: Mapping[str, str] = field(default_factory=dict)
+    extras: Extras = field(default_factory=Extras)
 
 
-def load_case(
-    inputs: Inputs, books: Sequence[BookFile], source: MarketSource
-) -> tuple[list[PnLModel], Distribution]:
-    """Each book's model, and one distribution that covers them all."""
+class Loaded(NamedTuple):
+    """Each book's model, one distribution that covers them all, and what they were built on."""
+
+    models: list[PnLModel]
+    distribution: Distribution
+    market: Market
+
+
+def load_case(inputs: Inputs, books: Sequence[BookFile], source: MarketSource) -> Loaded:
     as_of = None if source.as_of is None else checks.last_day(source.as_of, "--as-of")
     if plugin_path(source.distribution):
-        return _from_plugin(inputs, books, source, as_of)
-    if bool(source.files) == (source.cov is not None):
+        load = _from_plugin
+    elif bool(source.files) == (source.cov is not None):
         raise InputError("Give either --market FILE (levels by date) or --cov FILE, and not both.")
-    load = _from_covariance if source.cov else _from_history
-    return load(inputs, books, source, as_of)
+    else:
+        load = _from_covariance if source.cov else _from_history
+    if source.extras.fx and load is not _from_history:
+        raise InputError("--fx names columns of levels, so it needs --market.")
+    loaded = load(inputs, books, source, as_of)
+    source.extras.check_used(loaded.models, loaded.market, inputs)
+    return loaded
 
 
 def _from_plugin(
     inputs: Inputs, books: Sequence[BookFile], source: MarketSource, as_of: pd.Timestamp | None
-) -> tuple[list[PnLModel], Distribution]:
+) -> Loaded:
     if source.files or source.cov:
         raise InputError(
             "A distribution from a file.py is complete, so it takes no --market or --cov."
         )
     market = inputs.plugin(source.distribution, Distribution)  # type: ignore[type-abstract]
-    models = [book.build(Market(None, as_of)) for book in books]
-    return [
-        _covered(inputs, each, market.factors, source.distribution, source) for each in models
-    ], market
+    known = source.extras.added_to(Market(None, as_of), inputs)
+    models = [book.build(known) for book in books]
+    models = [_covered(inputs, m, market.factors, source.distribution, source) for m in models]
+    return Loaded(models, market, known)
 
 
 def _from_covariance(
     inputs: Inputs, books: Sequence[BookFile], source: MarketSource, as_of: pd.Timestamp | None
-) -> tuple[list[PnLModel], Distribution]:
+) -> Loaded:
     assert source.cov is not None
     if source.estimator or source.start or source.end:
         raise InputError(
@@ -108,7 +120,8 @@ def _from_covariance(
     spelling = {old: new for new, old in _spelling(inputs, books, list(cov.columns)).items()}
     cov = cov.rename(index=spelling, columns=spelling)
     names = Market(None, as_of, every_date=pd.DataFrame(columns=cov.columns))
-    models = [book.build(names) for book in books]
+    known = source.extras.added_to(names, inputs)
+    models = [book.build(known) for book in books]
     models = [
         _covered(inputs, model, list(cov.columns), source.cov.name, source) for model in models
     ]
@@ -118,7 +131,7 @@ def _from_covariance(
         f"The covariance in {source.cov.name} is taken to cover the horizon.",
         *market.notes,
     )
-    return models, market
+    return Loaded(models, market, known)
 
 
 def _given(cov: pd.DataFrame, source: MarketSource) -> Distribution:
@@ -134,7 +147,7 @@ def _given(cov: pd.DataFrame, source: MarketSource) -> Distribution:
 
 def _from_history(
     inputs: Inputs, books: Sequence[BookFile], source: MarketSource, as_of: pd.Timestamp | None
-) -> tuple[list[PnLModel], Distribution]:
+) -> Loaded:
     if any(book.in_shifts for book in books):
         raise InputError("ORE sensitivities are per shift, so they need ORE's covariance as --cov.")
     wanted = [*(name for book in books for name in book.wanted), *source.more_shocks]
@@ -152,15 +165,17 @@ def _from_history(
         return frame
 
     files = [named_file(each)[1].name for each in source.files]
-    history = joined([inputs.series(each, interpret, wanted) for each in source.files], files)
-    spelling = _spelling(inputs, books, available)
-    history = history.reindex(columns=list(dict.fromkeys(available)))
+    where, read = labels.listing(files), [*wanted, *source.extras.fx_columns]
+    history = joined([inputs.series(each, interpret, read) for each in source.files], files)
+    history = source.extras.with_rates(
+        history.reindex(columns=list(dict.fromkeys(available))), where
+    )
+    spelling = _spelling(inputs, books, history.columns.tolist())
     history = pd.concat(
         [history, *(history[old].rename(new) for new, old in spelling.items())], axis=1
     )
     to_close |= {new: to_close[old] for new, old in spelling.items() if old in to_close}
 
-    where = labels.listing(files)
     used = history.loc[:, history.columns.isin(wanted)]
     if empty := market_dates.without_levels(used, as_of, where, allowed=source.ignore_missing):
         history, used = history.drop(columns=empty), used.drop(columns=empty)
@@ -174,6 +189,8 @@ def _from_history(
 
     window = {"start": source.start, "end": source.end, "estimator": source.estimator or "sample"}
     known = Market(history.loc[:as_of], as_of, tuple(chained), history, window)
+    known = source.extras.added_to(known, inputs)
+    history = known.every_date
     models = [book.build(known) for book in books]
     models = [_covered(inputs, model, list(history.columns), where, source) for model in models]
     whole = (
@@ -196,7 +213,7 @@ def _from_history(
         **options,
     )
     market.levels = {name: at for name, at in (market.levels or {}).items() if name not in chained}
-    return models, market
+    return Loaded(models, market, known)
 
 
 def _kind(source: MarketSource) -> tuple[type[Fitted], dict[str, Any]]:

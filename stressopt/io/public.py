@@ -12,11 +12,13 @@ from stressopt.errors import InputError
 from stressopt.funds import periods
 from stressopt.io.brokers.exports import Held
 from stressopt.io.brokers.privacy import discretion
+from stressopt.io.formats.chains import chain
 from stressopt.io.formats.covariance import covariance
 from stressopt.io.formats.levels import joined, levels
 from stressopt.io.formats.positions import export_or_table, positions
 from stressopt.io.formats.returns import changes
 from stressopt.io.formats.series import read_series
+from stressopt.io.formats.vol_surfaces import vol_surface
 from stressopt.io.tables import dates, numbers
 from stressopt.io.tables.grid import Grid, read_grid
 from stressopt.io.tables.options import ReadKeywords, ReadOptions
@@ -121,6 +123,75 @@ def read_positions(
     held = found if isinstance(found, Held) else positions(found)
     held.faults.refuse()
     return _noted(held.frame, grid)
+
+
+def read_quotes(
+    path: File, underlying: str | None = None, **options: Unpack[ReadKeywords]
+) -> pd.DataFrame:
+    """Read an option chain for `Smile.estimate`, without its stale and placeholder quotes.
+
+    Parameters
+    ----------
+    path
+        Cboe's quote table, a chain from yfinance, or positions with no quantity.
+    underlying
+        The name to give the chain's underlying. By default the file's own.
+    **options
+        As in `read_table`.
+
+    Returns
+    -------
+    DataFrame
+        `underlying`, `type`, `strike` and `expiry`, with `vol`, the mid `price`, or both.
+
+    Raises
+    ------
+    InputError
+        If the file names no contracts, or has no live quote.
+
+    Examples
+    --------
+    >>> import pathlib, stressopt as so
+    >>> text = "symbol,bid,ask\\nSPXW240621P04000000,9,11\\nSPXW240621P03000000,0,1\\n"
+    >>> _ = pathlib.Path("chain.csv").write_text(text)
+    >>> so.read_quotes("chain.csv")[["underlying", "strike", "price"]].to_numpy().tolist()
+    [['SPX', 4000.0, 10.0]]
+    """
+    grid, reading = _open(path, options)
+    return _noted(chain(grid, reading, underlying).quotes, grid)
+
+
+def read_vol_surface(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
+    """Read a history of implied volatility surfaces, for `VolSurface.fit`.
+
+    Parameters
+    ----------
+    path
+        Dates, with a column such as `iv_90_3m` for each strike in percent of spot and each
+        tenor in d, w, m or y. Or the four columns date, moneyness, tenor and vol.
+    **options
+        As in `read_table`.
+
+    Returns
+    -------
+    DataFrame
+        Decimals by date, in columns such as `iv_90_3m`. Holes stay empty.
+
+    Raises
+    ------
+    InputError
+        If the file has neither layout, or its strikes are not relative to spot.
+
+    Examples
+    --------
+    >>> import pathlib, stressopt as so
+    >>> text = "date,moneyness,tenor,vol\\n2024-03-01,0.9,3m,24.5\\n2024-03-01,1,3m,18\\n"
+    >>> _ = pathlib.Path("surfaces.csv").write_text(text)
+    >>> so.read_vol_surface("surfaces.csv").iloc[0].to_dict()
+    {'iv_90_3m': 0.245, 'iv_100_3m': 0.18}
+    """
+    grid, reading = _open(path, options)
+    return _noted(vol_surface(grid, reading), grid)
 
 
 def read_levels(*paths: File | Mapping[str, File], **options: Unpack[ReadKeywords]) -> pd.DataFrame:

@@ -2,16 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.arrays import Array, Indices, Stencil
+from stressopt.base.arrays import Array, Indices, Mask, Stencil
+from stressopt.base.labels import locate
 from stressopt.base.quadratic import Quadratic
 from stressopt.errors import ModelError
 from stressopt.pnl import guard
-from stressopt.pnl.model import PnLModel, describe, has_gradient, slopes_of
+from stressopt.pnl.model import (
+    Hints,
+    PnLModel,
+    declared_shocks,
+    describe,
+    has_gradient,
+    hints_of,
+    slopes_of,
+)
+from stressopt.pnl.polynomial import QuadraticModel
 
 
 class Embedded(PnLModel):
@@ -60,6 +72,34 @@ class Embedded(PnLModel):
         likeness = self.model.proxy(self._narrow(lower), self._narrow(upper))
         return None if likeness is None else Embedded(likeness, self.shocks, self.weight)
 
+    def additive_terms(self) -> Sequence[PnLModel] | None:
+        terms, wrapped = self.model.additive_terms(), []
+        for term in terms or ():
+            own = declared_shocks(term)
+            locate(own, self._own_factors, "the factors of the model that this term belongs to")
+            converted = [self.shocks.get(name, kind) != kind for name, kind in own.items()]
+            form = Embedded(term).quadratic_form() if any(converted) else None
+            for piece in [term] if form is None else _by_converted(own, form, np.array(converted)):
+                moving = [name for name in piece.factors if name in self.shocks]
+                shocks = {name: self.shocks[name] for name in moving or self.factors[:1]}
+                wrapped.append(Embedded(piece, shocks, self.weight))
+        return None if terms is None else wrapped
+
+    def curvature_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+        lower, upper = self._narrow(lower), self._narrow(upper)
+        if len(self._from_log):
+            found = self._curvature_in_logs(lower, upper)
+        else:
+            found = self.model.curvature_bounds(lower, upper)
+        if found is None:
+            return None
+        least, greatest = (
+            self._widen(self.weight * np.broadcast_to(e, lower.shape)) for e in found
+        )
+        if np.isnan(least).any() or np.isnan(greatest).any():
+            raise ModelError("The model's curvature_bounds returned NaN.")
+        return (least, greatest) if self.weight > 0 else (greatest, least)
+
     def breakdown(self, x: Array) -> pd.DataFrame:
         return self.weight * self.model.breakdown(self._narrow(x))
 
@@ -69,6 +109,28 @@ class Embedded(PnLModel):
 
     def cautions(self, x: Array) -> Sequence[str]:
         return self.model.cautions(self._narrow(x))
+
+    def _curvature_in_logs(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+        """By the chain rule, which needs the slope too: so only for a quadratic form."""
+        if (form := Embedded(self.model).quadratic_form()) is None:
+            return None
+        hessian = np.zeros((len(form.linear),) * 2) if form.hessian is None else form.hessian
+        slope = form.linear + 0.5 * (lower + upper) @ hessian
+        range_of_slope, own = 0.5 * (upper - lower) @ np.abs(hessian), np.diag(hessian)
+        in_logs = np.isin(np.arange(len(own)), self._from_log)
+        # With g the growth of the level, it is g (slope + g own), and each part has its extremes.
+        extremes = [
+            np.where(
+                in_logs, (1 + outer) * (slope + side * range_of_slope + (1 + inner) * own), own
+            )
+            for outer, inner, side in product((lower, upper), (lower, upper), (-1, 1))
+        ]
+        return np.min(extremes, axis=0), np.max(extremes, axis=0)
+
+    def _term_hints(self) -> Hints:
+        hints = hints_of(self.model)
+        kinks = {name: each * [[1], [self.weight]] for name, each in hints.kinks.items()}
+        return hints._replace(kinks=kinks)
 
     def _has_gradient(self) -> bool:
         return has_gradient(self.model)
@@ -105,6 +167,30 @@ class Embedded(PnLModel):
 
     def _widen(self, own: Array) -> Array:
         return _gather(own, self._outwards, len(self._moving))
+
+
+def _by_converted(shocks: Mapping[str, str], form: Quadratic, converted: Mask) -> list[PnLModel]:
+    """A quadratic in pieces: one for each factor to convert, or pair with one, and the rest."""
+    names, size = np.array(list(shocks), dtype=object), len(shocks)
+    hessian = np.zeros((size, size)) if form.hessian is None else form.hessian
+    rest = np.flatnonzero(~converted)
+    pieces: list[tuple[Any, Array, Array]] = [
+        (rest, form.linear[rest], hessian[np.ix_(rest, rest)])
+    ] * bool(len(rest))
+    pieces += [
+        ([i], form.linear[[i]], hessian[i, i].reshape(1, 1)) for i in np.flatnonzero(converted)
+    ]
+    pairs = np.argwhere(np.triu(hessian, k=1) * (converted | converted[:, None]))
+    pieces += [(pair, np.zeros(2), hessian[tuple(pair)] * (1 - np.eye(2))) for pair in pairs]
+    return [
+        QuadraticModel(
+            tuple(names[at]),
+            Quadratic(0.0 if place else form.constant, linear, curved),
+            {name: shocks[name] for name in names[at]},
+            None,
+        )
+        for place, (at, linear, curved) in enumerate(pieces)
+    ]
 
 
 def _gather(values: Array, columns: Indices, present: int) -> Array:

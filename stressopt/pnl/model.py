@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TypeVar
+from types import MappingProxyType
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,18 @@ WHOLE_BOOK = "book"
 """The desk, or the position, of a model that has no finer parts."""
 
 Model = TypeVar("Model", bound="PnLModel")
+
+
+class Hints(NamedTuple):
+    """What a built-in term of a sum can add, to speed a proof.
+
+    `cost` is the work of one scenario, in European prices. `kinks` has, by factor, a row of the
+    changes at which the slope jumps and a row of those jumps.
+    """
+
+    cost: int = 1
+    kinks: Mapping[str, Array] = MappingProxyType({})
+    curvature_is_estimate: bool = False
 
 
 class PnLModel(ABC):
@@ -130,6 +143,36 @@ class PnLModel(ABC):
         """
         return None
 
+    def additive_terms(self) -> Sequence["PnLModel"] | None:
+        """Models of a few factors each that add up to this one, by which its worst loss is proved.
+
+        Returns
+        -------
+        sequence of PnLModel, or None
+            Each has a `quadratic_form`, or at most six factors and `curvature_bounds`. By
+            default the model itself, if it has either.
+        """
+        has_bounds = type(self).curvature_bounds is not PnLModel.curvature_bounds
+        return [self] if has_bounds or self.quadratic_form() is not None else None
+
+    def curvature_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+        """Limits on the second derivative in each factor, which hold throughout each of some boxes.
+
+        A proof is only as true as these are. A kink within a box counts as a second derivative
+        of twice its jump in slope, over the box's width.
+
+        Parameters
+        ----------
+        lower, upper
+            (boxes, factors) arrays of opposite corners.
+
+        Returns
+        -------
+        tuple of ndarray, or None
+            The least and the greatest, each of shape (boxes, factors).
+        """
+        return None
+
     def breakdown(self, x: Array) -> pd.DataFrame:
         """The P&L by position.
 
@@ -229,6 +272,9 @@ class PnLModel(ABC):
         self.as_of, self.levels = description.as_of, description.levels
         self.notes = description.notes
 
+    def _term_hints(self) -> Hints:
+        return Hints()
+
     def _has_gradient(self) -> bool:
         return type(self).pnl_and_gradient is not PnLModel.pnl_and_gradient
 
@@ -280,6 +326,10 @@ def described_as(model: Model, description: Description) -> Model:
 def union_of_factors(models: Mapping[str, PnLModel]) -> dict[str, str]:
     """Every factor of some named models, with a kind of change that suits them all."""
     return shared_shocks({name: declared_shocks(model) for name, model in models.items()})
+
+
+def hints_of(term: PnLModel) -> Hints:
+    return term._term_hints()
 
 
 def has_gradient(model: PnLModel) -> bool:

@@ -73,6 +73,10 @@ class Portfolio(PnLModel):
             return None
         return Portfolio({name: found[name] or part for name, part in self._parts.items()})
 
+    def additive_terms(self) -> Sequence[PnLModel] | None:
+        found = [part.additive_terms() for part in self._parts.values()]
+        return None if None in found else [term for terms in found for term in terms or ()]
+
     def breakdown(self, x: Array) -> pd.DataFrame:
         tables = {name: part.breakdown(x) for name, part in self._parts.items()}
         desks, positions = [], []
@@ -91,7 +95,13 @@ class Portfolio(PnLModel):
         for name, part in self._parts.items():
             for text in part.cautions(x):
                 whose.setdefault(text, []).append(name)
-        return [f"{listing(parts, most=4)}: {text}" for text, parts in whose.items()]
+        found = [f"{listing(parts, most=4)}: {text}" for text, parts in whose.items()]
+        if len(currencies := {describe(p).currency for p in self._parts.values()} - {None}) > 1:
+            found.append(
+                f"The parts are in {listing(sorted(map(str, currencies)))}, and are added as they "
+                "are. Give each the same base_currency, unless their weights convert them."
+            )
+        return found
 
     def _has_gradient(self) -> bool:
         return all(has_gradient(part) for part in self._parts.values())

@@ -1,7 +1,11 @@
 """What the book commands show beside their main result."""
 
+from collections.abc import Iterable
+
+import numpy as np
 import pandas as pd
 
+from stressopt.base.arrays import divide
 from stressopt.display.explanation import Layout, Table
 from stressopt.display.formats import amount, signed
 from stressopt.errors import InputError, ModelError
@@ -11,6 +15,7 @@ from stressopt.pnl.holdings import Holdings
 from stressopt.pnl.model import PnLModel
 from stressopt.pnl.options.book import OptionBook
 from stressopt.report.answer import Answer
+from stressopt.stress.analyses.assumptions import Assumption, losses_under
 from stressopt.stress.analyses.linear_var import value_at_risk
 from stressopt.stress.analyses.probability.estimate import probability_of
 from stressopt.stress.analyses.scenarios import principal_components
@@ -21,6 +26,7 @@ from stressopt.stress.explain import wording
 
 _AMPLE_SAMPLES, _SPARING_SAMPLES = 40_000, 3_000
 _MANY_FACTORS = 20
+_MISLEADING = 0.1
 
 
 def add_probability(answer: Answer, result: StressResult, samples: int | None, seed: int) -> None:
@@ -44,6 +50,34 @@ def add_probability(answer: Answer, result: StressResult, samples: int | None, s
     answer.notes += found.notes
     answer.extras["probability"] = found.probability
     answer.extras["probability_standard_error"] = found.standard_error
+
+
+def add_assumptions(
+    answer: Answer, result: StressResult, assumptions: Iterable[Assumption], seed: int
+) -> None:
+    """Where a default understates the loss by over a tenth, say so, and how to change it."""
+    answer.extras["assumptions"] = table = losses_under(result, assumptions, seed)
+    if table.empty:
+        return
+    reverse = result.context.question.loss is not None
+    what = "a scenario as likely as this one loses" if reverse else "the worst loss is"
+    answer.cautions += [
+        f"If {label}, {what} {amount(loss)}, not {amount(result.loss)}. Use {flag}."
+        for label, flag, loss in table.itertuples(name=None)
+        if loss - result.loss > _MISLEADING * abs(result.loss) and loss > 0
+    ]
+    shown = table.assign(
+        change=divide(table["loss"].to_numpy() - result.loss, abs(result.loss), np.nan)
+    )
+    layout: Layout = {
+        "loss": ("Loss", amount),
+        "change": ("Change", "{:+z.0%}"),
+        "flag": ("Flag", None),
+    }
+    title = "The worst loss at this distance" if reverse else "The worst loss"
+    answer.sections.append(
+        Table.of(f"{title}, under other assumptions", shown.rename_axis("If"), layout)
+    )
 
 
 def delta_gamma_of(model: PnLModel) -> PnLModel:

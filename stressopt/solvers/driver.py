@@ -33,6 +33,8 @@ def solve(problem: Problem, method: Method = "auto") -> Solution:
     if not finding.certified:
         relaxed = semidefinite.bound(problem, finding.points[0])
         finding = verify.bound(problem, finding, float(pnl[0]), relaxed)
+    if not (finding.certified or finding.unproved) and finding.bound is None:
+        finding = finding._replace(unproved=_why_unproved(problem, solver))
     return Solution(finding, pnl, solver)
 
 
@@ -44,14 +46,26 @@ def frontier(problem: Problem, radii: Array, method: Method = "auto") -> tuple[A
     if at_once and len(solvable):
         points[solvable] = at_once(problem, radii[solvable])
         return points, verify.repriced(problem, points)
-    known = None
+    known = problem.starts
     for index in solvable[np.argsort(radii[solvable])]:
         # Starting from the smaller region's optima keeps the frontier from ever falling.
         inside = replace(problem.worst_within(radii[index]), starts=known)
-        known = solve(inside, method).finding.points
-        points[index] = known[0]
+        found = solve(inside, method).finding.points
+        points[index] = found[0]
+        known = found if problem.starts is None else np.vstack([found, problem.starts])
         progress.advance("Radii", total=len(solvable))
     return points, problem.pnl(points)
+
+
+def _why_unproved(problem: Problem, solver: Solver) -> str:
+    if problem.budget:
+        return "a proof needs more calls than a budget allows"
+    if problem.density or problem.curved:
+        return "the region is not an ellipsoid cut by planes"
+    if problem.boundary:
+        return "only the whole of a region is bounded, not its surface"
+    additive = problem.objective.additive()
+    return additive if isinstance(additive, str) else f"the {solver.name} method gives none"
 
 
 def _trivial(problem: Problem) -> Finding | None:

@@ -1,13 +1,13 @@
 """What a solver is asked, and what it hands back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from stressopt.base.arrays import Array, Batched, Mask, length, norms
+from stressopt.base.arrays import Array, Batched, Indices, Mask, length, norms
 from stressopt.base.quadratic import Quadratic
 from stressopt.errors import UnreachableLossError
 from stressopt.solvers.region import Ball, LinearConstraints
@@ -17,13 +17,47 @@ FEASIBLE = 1e-7
 _FARTHEST = 50  # standard deviations: beyond what even fat tails allow
 
 
+class Term(NamedTuple):
+    """A part of the P&L, as a function of the changes of a few `factors`.
+
+    `curvature` gives, for boxes from lower to upper corners, what no second derivative in each
+    factor exceeds. `kinks` has for each factor a row of places and a row of jumps in slope.
+    `cost` is the work of one value, in European option prices.
+    """
+
+    factors: Indices
+    pnl: Batched
+    curvature: Callable[[Array, Array], Array]
+    kinks: Sequence[Array]
+    cost: int = 1
+    is_estimate: bool = False
+
+
+class Additive(NamedTuple):
+    """The P&L as a `quadratic` of z plus `terms` of the changes x = `offset` + `matrix` z.
+
+    `scale` is each factor's typical move, beside which one that views hold fixed has none.
+    """
+
+    offset: Array
+    matrix: Array
+    scale: Array
+    quadratic: Quadratic
+    terms: Sequence[Term]
+
+
+def _opaque() -> str:
+    return "the model does not show how it is built"
+
+
 @dataclass(frozen=True)
 class Objective:
     """The P&L as a function of standard space, and what else the model can do.
 
     `smooth` is True where the gradient is the model's own. `guide` gives a cheaper objective
     that is good enough to steer by, within a radius. `gross` gives the size of the P&L before
-    positions offset each other, which is what rounding is relative to.
+    positions offset each other, which is what rounding is relative to. `additive` gives the P&L
+    as a sum of small terms, or else the reason why it is none.
     """
 
     pnl: Batched
@@ -32,6 +66,7 @@ class Objective:
     smooth: bool = True
     guide: Callable[[float], "Objective"] | None = None
     gross: Callable[[], float] = float
+    additive: Callable[[], Additive | str] = _opaque
 
     def within(self, radius: float) -> "Objective":
         return self.guide(radius) if self.guide else self
@@ -79,6 +114,8 @@ class Problem:
         Linear and nonlinear constraints, and a density that decides plausibility.
     seed, budget, starts
         Of random steps; the most calls of the model; and points that are worth trying.
+    gap, proves
+        How near a bound was asked to come; and whether to look for one by branching at all.
 
     Examples
     --------
@@ -101,6 +138,8 @@ class Problem:
     seed: int = 0
     budget: int | None = None
     starts: Array | None = None
+    gap: float | None = None
+    proves: bool = True
 
     @property
     def dimension(self) -> int:
@@ -192,12 +231,16 @@ class Finding(NamedTuple):
     """A solver's distinct optima. `certified` means that the best is proved to be global.
 
     `bound` is what no point can beat: a P&L for the worst loss, a length for reverse stress.
+    It `is_estimate` if it rests on numerical estimates of curvature. `unproved` says why there
+    is no bound, or why it is looser than was asked.
     """
 
     points: Array
     certified: bool = False
     bound: float | None = None
     notes: tuple[str, ...] = ()
+    is_estimate: bool = False
+    unproved: str = ""
 
 
 @dataclass(frozen=True)

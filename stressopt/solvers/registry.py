@@ -8,6 +8,7 @@ from stressopt.base import checks
 from stressopt.base.arrays import Array
 from stressopt.errors import InputError, SolverError
 from stressopt.solvers import verify
+from stressopt.solvers.bounds import branch_and_bound
 from stressopt.solvers.exact import closed_form, convex, trust_region
 from stressopt.solvers.problem import Finding, Problem, Solver
 from stressopt.solvers.search import multistart, plan, surrogate
@@ -16,7 +17,7 @@ Method = str | Callable[[Problem], Array]
 
 SOLVERS = {
     module.SOLVER.name: module.SOLVER
-    for module in (closed_form, trust_region, convex, surrogate, plan, multistart)
+    for module in (closed_form, trust_region, convex, surrogate, branch_and_bound, plan, multistart)
 }
 """In order of preference."""
 

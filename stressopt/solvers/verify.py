@@ -49,7 +49,7 @@ def bound(problem: Problem, finding: Finding, pnl: float, other: float | None) -
             f"A scenario was found that beats the bound on all scenarios ({abs(found):,.6g} "
             f"against {abs(tightest):,.6g}), so one of them is wrong. Run check_model."
         )
-    certified = found - tightest <= _CLOSED_GAP * size
+    certified = found - tightest <= _CLOSED_GAP * size and not finding.is_estimate
     return finding._replace(certified=certified, bound=min(tightest, found))
 
 

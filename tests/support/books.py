@@ -122,6 +122,24 @@ def butterfly_book(underlyings, seed, each=1):
     return so.OptionBook(table.assign(type="call", multiplier=100), spot, AS_OF, rate=0.02), market
 
 
+def spread_book(count, seed, correlation=0.0):
+    """Short one-point put spreads that expire within the horizon: a cliff on each name.
+
+    Also returns each cliff's foot as a log change, and its height.
+    """
+    rng, labels = np.random.default_rng(seed), names(count, "S")
+    low, sizes = 100 - 6 * rng.uniform(1.2, 2.6, count), rng.uniform(7e5, 14e5, count)
+    legs = {
+        "underlying": labels * 2,
+        "quantity": np.r_[-sizes, sizes],
+        "strike": np.r_[low + 1, low],
+    }
+    table = pd.DataFrame(legs).assign(type="put", expiry=AS_OF + pd.Timedelta(days=7), vol=0.3)
+    cov = 0.06**2 * (correlation + (1 - correlation) * np.eye(count))
+    book = so.OptionBook(table, dict.fromkeys(labels, 100), AS_OF)
+    return book, so.Gaussian(frame(cov, labels)), np.log(low / 100), sizes
+
+
 def hidden(model, vectorized=True):
     """The same P&L with nothing but its values on show."""
     pnl = model.pnl if vectorized else lambda row: model.pnl(row[None])[0]

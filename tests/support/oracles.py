@@ -106,3 +106,26 @@ def multistart_worst_loss(model, market, radius, starts=1000, polished=12, box=N
         slsqp_worst_loss(model, root, radius, u[i], scale) for i in np.argsort(values)[:polished]
     )
     return max(-values.min(), *finals)
+
+
+def cliffs_by_enumeration(market, feet):
+    """Every set of names, and the distance at which all in it reach their feet."""
+    cov, size = market.cov.to_numpy(), len(feet)
+    sets = (np.arange(2**size)[:, None] >> np.arange(size)) & 1 == 1
+    distances = np.zeros(len(sets))
+    for at, chosen in enumerate(sets[1:], 1):
+        # The dual of the nearest point below the feet is a non-negative least squares.
+        root = np.linalg.cholesky(cov[np.ix_(chosen, chosen)])
+        pushes = optimize.nnls(root.T, -np.linalg.solve(root, feet[chosen]))[0]
+        distances[at] = np.linalg.norm(root.T @ pushes)
+    return sets, distances
+
+
+def knapsack(costs, gains, budget):
+    found = optimize.milp(
+        -gains,
+        constraints=optimize.LinearConstraint(costs, ub=budget),
+        integrality=1,
+        bounds=(0, 1),
+    )
+    return -found.fun

@@ -15,7 +15,7 @@ from stressopt.base.labels import Labelled, listing
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
 from stressopt.pnl.description import Description, of_sum
-from stressopt.pnl.model import PnLModel, by_position, describe, described_as
+from stressopt.pnl.model import Hints, PnLModel, by_position, describe, described_as
 from stressopt.pnl.options import pricers
 from stressopt.pnl.options.currencies import Exchange, exchange
 from stressopt.pnl.options.doubts import borrowed_volatility
@@ -138,6 +138,9 @@ class OptionBook(PnLModel):
     def proxy(self, lower: Array, upper: Array) -> PnLModel | None:
         return self._whole.proxy(lower, upper)
 
+    def additive_terms(self) -> Sequence[PnLModel] | None:
+        return self._whole.additive_terms()
+
     def delta_gamma(self) -> DeltaGamma:
         """The second-order expansion of this book's P&L about no move, at the horizon.
 
@@ -170,6 +173,9 @@ class OptionBook(PnLModel):
 
     def cautions(self, x: Array) -> Sequence[str]:
         return self._cautions
+
+    def _term_hints(self) -> Hints:
+        return Hints(sum(each.cost for each in self._whole.ledgers))
 
     def _assume(self, assumptions: Assumptions) -> None:
         held, fx, self._assumptions = self._positions, self._exchange, assumptions

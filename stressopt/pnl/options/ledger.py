@@ -14,8 +14,8 @@ from stressopt.pnl.options.european import Terms
 from stressopt.pnl.options.loadings import NO_FACTOR, Driver, Loadings, padded
 from stressopt.pnl.options.pricers import PAYOFF, Pricer
 
-_BLOCK = 16_000
-_WORTH_THREADS = 4 * _BLOCK
+BLOCK = 16_000
+_WORTH_THREADS = 4 * BLOCK
 _GAMMA_STEP = 1e-4
 Outcome = TypeVar("Outcome")
 
@@ -108,7 +108,7 @@ class Ledger:
 
     @property
     def block(self) -> int:
-        return _BLOCK // min(self.pricer.cost, 8)
+        return BLOCK // min(self.pricer.cost, 8)
 
     @property
     def cost(self) -> int:
@@ -176,3 +176,21 @@ def hessian_at_rest(ledger: Ledger, width: int) -> Array:
                 size = change * ledger.units * loadings.weights[i] * loadings.weights[j]
                 np.add.at(gamma, (loadings.columns[i], loadings.columns[j]), size)
     return 0.5 * (gamma + gamma.T)[:width, :width]
+
+
+def factor_groups(ledgers: Sequence[Ledger]) -> Indices:
+    """The distinct factors by slot, less any that another group covers."""
+    found = np.unique(
+        np.hstack([each.loadings.columns[:, each.groups] for each in ledgers]), axis=1
+    )
+    return found[:, _covers(found, found).sum(axis=1) == 1]
+
+
+def _covers(columns: Indices, groups: Indices) -> np.ndarray:
+    wanted = columns[:, :, None]
+    return ((wanted == groups[:, None, :]) | (wanted == NO_FACTOR)).all(axis=0)
+
+
+def home_groups(ledger: Ledger, groups: Indices) -> Indices:
+    """Which of `factor_groups` each of a ledger's own groups belongs to."""
+    return _covers(ledger.loadings.columns[:, ledger.groups], groups).argmax(axis=1)

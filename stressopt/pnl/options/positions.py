@@ -10,7 +10,7 @@ import pandas as pd
 
 from stressopt.base.arrays import Array, Indices, Mask
 from stressopt.base.columns import Columns
-from stressopt.base.labels import Labelled, listing, locate
+from stressopt.base.labels import Labelled, listing, locate, wrong_type
 from stressopt.errors import InputError
 from stressopt.pnl.model import WHOLE_BOOK
 from stressopt.pnl.options import marks, pricers
@@ -203,7 +203,7 @@ def _spots(table: Columns, underlying: np.ndarray, dated: Mask, given: Labelled 
 
 def levels_of(needed: Sequence[str], given: Labelled, remedy: str = "") -> Array:
     if not isinstance(given, pd.Series | Mapping):
-        raise InputError("spot must be a Series or a dict of levels by underlying.")
+        raise wrong_type(given, "spot", "a Series or a dict of levels by underlying")
     known = pd.to_numeric(pd.Series(given), errors="coerce")
     at = locate(needed, list(map(str, known.index)), "the spot levels", remedy)
     levels = known.to_numpy(float)[at]

@@ -1,14 +1,23 @@
 """Ledgers of contracts as a P&L model: a whole book, a desk, or the likeness of one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from stressopt.base.arrays import Array
+from stressopt.base.arrays import Array, blocks
 from stressopt.errors import InputError
 from stressopt.pnl.description import Description
-from stressopt.pnl.model import PnLModel
-from stressopt.pnl.options.ledger import Ledger, total_value, total_value_and_gradient
+from stressopt.pnl.model import Hints, PnLModel
+from stressopt.pnl.options import curvature, pricers
+from stressopt.pnl.options.ledger import (
+    BLOCK,
+    Ledger,
+    factor_groups,
+    home_groups,
+    total_value,
+    total_value_and_gradient,
+)
 from stressopt.pnl.options.loadings import NO_FACTOR, Driver
 from stressopt.pnl.options.tabulated import Tables, worth_tabulating
 
@@ -50,6 +59,50 @@ class Revaluation(PnLModel):
             return None
         tables = Tables(narrow, lower, upper)
         return Revaluation(self._description, wide, self.value_now, tables)
+
+    def additive_terms(self) -> Sequence[PnLModel] | None:
+        """One for each underlying, or for each set of factors that its contracts have."""
+        groups = factor_groups(self.ledgers)
+        members: list[list[Ledger]] = [[] for _ in groups.T]
+        for ledger in self.ledgers:
+            ends = np.r_[ledger.groups, len(ledger.units)]
+            for home, start, end in zip(home_groups(ledger, groups), ends, ends[1:], strict=False):
+                members[home].append(ledger.select(slice(start, end)))
+        terms: list[PnLModel] = []
+        names, kinds = list(self.factors), self._description.shocks
+        for columns, ledgers in zip(groups.T, members, strict=True):
+            own = [at for at in dict.fromkeys(columns.tolist()) if at != NO_FACTOR] or [0]
+            local = np.full(len(names) + 1, NO_FACTOR)
+            local[own] = np.arange(len(own))
+            narrowed = [
+                replace(each, loadings=replace(each.loadings, columns=local[each.loadings.columns]))
+                for each in ledgers
+            ]
+            shocks = {names[at]: kinds[names[at]] for at in own}
+            terms.append(
+                Revaluation(Description(shocks), narrowed, 0.0 if terms else self.value_now)
+            )
+        return terms
+
+    def curvature_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        total = np.zeros((2, *lower.shape))
+        for ledger in self.ledgers:
+            for rows in blocks(len(lower), BLOCK // 2 // len(ledger.units)):
+                total[:, rows] += curvature.bounds(ledger, lower[rows], upper[rows])
+        return total[0], total[1]
+
+    def _term_hints(self) -> Hints:
+        kinks: dict[str, Array] = {}
+        for ledger in self.ledgers:
+            terms, spots = ledger.terms, ledger.loadings.columns[0]
+            struck = (terms.years == 0) & (terms.strike > 0) & (spots != NO_FACTOR)
+            for column in np.unique(spots[struck]):
+                own = terms.select(rows := struck & (spots == column))
+                found = np.array([np.log(own.strike / own.spot), ledger.units[rows] * own.strike])
+                name = self.factors[column]
+                kinks[name] = np.hstack([kinks.get(name, found[:, :0]), found])
+        is_estimate = any(each.pricer is pricers.AMERICAN for each in self.ledgers)
+        return Hints(sum(each.cost for each in self.ledgers), kinks, is_estimate)
 
     def _checked(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from stressopt.base.arrays import Array, Indices, blocks, divide
-from stressopt.pnl.options.ledger import Ledger, on_all_cores
+from stressopt.pnl.options.ledger import Ledger, factor_groups, home_groups, on_all_cores
 from stressopt.pnl.options.loadings import NO_FACTOR, Driver, padded
 
 _NODES = {Driver.VOL: 7, Driver.RATE: 3, Driver.CURRENCY: 3}
@@ -24,7 +24,7 @@ _HERMITE = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]]
 
 def worth_tabulating(ledgers: Sequence[Ledger]) -> bool:
     work = sum(ledger.cost for ledger in ledgers)
-    return work >= _LEAST_WORK and work >= _LEAST_WORK_A_TABLE * len(_groups(ledgers).T)
+    return work >= _LEAST_WORK and work >= _LEAST_WORK_A_TABLE * len(factor_groups(ledgers).T)
 
 
 class Tables:
@@ -34,7 +34,7 @@ class Tables:
     """
 
     def __init__(self, ledgers: Sequence[Ledger], lower: Array, upper: Array) -> None:
-        self._groups = groups = _groups(ledgers)
+        self._groups = groups = factor_groups(ledgers)
         self._middle, self._half = padded(0.5 * (upper + lower)), padded(0.5 * (upper - lower))
         self._slots = [0] + [
             slot
@@ -105,8 +105,7 @@ class Tables:
             values, slopes = part.unit_slopes(loadings.by_driver(changes), along)
             slope = sum(slopes[driver] * weight for driver, weight in along.items())
             sums = [np.add.reduceat(s * part.units, part.groups, axis=-1) for s in (values, slope)]
-            homes = _covers(loadings.columns[:, part.groups], self._groups).argmax(axis=1)
-            return homes, np.array(np.broadcast_arrays(*sums))
+            return home_groups(part, self._groups), np.array(np.broadcast_arrays(*sums))
 
         size = _BLOCK // int(np.prod(shape))
         parts = [each.select(some) for each in ledgers for some in blocks(len(each.units), size)]
@@ -115,19 +114,6 @@ class Tables:
             for group, column in zip(groups, np.moveaxis(sums, -1, 0), strict=True):
                 tables[..., group] += column
         return tables
-
-
-def _groups(ledgers: Sequence[Ledger]) -> Indices:
-    """The distinct factors by slot, less any that another's table can hold."""
-    found = np.unique(
-        np.hstack([each.loadings.columns[:, each.groups] for each in ledgers]), axis=1
-    )
-    return found[:, _covers(found, found).sum(axis=1) == 1]
-
-
-def _covers(columns: Indices, groups: Indices) -> np.ndarray:
-    wanted = columns[:, :, None]
-    return ((wanted == groups[:, None, :]) | (wanted == NO_FACTOR)).all(axis=0)
 
 
 def _horner(powers: Array, at: Array) -> Array:

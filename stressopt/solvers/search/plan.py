@@ -26,19 +26,21 @@ _FIRST_BALL = 1.5  # beyond the typical distance: about the 99% region, where mo
 
 def worst(problem: Problem) -> Array:
     """The distinct local optima within the radius, lowest P&L first."""
-    radius, ball = problem.radius, problem.ball()
-    guide = problem.objective.within(radius)
-
+    guide = problem.objective.within(problem.radius)
     # 1. Find the deepest basins, on a cheap likeness of the model if it has one.
     points = explore(problem, guide, problem.starts)
     # 2. Settle each on the model itself, and the best to full precision.
     points = descent.settle(problem, points)
-    points[0] = slsqp.minimise(problem, points[0], radius)
+    points[0] = slsqp.minimise(problem, points[0], problem.radius)
     # 3. Keep those that a ridge separates.
-    values = problem.pnl(points)
-    points = points[spaced_best(points, values, SAME_POINT * radius, MOST_OPTIMA)]
+    return distinct(problem, points, guide)
+
+
+def distinct(problem: Problem, points: Array, guide: Objective | None = None) -> Array:
+    values, ball, heights = problem.pnl(points), problem.ball(), guide or problem.objective
+    points = points[spaced_best(points, values, SAME_POINT * ball.radius, MOST_OPTIMA)]
     ridge = 0.1 * _RIDGE * np.abs(values).max()
-    return separated(points, lambda z: guide.pnl(ball.project(z)), ridge)
+    return separated(points, lambda z: heights.pnl(ball.project(z)), ridge)
 
 
 def nearest(problem: Problem) -> Finding:
@@ -93,6 +95,9 @@ def explore(problem: Problem, guide: Objective, known: Array | None = None) -> A
 
 def _reach_the_loss(problem: Problem) -> Array:
     """Points on the loss surface, from looks at ever larger balls."""
+    if problem.starts is not None:
+        known = problem.starts[problem.reaches(problem.pnl(problem.starts))]
+        return np.vstack([first_crossings(problem, known, INWARDS), known])
     radius, best = _FIRST_BALL + np.sqrt(problem.dimension) + length(problem.origin), None
     while True:
         inside, guide = problem.worst_within(radius), problem.objective.within(radius)

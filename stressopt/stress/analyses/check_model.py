@@ -11,6 +11,7 @@ from stressopt.base.quadratic import Quadratic
 from stressopt.errors import ModelError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl import guard
+from stressopt.pnl.embedded import Embedded
 from stressopt.pnl.model import PnLModel, has_gradient
 from stressopt.solvers.search.starts import random_points
 from stressopt.stress.core.setting import Setting
@@ -42,7 +43,7 @@ def check_model(
     -------
     list of str
         The checks that it passed: shape, finiteness, determinism, batch, unmodified input,
-        gradient, quadratic form and breakdown.
+        gradient, quadratic form and breakdown; and additive terms, if it offers them.
 
     Raises
     ------
@@ -67,6 +68,8 @@ def check_model(
         "quadratic form": trial.quadratic_form,
         "breakdown": trial.breakdown,
     }
+    if model.additive_terms() and model.quadratic_form() is None:
+        further["additive terms"] = trial.additive_terms
     heading = f"{type(model).__name__} breaks the contract of a P&L model"
     for name, check in basic.items():  # the others mean nothing unless these hold
         checks.refuse(heading, _failures({name: check}))
@@ -176,6 +179,27 @@ class _Trial:
         if self._differs(self._values, table.sum(axis=1).to_numpy(), 1e-8):
             return "the positions do not add up to pnl."
         return None
+
+    def additive_terms(self) -> str | None:
+        total, rng = np.zeros(len(self._x)), np.random.default_rng(0)
+        for term in Embedded(self._model).additive_terms() or ():
+            at = labels.locate(term.factors, self._factors, "the model's factors")
+            total += term.pnl(self._x[:, at])
+            # Boxes between pairs of scenarios, wide and narrow, and a line across each.
+            ends = (
+                self._x[:, at] + (self._x[::-1] - self._x)[:, at] * rng.random((len(total), 1)) ** 3
+            )
+            lower, upper = np.minimum(self._x[:, at], ends), np.maximum(self._x[:, at], ends)
+            bounds = None if term.quadratic_form() else term.curvature_bounds(lower, upper)
+            for axis, step in enumerate(
+                np.eye(len(at))[:, None] * (upper - lower) if bounds else ()
+            ):
+                first, middle, last = (term.pnl(lower + share * step) for share in (0, 0.5, 1))
+                least, greatest = (each[:, axis] * step[:, axis] ** 2 / 8 for each in bounds or ())
+                sag, rounding = (first + last) / 2 - middle, 1e-9 * np.abs(middle).max()
+                if ((sag < least - rounding) | (sag > greatest + rounding)).any():
+                    return f"the P&L curves beyond its curvature_bounds in {term.factors[axis]}."
+        return "they do not add up to pnl." if self._differs(self._values, total, 1e-8) else None
 
     @cached_property
     def _values(self) -> Array:

@@ -32,6 +32,7 @@ def value_in_stress(
     budget: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
+    gap: float | None = None,
 ) -> StressResult:
     """The worst loss among all plausible scenarios.
 
@@ -53,8 +54,8 @@ def value_in_stress(
     views
         Fixed changes by factor, or a list of `View`. Like bounds, they cut the region.
     method
-        "auto", "closed-form", "eigenvalue", "convex", "search" or "multistart"; or a function
-        from a `Problem` to an array of candidate points.
+        "auto", "closed-form", "eigenvalue", "convex", "branch-and-bound", "search" or
+        "multistart"; or a function from a `Problem` to an array of candidate points.
     budget
         The most scenarios that a slow model may be asked to price. The search then steers by a
         surface fitted to them; the loss is still the model's own.
@@ -62,6 +63,10 @@ def value_in_stress(
         Of the search's random starts.
     n_jobs
         The number of joblib workers that share the calls of a slow model.
+    gap
+        Prove the answer to within this share, with up to a few minutes' work. Ctrl-C then keeps
+        the best scenario and bound so far. By default, option books of up to 20 underlyings
+        are proved to 0.01.
 
     Returns
     -------
@@ -91,7 +96,8 @@ def value_in_stress(
     (5.2565, {'A': -2.6283, 'B': -2.6283})
     """
     setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
-    return solve_worst(setting, ask_worst(setting, alpha, radius, boundary), method, seed)
+    question = replace(ask_worst(setting, alpha, radius, boundary), gap=_checked_gap(gap))
+    return solve_worst(setting, question, method, seed)
 
 
 def reverse_stress(
@@ -105,6 +111,7 @@ def reverse_stress(
     budget: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
+    gap: float | None = None,
 ) -> StressResult:
     """The most likely scenario that loses at least a given amount.
 
@@ -116,7 +123,7 @@ def reverse_stress(
         The distribution of the factors' changes over the horizon.
     loss
         A positive amount.
-    bounds, views, method, budget, seed, n_jobs
+    bounds, views, method, budget, seed, n_jobs, gap
         As in `value_in_stress`.
 
     Returns
@@ -145,7 +152,7 @@ def reverse_stress(
     {'A': -1.5, 'B': -1.5}
     """
     setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
-    return solve_reverse(setting, checked_loss(loss), method, seed)
+    return solve_reverse(setting, checked_loss(loss), method, seed, _checked_gap(gap))
 
 
 def loss_frontier(
@@ -202,6 +209,10 @@ def checked_loss(loss: float) -> float:
     return float(loss)
 
 
+def _checked_gap(gap: float | None) -> float | None:
+    return None if gap is None else checks.fraction(gap, "gap")
+
+
 def ask_worst(setting: Setting, alpha: float, radius: Radius, boundary: bool = False) -> Question:
     size = setting.radius(alpha, radius)
     if radius is not None:
@@ -212,18 +223,21 @@ def ask_worst(setting: Setting, alpha: float, radius: Radius, boundary: bool = F
 
 
 def solve_worst(
-    setting: Setting, question: Question, method: Method = "auto", seed: int = 0
+    setting: Setting,
+    question: Question,
+    method: Method = "auto",
+    seed: int = 0,
+    starts: Array | None = None,
 ) -> StressResult:
-    return build_result(
-        setting, question, driver.solve(worst_problem(setting, question, seed), method)
-    )
+    problem = replace(worst_problem(setting, question, seed), starts=starts)
+    return build_result(setting, question, driver.solve(problem, method))
 
 
 def solve_reverse(
-    setting: Setting, loss: float, method: Method = "auto", seed: int = 0
+    setting: Setting, loss: float, method: Method = "auto", seed: int = 0, gap: float | None = None
 ) -> StressResult:
-    solution = driver.solve(replace(setting.problem(seed), loss=loss), method)
-    return build_result(setting, Question(loss=loss), solution)
+    solution = driver.solve(replace(setting.problem(seed), loss=loss, gap=gap), method)
+    return build_result(setting, Question(loss=loss, gap=gap), solution)
 
 
 def solve_frontier(
@@ -232,9 +246,11 @@ def solve_frontier(
     boundary: bool = False,
     method: Method = "auto",
     seed: int = 0,
+    known: Array | None = None,
 ) -> pd.DataFrame:
+    """With the `known` optima of a result, the rest is searched from them and not proved."""
     setting.require_ellipsoid("A frontier by radius", "Call value_in_stress for each alpha.")
-    base = replace(setting.problem(seed), boundary=boundary)
+    base = replace(setting.problem(seed), boundary=boundary, starts=known, proves=known is None)
     if radii is None:
         nearest = length(setting.to_standard(base.origin))
         radii = nearest + np.linspace(0, setting.space.radius(0.999), 17)[1:]
@@ -261,7 +277,10 @@ def worst_problem(setting: Setting, question: Question, seed: int) -> Problem:
             else question.density_edge
         )
         problem = replace(problem, density=problem.density._replace(limit=limit))
-    return replace(problem, radius=setting.free_radius(question.radius), boundary=question.boundary)
+    radius = setting.free_radius(question.radius)
+    return replace(
+        problem, radius=radius, boundary=question.boundary, gap=question.gap, proves=question.proves
+    )
 
 
 def _probability_within(setting: Setting, radii: Array) -> Array:

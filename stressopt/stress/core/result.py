@@ -25,6 +25,7 @@ class Question:
     """The worst loss within `radius`; the likeliest way to `loss`; or neither, if chosen.
 
     `density_edge` is the edge of a density region, where a scenario sets it rather than `alpha`.
+    `gap` and `proves` are as in `Problem`.
     """
 
     alpha: float | None = None
@@ -33,6 +34,8 @@ class Question:
     boundary: bool = False
     matches_var: bool = False
     density_edge: float | None = None
+    gap: float | None = None
+    proves: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,7 @@ class Context:
     changes: Array
     loss: float
     solver_label: str
-    solver_notes: tuple[str, ...]
+    finding: Finding
 
     @property
     def point(self) -> Array:
@@ -86,8 +89,11 @@ class StressResult(Explained):
     method, certified
         How it was solved, and whether the optimum is proved to be global.
     bound
-        Where a quadratic book had to be searched: the loss that no scenario in the region
-        exceeds, or for reverse stress the distance within which none reaches the loss.
+        The loss that no scenario in the region exceeds; or for reverse stress, the distance
+        within which none reaches the loss. None for an exact method, or where a note says why.
+    gap
+        How far the bound lies from the answer, as a share of the answer. It is zero if the
+        result is certified, and None if there is no bound.
     others
         The other distinct local optima, most serious first.
     context
@@ -114,6 +120,13 @@ class StressResult(Explained):
     others: list["StressResult"]
     context: Context
 
+    @property
+    def gap(self) -> float | None:
+        if self.certified or self.bound is None:
+            return 0.0 if self.certified else None
+        answer = self.loss if self.context.question.loss is None else self.distance
+        return float(divide(abs(self.bound - answer), abs(answer), np.inf if self.bound else 0.0))
+
     @cached_property
     def cautions(self) -> list[str]:
         """The notes that are reasons to doubt the figure."""
@@ -135,7 +148,26 @@ class StressResult(Explained):
                 f"The typical log change of {labels.listing(names[wild])} is over 150%. Check "
                 "that the covariance is in decimals, and of changes rather than levels."
             )
-        return found
+        return found + self._proof_notes[:1] * self._proof_falls_short
+
+    @property
+    def _proof_falls_short(self) -> bool:
+        return bool(self.context.finding.unproved and self.context.question.gap)
+
+    @property
+    def _proof_notes(self) -> list[str]:
+        finding, notes = self.context.finding, []
+        if finding.unproved and self.bound is None:
+            notes.append(f"There is no bound on the answer, because {finding.unproved}.")
+        elif finding.unproved and not self.certified:
+            more = "" if self.context.question.gap else " gap= or --gap allows more."
+            notes.append(f"The gap is still {self.gap:.1%}, because {finding.unproved}.{more}")
+        if finding.is_estimate and self.bound is not None:
+            notes.append(
+                "The bound rests on a numerical estimate of the curvature of American options' "
+                "early-exercise premiums."
+            )
+        return notes
 
     @cached_property
     def notes(self) -> list[str]:
@@ -143,16 +175,13 @@ class StressResult(Explained):
         setting = self.context.setting
         notes = [
             *self.cautions,
-            *self.context.solver_notes,
+            *self._proof_notes[self._proof_falls_short :],
+            *self.context.finding.notes,
             *setting.market.notes,
             *setting.model.notes,
         ]
         rivals = sum(each.loss > 0.95 * self.loss > 0 for each in self.others)
-        if (
-            self.context.question.radius is not None
-            and not self.certified
-            and rivals >= _MANY_RIVALS
-        ):
+        if self.context.question.radius is not None and self.gap is None and rivals >= _MANY_RIVALS:
             notes.append(
                 "Many separate scenarios lose nearly as much, and among so many the "
                 "search can miss "
@@ -212,6 +241,7 @@ class StressResult(Explained):
                 "method": self.method,
                 "certified": self.certified,
                 "bound": self.bound,
+                "gap": self.gap,
                 "contributions": self.contributions,
                 "by_desk": self.by_desk,
                 "others": [other.to_dict() for other in self.others],
@@ -262,7 +292,7 @@ def _results(
                 x[[rank]],
                 0.0 - float(solution.pnl[rank]),
                 solution.solver.label if solution.solver else "",
-                finding.notes,
+                Finding(finding.points, notes=finding.notes),
             ),
         )
         for rank in range(len(z))
@@ -278,7 +308,7 @@ def build_result(setting: Setting, question: Question, solution: Solution) -> St
     elif bound is not None:
         fixed = length(setting.limits.subspace.offset)
         bound = min(float(np.hypot(bound, fixed)), results[0].distance)
-    context = replace(results[0].context, optima=finding.points)
+    context = replace(results[0].context, optima=finding.points, finding=finding)
     return replace(
         results[0], certified=finding.certified, bound=bound, others=results[1:], context=context
     )

@@ -14,7 +14,8 @@ from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, centre_and_scale, space_of
 from stressopt.pnl.embedded import Embedded
 from stressopt.pnl.model import PnLModel, describe, has_gradient, slopes_of
-from stressopt.solvers.problem import Density, Objective, Problem
+from stressopt.solvers.problem import Additive, Density, Objective, Problem
+from stressopt.stress.core.additive import additive_form
 from stressopt.stress.core.limits import Limits
 from stressopt.stress.core.views import View
 
@@ -127,6 +128,7 @@ class Setting:
             has_gradient(self.model),
             self._guide,
             self._gross,
+            self._additive,
         )
 
     def stencil(self, central: bool = True) -> Stencil:
@@ -236,6 +238,17 @@ class Setting:
         model = self.model.proxy(*box) or self.model
         slopes = partial(self._pnl_and_gradient, model, False)
         return Objective(partial(self._pnl, model), slopes, self.objective.quadratic)
+
+    def _additive(self) -> Additive | str:
+        return self._additive_form
+
+    @cached_property
+    def _additive_form(self) -> Additive | str:
+        if not self.space.is_affine:
+            return "the region is an ellipsoid in normal scores, not in the factors"
+        subspace, root = self.limits.subspace, self.space.root.matrix
+        offset = self.space.centre + root @ subspace.offset
+        return additive_form(self.model, offset, subspace.along(root), self.space.scale)
 
     def _density(self) -> Density:
         return Density(self.negative_log_density, self.limits.subspace.along(self.space.landmarks))

@@ -79,7 +79,12 @@ def _draw_frontier(result: StressResult) -> Spec:
     radii = np.linspace(
         nearest, max(1.15 * radius, levels.iloc[-1] if setting.space.dimension < 10 else 0), 13
     )
-    solve = partial(solve_frontier, setting, boundary=result.context.question.boundary)
+    solve = partial(
+        solve_frontier,
+        setting,
+        boundary=result.context.question.boundary,
+        known=result.context.optima,
+    )
     try:
         loss = solve(np.union1d(radii, radius))["loss"]
     except ModelError:  # the model need only be sound within the region that was asked about

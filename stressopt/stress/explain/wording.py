@@ -90,15 +90,24 @@ def _facts(result: StressResult) -> list[tuple[str, str]]:
         where = "inside the region" if result.distance < 0.9999 * result.radius else "on its edge"
         facts = [("Region", region), ("Distance", f"{distance}, {where}")]
 
-    proof = "certified as the global optimum" if result.certified else "not certified as global"
     if label := result.context.solver_label:
-        facts.append(("Method", f"{label}; {proof}"))
-    if result.bound is not None and not result.certified:
-        if question.loss is None:
-            facts.append(("Bound", f"no scenario in the region loses over {amount(result.bound)}"))
-        else:
-            facts.append(("Bound", f"no scenario nearer than {result.bound:.4f} loses this much"))
+        proof = "certified as the global optimum" if result.certified else "not certified as global"
+        is_bounded = result.bound is not None and not result.certified
+        facts.append(("Bound", _bound(result)) if is_bounded else ("Method", f"{label}; {proof}"))
     return facts
+
+
+def _bound(result: StressResult) -> str:
+    assert result.bound is not None and result.gap is not None
+    gap = f"{result.gap:.{1 if result.gap >= 0.001 else 2}%}"
+    basis = ", by a numerical estimate" * result.context.finding.is_estimate
+    if result.context.question.loss is not None:
+        nearest = f"{result.bound:.4f}, {gap} below this one,"
+        return f"No scenario nearer than {nearest} loses this much{basis}."
+    if result.bound < 0:
+        return f"No scenario in the region gains less than {amount(-result.bound)}{basis}."
+    above = f", {gap} above this one" if result.loss > 0 else ""
+    return f"No scenario in the region loses more than {amount(result.bound)}{above}{basis}."
 
 
 def moves_table(result: StressResult, title: str = "Factor moves") -> Table:

@@ -1,7 +1,7 @@
 """The quantities of candidate instruments that lower the worst loss most."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -162,7 +162,7 @@ class _Search:
     ) -> None:
         self._parts, self._settings, self._before, self._terms = parts, settings, before, terms
         self._problem = problem = worst_problem(settings[0], before.context.question, seed)
-        self._rng = np.random.default_rng(seed)
+        self._rng, self._known = np.random.default_rng(seed), before.context.optima
         scattered = random_points(problem.dimension, problem.radius, 100, self._rng)
         starts = np.vstack(
             [problem.radius * problem.axes, -problem.radius * problem.axes, scattered]
@@ -189,9 +189,11 @@ class _Search:
             if (plan := minimax.solve(None if target is None else target - margin)) is None:
                 return None
             quantities, promised = plan
-            after = self._stress(quantities)
-            progress.advance("Rounds of hedging")
             tolerance = margin or _AGREEMENT * max(abs(promised), 0.05 * minimax.scale)
+            after = self._stress(quantities, proves=False)
+            progress.advance("Rounds of hedging")
+            if after.loss <= promised + tolerance and not after.certified:
+                after = self._stress(quantities)  # a proof may still turn up what the search missed
             if after.loss <= promised + tolerance:
                 self._require_bounded(quantities)
                 return quantities, after
@@ -210,14 +212,17 @@ class _Search:
             f"against a bound of {amount(promised)}. Give position limits, or fewer instruments."
         )
 
-    def _stress(self, quantities: Array) -> StressResult:
+    def _stress(self, quantities: Array, proves: bool = True) -> StressResult:
         weights = zip(self._parts.items(), [1.0, *quantities], strict=True)
         hedged = Portfolio(
             {name: Embedded(part, weight=weight) for (name, part), weight in weights}
         )
         first = self._settings[0]
         setting = Setting(hedged, first.market, first.views, first.n_jobs)
-        return solve_worst(setting, self._before.context.question, seed=self._problem.seed)
+        question = replace(self._before.context.question, proves=proves)
+        found = solve_worst(setting, question, seed=self._problem.seed, starts=self._known)
+        self._known = np.vstack([found.context.point, self._known])
+        return found
 
     def _price(self, result: StressResult, more: Array) -> Array:
         """Every part's P&L at a result's optima, and at those of `more` that are allowed."""

@@ -1,0 +1,110 @@
+"""Option chains as quotes: one contract a row, or Cboe's call and put on each."""
+
+import re
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stressopt.io.brokers import listed, symbols, terms
+from stressopt.io.formats.positions import POSITIONS
+from stressopt.io.tables import dates
+from stressopt.io.tables.grid import Grid, as_text
+from stressopt.io.tables.layout import key
+from stressopt.io.tables.options import ReadOptions
+from stressopt.io.tables.records import Schema, records
+from stressopt.io.tables.table import LAST_EXPIRY_YEAR, Table
+from stressopt.pnl.options.marks import PLACEHOLDER_VOL
+
+_SHARED = ("underlying", "symbol", "type", "strike", "expiry", "vol", "price", "spot")
+_CHAIN = Schema(
+    {name: POSITIONS.synonyms[name] for name in _SHARED}
+    | {"bid": "bidprice", "ask": "askprice offer", "last": "lastprice lastsale"}
+    | {"traded": "lasttradedate lasttradetime"},
+    numbers=("strike", "price", "spot", "bid", "ask", "last"),
+    rates=("vol",),
+    dates=("expiry", "traded"),
+    gaps=True,
+)
+_STALE = pd.Timedelta(days=7)  # vendors stop updating the quotes of a contract that does not trade
+_TITLE_SPOT = re.compile(r"Last: *([\d.]+)")
+_TITLE_DAY = re.compile(r"Date: *(\w+ \d+, \d{4})")
+
+
+class ChainFile(NamedTuple):
+    """`quotes` are like positions, with no quantity. `day` is theirs, where the file shows it."""
+
+    quotes: pd.DataFrame
+    day: pd.Timestamp | None
+
+
+def chain(grid: Grid, options: ReadOptions, underlying: str | None = None) -> ChainFile:
+    table = Table(grid, options)
+    rows = pd.concat([_contracts(side) for side in _sides(table)])
+    rows = rows.reindex(columns=list(_CHAIN.synonyms))
+    rows["underlying"] = underlying or rows["underlying"]
+    if lacking := [n for n in ("underlying", "type", "strike", "expiry") if rows[n].isna().all()]:
+        raise grid.error(
+            f"a chain needs option symbols, or else a column for {', '.join(lacking)}. "
+            "To name its underlying, give NAME=FILE."
+        )
+    title = " ".join(as_text(cell) for row in grid.rows[: table.layout.header] for cell in row)
+    if found := _TITLE_SPOT.search(title):
+        rows["spot"] = float(found[1])
+    traded = pd.to_datetime(rows["traded"])
+    written = (found := _TITLE_DAY.search(title)) and dates.split(found[1])
+    day = pd.Timestamp(dates.to_date(written, "mdy", LAST_EXPIRY_YEAR)) if written else traded.max()
+
+    rows["vol"] = rows["vol"].where(rows["vol"] >= PLACEHOLDER_VOL)
+    live = ~(traded < traded.max() - _STALE)
+    if (two_sided := (rows["bid"] > 0) & (rows["ask"] >= rows["bid"])).any():
+        live &= two_sided
+        rows["price"] = 0.5 * (rows["bid"] + rows["ask"])
+    else:
+        rows["price"] = rows["price"].fillna(rows["last"])
+    live &= rows["vol"].notna() | (rows["price"] > 0)
+    if not live.any():
+        raise grid.error("no quote has a volatility or a price. Is it from outside trading hours?")
+    if not live.all():
+        grid.note(
+            f"{(~live).sum():,} of {len(live):,} quotes are left out, as stale, one-sided or empty."
+        )
+    quotes = rows.loc[live.to_numpy(), [name for name in _SHARED if name != "symbol"]]
+    return ChainFile(quotes.dropna(axis=1, how="all"), None if pd.isna(day) else day)
+
+
+def _sides(table: Table) -> list[Table]:
+    """The table once for calls and once for puts, where their columns stand side by side."""
+    keys = [key(name) for name in table.header]
+    if not {"calls", "puts", "strike"} <= set(keys):
+        return [table]
+    calls, puts, sides = keys.index("calls"), keys.index("puts"), []
+    for own, other in ((calls, range(puts, len(keys))), (puts, range(calls, puts))):
+        sides.append(side := copy(table))
+        side.header = [
+            "symbol" if at == own else "" if at in other and keys[at] != "strike" else name
+            for at, name in enumerate(table.header)
+        ]
+    return sides
+
+
+def _contracts(table: Table) -> pd.DataFrame:
+    frame, faults = records(table, _CHAIN)
+    faults.refuse()
+    terms.respell(frame)
+    frame = frame[frame.columns.intersection(list(_CHAIN.synonyms))].replace("", np.nan)
+    if "symbol" not in frame:
+        return frame
+    parsed = [symbols.parse(str(text)) for text in frame["symbol"]]
+    stated = [
+        (listed.INDEX_OF_ROOT.get(each.root, each.root), each.type, each.strike, each.expiry)
+        if each and each.is_option
+        else (None,) * 4
+        for each in parsed
+    ]
+    by_symbol = pd.DataFrame(stated, frame.index, ["underlying", "type", "strike", "expiry"])
+    by_symbol["expiry"] = pd.to_datetime(by_symbol["expiry"])
+    return frame.assign(
+        **{n: frame[n].fillna(c) if n in frame else c for n, c in by_symbol.items()}
+    )

@@ -1,0 +1,94 @@
+"""Histories of implied volatility surfaces: a column for each node, or a row for each."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base.dated import by_date
+from stressopt.base.labels import listing
+from stressopt.io.tables.grid import Grid
+from stressopt.io.tables.layout import key
+from stressopt.io.tables.options import ReadOptions
+from stressopt.io.tables.table import Table
+
+_LONG = {
+    "moneyness": "strike strikepct money",
+    "tenor": "term maturity days dte months years",
+    "vol": "iv impliedvol impliedvolatility volatility",
+}
+_NUMBER = r"\d+(?:\.\d+)?"
+_TENOR = re.compile(
+    rf"(?i)(?<![\d.])({_NUMBER}) ?(d|w|m|y)(?:ays?|eeks?|o|th|onths?|r|ears?)?(?![a-z])"
+)
+_UNIT_OF_HEADING = {"days": "d", "dte": "d", "months": "m", "years": "y"}
+_LEAST_PERCENT = 3  # neither a volatility nor a strike over spot is usually so high as a decimal
+
+
+def vol_surface(grid: Grid, options: ReadOptions) -> pd.DataFrame:
+    """Decimals by date, in columns such as iv_90_3m."""
+    table = Table(grid, options)
+    if (when := table.date_column()) is None:
+        raise grid.error("a history of surfaces needs a column of dates.")
+    if any("delta" in key(name) for name in table.header):
+        raise grid.error("its strikes are deltas. Give them in percent of spot.")
+    days = table.days(when, history=True)
+    frame = _from_long(table, days) if table.has(_LONG, *_LONG) else _from_wide(table, when, days)
+    table.refuse_faults()
+
+    strikes = frame.columns.get_level_values(0).to_numpy(dtype=float)
+    strikes = 100 * strikes if strikes.max() < _LEAST_PERCENT else strikes
+    if not 0 < strikes.min() <= 100 <= strikes.max() < 400:
+        raise grid.error(
+            f"its strikes run from {strikes.min():g} to {strikes.max():g}. They must be in percent "
+            "of spot, on both sides of 100."
+        )
+    names = [
+        f"iv_{k:g}_{t}" for k, t in zip(strikes, frame.columns.get_level_values(1), strict=True)
+    ]
+    frame, told = frame.set_axis(names, axis=1), options.of_column("units", "vol")
+    in_percent = told == "percent" if told else np.nanmedian(frame) > _LEAST_PERCENT
+    if in_percent and not table.signed_percent:
+        frame = frame / 100
+        grid.note("volatilities are read as percent.")
+    return by_date(frame.rename_axis("date"), grid.name)
+
+
+def _from_wide(table: Table, when: int, days: pd.DatetimeIndex) -> pd.DataFrame:
+    nodes, unused = {}, []
+    for at, name in enumerate(table.header):
+        tenor, rest = _TENOR.search(name), _TENOR.sub(" ", name)
+        strikes = ["100"] if "atm" in rest.lower() else re.findall(_NUMBER, rest)
+        if not tenor or len(strikes) != 1:
+            unused += [name] * (at != when)
+        elif (node := (float(strikes[0]), tenor[1] + tenor[2].lower())) in nodes:
+            raise table.grid.error(f"two columns stand for {name}.")
+        else:
+            nodes[node] = table.figures(at)
+    if not nodes:
+        raise table.grid.error(
+            "a history of surfaces needs columns such as iv_90_3m, or else the columns date, "
+            "moneyness, tenor and vol."
+        )
+    if unused:
+        table.grid.note(f"these columns are not used: {listing(unused)}.")
+    return pd.DataFrame(nodes, days)
+
+
+def _from_long(table: Table, days: pd.DatetimeIndex) -> pd.DataFrame:
+    at = table.find(_LONG)
+    unit = _UNIT_OF_HEADING.get(key(table.header[at["tenor"]]), "")
+    texts = table.text(at["tenor"])
+    found = {text: _TENOR.fullmatch(text) or _TENOR.fullmatch(text + unit) for text in set(texts)}
+    tenors = np.array([f[1] + f[2].lower() if (f := found[text]) else "" for text in texts])
+    table.fault(tenors == "", at["tenor"], "is no tenor such as 30d, 3m or 1y")
+    strikes, vols = table.figures(at["moneyness"]), table.figures(at["vol"])
+    table.fault(np.isnan(strikes), at["moneyness"], "must be a number")
+    if at["vol"] not in table.signed_percent:
+        table.signed_percent.clear()
+    table.refuse_faults()
+    by_node = pd.Series(vols).groupby([days, strikes, tenors])
+    table.fault(
+        (by_node.transform("nunique") > 1).to_numpy(), at["vol"], "differs from another row"
+    )
+    return by_node.first().unstack([1, 2]).dropna(axis=1, how="all")

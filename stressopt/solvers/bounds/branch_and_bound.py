@@ -1,0 +1,172 @@
+"""The search, and then a proof of its answer, for a P&L that is a sum of small terms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stressopt.base import progress
+from stressopt.base.arrays import Array, length
+from stressopt.errors import UnreachableLossError
+from stressopt.solvers.bounds.groups import Groups
+from stressopt.solvers.bounds.tree import Tree
+from stressopt.solvers.problem import FEASIBLE, Finding, Problem, Solver
+from stressopt.solvers.search import plan
+
+DEFAULT_GAP = 0.01
+_MARGIN = 0.95  # of the gap, so that the bound stays within it whatever the rounding
+
+# Work is counted in European prices, of which one core does about twenty million a second.
+_ASKED_WORK, _DEFAULT_WORK, _SIDE_WORK = 6e9, 6e8, 4e7
+_SEARCH_WORK = 2e6
+_FEW_GROUPS = 25  # twenty underlyings, and what else their book holds
+_MOST_GROUPS = 300  # Newton's steps are cubic in their number
+_FIRST_TABLE = 1_500  # prices for each contract before the first bound
+_GAP_ON_CLIFFS = (
+    0.001  # near-equal optima on cliffs are different scenarios, so look a little longer
+)
+
+
+def solve(problem: Problem) -> Finding:
+    groups = _groups(problem)
+    if isinstance(groups, str):
+        return plan.solve(problem)._replace(unproved=groups)
+    return _worst(problem, groups) if problem.loss is None else _nearest(problem, groups)
+
+
+def _groups(problem: Problem) -> Groups | str:
+    """The P&L by groups, or the reason why it has none."""
+    additive = problem.objective.additive()
+    if isinstance(additive, str):
+        return additive
+    # A subclass may have changed its P&L, and not the terms that it inherited.
+    points = np.random.default_rng(0).uniform(-1, 1, (3, problem.dimension))
+    points = problem.ball(min(problem.radius, length(problem.origin) + 2)).project(points)
+    values = [
+        t.pnl(additive.offset[t.factors] + points @ additive.matrix[t.factors].T)
+        for t in additive.terms
+    ]
+    values.append(additive.quadratic.value(points))
+    if np.abs(sum(values) - problem.pnl(points)).max() > 1e-9 * np.abs(values).sum():
+        return "the model's additive_terms do not add up to its pnl"
+    return Groups(problem, additive)
+
+
+def _allowance(problem: Problem, groups: Groups, has_cliffs: bool) -> float:
+    """The work to spend. A large book gets a little, if that is cheap or the search may miss."""
+    first = _FIRST_TABLE * groups.costs.sum()
+    if len(groups) > _MOST_GROUPS:
+        return 0.0
+    if problem.gap is not None:
+        return max(_ASKED_WORK, 4 * first)
+    if len(groups) <= _FEW_GROUPS and first <= _DEFAULT_WORK / 4:
+        return _DEFAULT_WORK
+    return _SIDE_WORK + 2 * first if has_cliffs or first <= _SIDE_WORK / 16 else 0.0
+
+
+def _too_large(groups: Groups) -> str:
+    if len(groups) > _MOST_GROUPS:
+        return f"a proof takes at most {_MOST_GROUPS} underlyings"
+    return "a book of this size is only proved on request, with gap= or --gap"
+
+
+def _worst(problem: Problem, groups: Groups) -> Finding:
+    points, gap = plan.worst(problem), _MARGIN * (problem.gap or DEFAULT_GAP)
+    found = float(problem.pnl(points[:1])[0])
+    has_cliffs = groups.has_cliffs(problem.radius, abs(found))
+    if not (work := _allowance(problem, groups, has_cliffs)):
+        return Finding(points, unproved=_too_large(groups))
+    aim = min(gap, _GAP_ON_CLIFFS) if has_cliffs else gap
+    tree, rounding, interrupted = None, 1e-9 * problem.objective.gross(), False
+    try:
+        tree = Tree(problem, groups, points[0], lambda value: value - aim * abs(value) - rounding)
+        while not tree.is_closed and tree.work < work:
+            tree.step()
+            reached = (tree.value - tree.bound) / max(abs(tree.value), 1e-300)
+            progress.report(f"Proving the loss: the gap is {reached:.2%}")
+            if reached <= gap:
+                work = min(work, 2 * tree.work + _SIDE_WORK / 4)
+    except KeyboardInterrupt:
+        if problem.gap is None:
+            raise
+        interrupted = True
+    if tree is None:
+        return _stopped(Finding(points), interrupted)
+    if tree.value < found:
+        points = plan.distinct(problem, np.vstack([tree.best, points]))
+    bound = tree.value if tree.value - tree.bound <= rounding else tree.bound
+    finding = Finding(
+        points, bound=bound if bound > -np.inf else None, is_estimate=groups.is_estimate
+    )
+    is_near = tree.bound >= tree.value - gap * abs(tree.value) - rounding
+    return finding if is_near else _stopped(finding, interrupted)
+
+
+def _nearest(problem: Problem, groups: Groups) -> Finding:
+    """If nothing within a ball loses enough, the nearest scenario that does lies beyond it."""
+    gap = _MARGIN * (problem.gap or DEFAULT_GAP)
+    has_cliffs = groups.has_cliffs(problem.farthest, problem.loss_scale)
+    work = _allowance(problem, groups, has_cliffs)
+    try:
+        finding = plan.nearest(problem)
+    except UnreachableLossError:
+        # On cliffs, the search may never see enough names fall at once.
+        tree = _within(problem, groups, problem.farthest) if has_cliffs and work else None
+        if tree is None or not _finds_the_loss(problem, tree, _SIDE_WORK):
+            raise
+        finding = plan.nearest(replace(problem, starts=tree.best[None]))
+    if not work:
+        return finding._replace(unproved=_too_large(groups))
+
+    bound, interrupted, tree = length(problem.origin), False, None
+    try:
+        for aim in [gap, _GAP_ON_CLIFFS] if has_cliffs else [gap]:
+            while work > 0 and (radius := length(finding.points[0]) / (1 + aim)) > bound:
+                tree = _within(problem, groups, radius, finding.points[0])
+                if _finds_the_loss(problem, tree, work):
+                    starts = np.vstack([tree.best, finding.points])
+                    finding = plan.nearest(replace(problem, starts=starts))
+                bound = max(bound, tree.distance_to_open())
+                work -= tree.work + _SEARCH_WORK
+            work = min(work, _SIDE_WORK)
+    except KeyboardInterrupt:
+        if problem.gap is None:
+            raise
+        bound, interrupted = max(bound, tree.distance_to_open() if tree else 0.0), True
+    finding = finding._replace(bound=bound, is_estimate=groups.is_estimate)
+    is_near = bound >= length(finding.points[0]) / (1 + gap)
+    return finding if is_near else _stopped(finding, interrupted)
+
+
+def _within(problem: Problem, groups: Groups, radius: float, start: Array | None = None) -> Tree:
+    assert problem.loss is not None
+    inside, cutoff = problem.worst_within(radius), FEASIBLE * problem.loss_scale - problem.loss
+    start = problem.origin if start is None else inside.ball().project(start[None])[0]
+    return Tree(inside, groups, start, lambda _: cutoff)
+
+
+def _finds_the_loss(problem: Problem, tree: Tree, work: float) -> bool:
+    while not (found := bool(problem.reaches(np.array(tree.value)))):
+        if tree.is_closed or tree.work >= work:
+            break
+        tree.step()
+        progress.report(f"Proving: none nearer than {tree.distance_to_open():.4f} loses enough")
+    return found
+
+
+def _stopped(finding: Finding, interrupted: bool) -> Finding:
+    why = "the proof was interrupted" if interrupted else "the proof reached its limit of work"
+    return finding._replace(unproved=why)
+
+
+SOLVER = Solver(
+    name="branch-and-bound",
+    label="global search, then branch and bound",
+    needs="a model with additive terms, and the whole of an ellipsoidal region with flat views",
+    applies=lambda problem: (
+        problem.proves
+        and problem.is_round
+        and not problem.boundary
+        and not isinstance(problem.objective.additive(), str)
+    ),
+    solve=solve,
+)

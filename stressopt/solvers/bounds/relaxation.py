@@ -1,0 +1,183 @@
+"""The quadratics, one a group, that make a bound on a sum over groups as tight as it can be.
+
+For any quadratics q, and any multiplier l of the ball that leaves the last term convex,
+
+    min h >= sum of min (h_g - q_g) + min over all z of (sum of q_g + l (|z|² - r²)).
+
+Any choice gives a true bound, so this module's optimiser need not be trusted. It softens every
+minimum at a temperature, which makes each a distribution (a Gaussian for the last), and climbs
+the concave result by Newton's method until their first and second moments agree.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from stressopt.base.arrays import Array, Indices
+from stressopt.solvers.bounds.groups import Groups
+
+_MOST_STEPS, _MOST_HALVINGS = 25, 25
+_CLOSE_ENOUGH = 0.05  # of the temperature; rougher moments choose poor branches
+
+
+class Samples:
+    """Priced points of every group, padded to one count with points of infinite value."""
+
+    def __init__(self, relaxation: "Relaxation", group: Indices, points: Array, values: Array):
+        order, counts = np.argsort(group, kind="stable"), np.bincount(group)
+        at = group[order], np.arange(len(group)) - np.repeat(np.cumsum(counts) - counts, counts)
+        self.points = np.zeros((len(counts), counts.max(), points.shape[1]))
+        self.values = np.full(self.points.shape[:2], np.inf)
+        self.points[at], self.values[at] = points[order], values[order]
+        self.features = relaxation.features(self.points)
+
+
+class Multipliers(NamedTuple):
+    """Each group's coefficients on its `Relaxation.features`, and the ball's multiplier."""
+
+    quadratics: Array
+    ball: float
+
+
+@dataclass(frozen=True)
+class State:
+    """The softened bound at some multipliers. `joint` is the last term's true minimum, and
+    `least` each group's over its samples."""
+
+    multipliers: Multipliers
+    softened: float
+    joint: float
+    least: Array
+    weights: Array
+    mean: Array
+    root: Array
+    temperature: float
+
+    @cached_property
+    def covariance(self) -> Array:
+        inverse = np.tril(lapack.dpotri(self.root, lower=True)[0])
+        return 0.5 * self.temperature * (inverse + np.tril(inverse, -1).T)
+
+
+class Relaxation:
+    def __init__(self, groups: Groups, radius: float) -> None:
+        self._groups, self._radius = groups, radius
+        # A feature is the product of two coordinates, of which the first may be a constant 1.
+        first, second = (each[1:] for each in np.triu_indices(groups.width + 1))
+        self._pairs, self._count = (first, second), len(groups.axes)
+        with_one = np.column_stack([np.full(len(groups), self._count), groups.members])
+        is_real = np.r_[groups.is_real, True]
+        self._free = is_real[with_one[:, first]] & is_real[with_one[:, second]]
+        self._a, self._b = with_one[:, first][self._free], with_one[:, second][self._free]
+        size, form = groups.axes.shape[1], groups.quadratic
+        self._curvature = np.zeros((size, size)) if form.hessian is None else form.hessian / 2
+        self.size, self.steps = len(self._a) + 1, 0
+
+    def start(self, scale: float) -> Multipliers:
+        convex = max(0.0, -np.linalg.eigvalsh(self._curvature)[0]) if self._curvature.any() else 0
+        return Multipliers(np.zeros(self._free.shape), 1.01 * convex + scale / self._radius**2)
+
+    def features(self, u: Array) -> Array:
+        with_one = np.concatenate([np.ones((*u.shape[:-1], 1)), u], axis=-1)
+        return with_one[..., self._pairs[0]] * with_one[..., self._pairs[1]]
+
+    def curvatures(self, quadratics: Array) -> Array:
+        """Each group's second derivative along each of its axes."""
+        return 2 * quadratics[:, self._pairs[0] == self._pairs[1]]
+
+    def solve(
+        self, samples: Samples, start: Multipliers, temperature: float, enough: float
+    ) -> State:
+        """Climb from `start`, but not past `enough`: over an empty region there is no top."""
+        state = self._state(samples, start, temperature)
+        assert state is not None
+        for _ in range(_MOST_STEPS):
+            if state.joint + state.least.sum() > enough:
+                break
+            self.steps += 1
+            step, gain = self._newton_step(samples, state)
+            if not gain > _CLOSE_ENOUGH * temperature:
+                break
+            # Far from the top, a step that promises many temperatures always overshoots.
+            size = min(1.0, 4 * np.sqrt(self.size * temperature / gain))
+            for _ in range(_MOST_HALVINGS):
+                quadratics, ball = state.multipliers.quadratics.copy(), state.multipliers.ball
+                quadratics[self._free] += size * step[:-1]
+                moved = Multipliers(quadratics, ball + size * step[-1])
+                trial = self._state(samples, moved, temperature)
+                if trial and trial.softened > state.softened + 0.05 * size * gain:
+                    break
+                size *= 0.4
+            else:
+                break
+            state = trial
+        return state
+
+    def expected_pnl(self, samples: Samples, state: State) -> float:
+        """What the distributions earn. No choice of quadratics gives a bound much above it."""
+        own = np.sum(state.weights * np.where(state.weights > 0, samples.values, 0.0))
+        shared = self._groups.quadratic.value(state.mean) + np.sum(
+            self._curvature * state.covariance
+        )
+        return float(own + shared)
+
+    def _state(self, samples: Samples, at: Multipliers, temperature: float) -> State | None:
+        if not at.ball > 0:
+            return None
+        axes, form, count = self._groups.axes, self._groups.quadratic, self._count + 1
+        flat = np.bincount(self._a * count + self._b, at.quadratics[self._free], count**2)
+        summed = flat.reshape(count, count)
+        square = axes.T @ summed[:-1, :-1] @ axes
+        square = 0.5 * (square + square.T) + self._curvature + at.ball * np.eye(len(square))
+        root, failed = lapack.dpotrf(square, lower=True)
+        if failed:
+            return None
+        slope = summed[-1, :-1] @ axes + form.linear
+        mean = -0.5 * lapack.dpotrs(root, slope, lower=True)[0]
+        joint = form.constant - at.ball * self._radius**2 + 0.5 * slope @ mean
+
+        rest = samples.values - (samples.features @ at.quadratics[..., None])[..., 0]
+        least = rest.min(axis=1)
+        weights = np.exp(np.maximum((least[:, None] - rest) / temperature, -60)) * (rest < np.inf)
+        totals = weights.sum(axis=1)
+        entropy = np.log(totals).sum() - np.log(np.diag(root)).sum() - np.log(at.ball)
+        softened = float(joint + least.sum() - temperature * entropy)
+        return State(at, softened, joint, least, weights / totals[:, None], mean, root, temperature)
+
+    def _newton_step(self, samples: Samples, state: State) -> tuple[Array, float]:
+        """The gradient is the gap between moments, and the hessian their covariance."""
+        a, b, free, temperature = self._a, self._b, self._free, state.temperature
+        own = (state.weights[:, None] @ samples.features)[:, 0]
+        centred = samples.features - own[:, None]
+        blocks = (centred * state.weights[..., None]).transpose(0, 2, 1) @ centred
+
+        axes = np.vstack([self._groups.axes, np.zeros(len(state.mean))])
+        across = axes @ state.covariance
+        cov, mean = across @ axes.T, np.r_[self._groups.axes @ state.mean, 1.0]
+        second = cov + np.outer(mean, mean)
+        cov_a, cov_b, mean_a, mean_b = cov[a], cov[b], mean[a], mean[b]
+        hessian = np.empty((self.size, self.size))
+        aa, bb, ab = cov_a[:, a], cov_b[:, b], cov_a[:, b]
+        hessian[:-1, :-1] = aa * second[b][:, b] + bb * np.outer(mean_a, mean_a)
+        hessian[:-1, :-1] += ab * second[b][:, a] + ab.T * np.outer(mean_a, mean_b)
+        place = np.cumsum(free).reshape(free.shape) - 1
+        group, i, j = np.nonzero(free[:, :, None] & free[:, None])
+        hessian[place[group, i], place[group, j]] += blocks[group, i, j]
+
+        pulled, ball = across @ state.mean, state.multipliers.ball
+        with_ball = (across @ across.T)[a, b] + mean_a * pulled[b] + mean_b * pulled[a]
+        hessian[-1, :-1] = hessian[:-1, -1] = 2 * with_ball
+        hessian[-1, -1] = 2 * np.sum(state.covariance**2) + (temperature / ball) ** 2
+        hessian[-1, -1] += 4 * state.mean @ state.covariance @ state.mean
+        used = state.mean @ state.mean + np.trace(state.covariance) + temperature / ball
+        gradient = np.r_[second[a, b] - own[free], used - self._radius**2]
+
+        # Groups that share a coordinate can trade its terms freely, so the hessian needs a ridge.
+        scale = 1 / np.sqrt(np.diag(hessian) + 1e-300)
+        scaled = hessian * scale * scale[:, None] + 1e-11 * np.eye(self.size)
+        _, solution, failed = lapack.dposv(scaled, gradient * scale)
+        step = temperature * scale * solution
+        return step, 0.0 if failed else float(step @ gradient)

@@ -1,0 +1,71 @@
+"""What a result would have been under other assumptions."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from stressopt.base.arrays import Array
+from stressopt.errors import StressOptError
+from stressopt.factors.distribution import Distribution
+from stressopt.pnl.model import PnLModel, hints_of
+from stressopt.solvers.local.projected_gradient import ProjectedGradient
+from stressopt.solvers.problem import Problem
+from stressopt.stress.core.questions import ask_worst, solve_worst
+from stressopt.stress.core.result import Question, StressResult
+from stressopt.stress.core.setting import Setting
+
+_CHEAP = 1_500  # prices a scenario; a dearer book only follows its own optima downhill
+_STEPS, _PRICES_AFFORDED = 8, 500_000
+
+
+class Assumption(NamedTuple):
+    """The model and the market if `label` is true, which `flag` asks for."""
+
+    label: str
+    flag: str
+    model: PnLModel
+    market: Distribution
+
+
+def losses_under(
+    result: StressResult, assumptions: Iterable[Assumption], seed: int
+) -> pd.DataFrame:
+    """By assumption: its `flag`, and the worst `loss` found that is as plausible as the result."""
+    rows = {}
+    for each in assumptions:
+        try:
+            rows[each.label] = (each.flag, _loss(result, each, seed))
+        except StressOptError:  # such as views that the other region cannot meet
+            continue
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["flag", "loss"])
+    return table.rename_axis("assumption")
+
+
+def _loss(result: StressResult, assumption: Assumption, seed: int) -> float:
+    given, question, starts = result.context.setting, result.context.question, result.context.optima
+    setting = Setting(assumption.model, assumption.market, given.views)
+    if given.budget or not given.problem().is_round:
+        return -float(setting.pnl(given.to_factors(starts)).min())
+    if setting.market is not given.market:
+        question = ask_worst(setting, result.alpha, None, question.boundary)
+        starts = starts * (question.radius or 0.0) / (result.radius or 1.0)
+    elif question.radius is None:
+        question = Question(result.alpha, result.distance)
+    if starts.shape[1] != setting.problem().dimension:
+        starts = setting.problem().axes[:1]
+    cost = hints_of(assumption.model).cost
+    method = "auto" if cost <= _CHEAP or setting.objective.quadratic else partial(_downhill, cost)
+    return solve_worst(setting, replace(question, proves=False), method, seed, starts).loss
+
+
+def _downhill(cost: int, problem: Problem) -> Array:
+    assert problem.starts is not None
+    afforded = max(_PRICES_AFFORDED // cost, 1)
+    descent = ProjectedGradient(
+        problem.objective, problem.ball(), problem.starts[: 1 + afforded // 16]
+    )
+    descent.descend(min(_STEPS, afforded))
+    return descent.points

@@ -1,0 +1,43 @@
+"""A model's additive terms, as the bounding solver takes them."""
+
+from functools import partial
+
+import numpy as np
+
+from stressopt.base.arrays import Array
+from stressopt.base.labels import locate
+from stressopt.base.quadratic import Quadratic
+from stressopt.pnl.model import PnLModel, hints_of
+from stressopt.solvers.problem import Additive, Term
+
+_MOST_FACTORS = 6  # a box of these has 64 corners
+
+
+def additive_form(model: PnLModel, offset: Array, matrix: Array, scale: Array) -> Additive | str:
+    """For changes of `offset` + `matrix` z; or else the reason why there is none."""
+    given = model.additive_terms()
+    if given is None:
+        return "the model, or a part of it, offers no additive_terms or curvature_bounds"
+    total, terms = Quadratic(0.0, np.zeros(matrix.shape[1])), []
+    for term in given:
+        at = locate(term.factors, model.factors, "the model's factors")
+        if (form := term.quadratic_form()) is not None:
+            total = total.plus(form.substitute(offset[at], matrix[at]))
+            continue
+        if len(at) > _MOST_FACTORS:
+            return f"a term of the model depends on more than {_MOST_FACTORS} factors"
+        hints = hints_of(term)
+        if not hints.kinks and term.curvature_bounds(offset[None, at], offset[None, at]) is None:
+            return "a term of the model has no curvature_bounds"
+        kinks = [hints.kinks.get(name, np.zeros((2, 0))) for name in term.factors]
+        curvature = partial(_greatest, term)
+        terms.append(Term(at, term.pnl, curvature, kinks, hints.cost, hints.curvature_is_estimate))
+    if total.hessian is not None and not total.hessian.any():
+        total = total._replace(hessian=None)
+    return Additive(offset, matrix, scale, total, terms) if terms else "the model is quadratic"
+
+
+def _greatest(term: PnLModel, lower: Array, upper: Array) -> Array:
+    found = term.curvature_bounds(lower, upper)
+    assert found is not None
+    return found[1]

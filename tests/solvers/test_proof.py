@@ -1,0 +1,247 @@
+"""Branch and bound: its bound is true, it closes, and it finds what the search misses."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stressopt as so
+from stressopt.solvers.bounds import branch_and_bound, cells, groups, tree
+from stressopt.stress.core.setting import Setting
+from tests.support import oracles
+from tests.support.awkward import awkward_book
+from tests.support.books import (
+    AS_OF,
+    butterfly_book,
+    frame,
+    hedged_book,
+    hedged_positions,
+    hidden,
+    spread_book,
+    standard_normal,
+)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.3])
+@pytest.mark.parametrize("seed", range(2))
+def test_expiring_spreads_against_enumeration(seed, correlation):
+    book, market, feet, sizes = spread_book(10, seed, correlation)
+    sets, distances = oracles.cliffs_by_enumeration(market, feet)
+    losses = sets @ sizes - book.pnl(np.zeros((1, 10)))[0]
+    worst = so.value_in_stress(book, market)
+    assert losses[distances <= worst.radius].max() <= worst.loss * (1 + 1e-6)
+    assert worst.loss <= worst.bound <= 1.01 * worst.loss
+
+    loss = losses[distances <= worst.radius].max()
+    nearest = so.reverse_stress(book, market, loss)
+    assert 0.99 * nearest.distance <= nearest.bound <= distances[losses >= loss * (1 - 1e-9)].min()
+
+
+def test_forty_independent_spreads_are_a_knapsack():
+    book, market, feet, sizes = spread_book(40, 0)
+    worst = so.value_in_stress(book, market)
+    best = oracles.knapsack((feet / 0.06) ** 2, sizes, worst.radius**2)
+    assert worst.loss >= 0.98 * (best - book.pnl(np.zeros((1, 40)))[0])
+
+
+def test_the_frontier_and_a_hedge_use_the_proof():
+    book, market, *_ = spread_book(10, 0)
+    worst = so.value_in_stress(book, market)
+    assert so.value_in_stress(book, market, method="search").loss < 0.9 * worst.loss
+    frontier = so.loss_frontier(book, market, [2, worst.radius])
+    assert frontier["loss"].iloc[-1] == pytest.approx(worst.loss, rel=0.01)
+    index = so.Linear(dict.fromkeys(book.factors, 1e5), shocks=book.shocks)
+    hedge = so.hedge(book, market, {"index": index}, limits={"index": (-20, 0)})
+    after = so.value_in_stress(book + hedge.quantities["index"] * index, market)
+    assert hedge.after.loss == pytest.approx(after.loss, rel=0.01)
+    assert hedge.after.gap <= 0.01
+
+
+@pytest.mark.parametrize(
+    "case",
+    [(hedged_book, 1, 3), (hedged_book, 5, 1), (hedged_book, 20, 0), (butterfly_book, 10, 2, 15)],
+)
+def test_hedged_and_rugged_books_are_proved_to_one_percent(case):
+    result = so.value_in_stress(*case[0](*case[1:]))
+    assert result.gap == pytest.approx(result.bound / result.loss - 1)
+    assert 0 <= result.gap <= 0.01
+    assert f"No scenario in the region loses more than {result.bound:,.0f}" in str(result)
+
+
+def broken_by(seed, underlyings, style="european"):
+    """How far many points beat the bound. The tree starts from no search, and stops early."""
+    book, market = awkward_book(seed, underlyings, style)
+    problem = replace(Setting(book, market).problem(), radius=3.0)
+    found = tree.Tree(
+        problem, groups.Groups(problem, problem.objective.additive()), problem.origin, lambda v: v
+    )
+    found._try = lambda points: None
+    for _ in range(1 + seed % 4):
+        if not found.is_closed:
+            found.step()
+    root, rng = oracles.whitener(book, market), np.random.default_rng(seed)
+    z = rng.normal(size=(3000, len(root)))
+    z *= (
+        3
+        * np.minimum(rng.uniform(0, 1.4, (len(z), 1)), 1)
+        / np.linalg.norm(z, axis=1, keepdims=True)
+    )
+    for width in (0.3, 0.03, 0.003):
+        z = z[np.argsort(book.pnl(z @ root.T))[:20]]
+        z = np.vstack([z, np.repeat(z, 40, axis=0) + width * rng.normal(size=(800, len(root)))])
+        z /= np.maximum(np.linalg.norm(z, axis=1, keepdims=True) / 3, 1)
+    return found.bound - book.pnl(z @ root.T).min()
+
+
+@pytest.mark.parametrize(
+    ("underlyings", "style", "count"),
+    [(1, "european", 160), (2, "european", 60), (1, "american", 20)],
+)
+def test_no_scenario_beats_the_bound(underlyings, style, count):
+    assert max(broken_by(seed, underlyings, style) for seed in range(count)) <= 1e-9
+
+
+def test_the_bound_breaks_without_its_curvature_term(monkeypatch):
+    monkeypatch.setattr(groups.Groups, "curvatures", lambda self, group, lower, upper: 0 * lower)
+    assert any(broken_by(seed, 1) > 1e-6 for seed in range(160))
+
+
+@pytest.mark.parametrize("style", ["european", "american"])
+def test_curvature_bounds_hold_along_every_axis(style):
+    for seed in range(40):
+        book, market = awkward_book(seed, style=style)
+        rng, (term,) = np.random.default_rng(seed), (-book).additive_terms()
+        scale = np.sqrt(np.diag(market.cov.loc[list(term.factors), list(term.factors)]))
+        lower = rng.uniform(-3, 3, (200, len(scale))) * scale
+        widths = 10 ** rng.uniform(-1.5, 0.3, lower.shape) * scale
+        least, greatest = term.curvature_bounds(lower, lower + widths)
+        for axis, along in enumerate(np.eye(len(scale))):
+            start = lower + (1 - along) * rng.random(lower.shape) * widths
+            a, middle, b = (term.pnl(start + share * along * widths) for share in (0, 0.5, 1))
+            sag, room = (a + b) / 2 - middle, widths[:, axis] ** 2 / 8
+            assert (least[:, axis] * room - 1e-9 <= sag).all()
+            assert (sag <= greatest[:, axis] * room + 1e-9).all()
+
+
+def variations():
+    positions, spot, market = hedged_positions(3, 6, 0)
+    book, cov = so.OptionBook(positions, spot, AS_OF), market.cov
+    first = ["S0000", "S0001"]
+    greeks = ({"S0000": 2e5, "S0001": -1e5}, frame([[-3e6, 2e6], [2e6, 1e6]], first))
+    shared = so.OptionBook(positions.assign(vol_factor="V0000"), spot, AS_OF)
+    view = so.View({"S0000": 1, "S0001": -1}, at_least=0.01)
+    return {
+        "a multiple": (-2 * book, market, {}),
+        "plus log Greeks": (
+            book + so.DeltaGamma(*greeks, shocks=dict.fromkeys(first, "log")),
+            market,
+            {},
+        ),
+        "less simple Greeks": (
+            book - so.DeltaGamma(*greeks) + so.Linear({"S0002": 1e6}),
+            market,
+            {},
+        ),
+        "one volatility": (shared, market, {}),
+        "Student t": (book, so.StudentT(cov, 5), {}),
+        "bounds": (book, market, {"bounds": {"S0000": (-0.03, 0.02), "V0001": (0.05, None)}}),
+        "views": (book, market, {"views": [view, so.View("S0002", equals=0.02)]}),
+    }
+
+
+@pytest.mark.parametrize("name", variations())
+def test_what_the_proof_serves(name):
+    model, market, limits = variations()[name]
+    worst = so.value_in_stress(model, market, **limits)
+    assert worst.gap <= 0.01
+    rival = so.value_in_stress(hidden(model), market, seed=1, **limits)
+    assert rival.loss <= worst.bound
+    nearest = so.reverse_stress(model, market, 0.7 * worst.loss, **limits)
+    assert 0.99 * nearest.distance <= nearest.bound <= nearest.distance
+
+
+class Ripples(so.PnLModel):
+    def __init__(self, name):
+        self.factors = (name,)
+
+    def pnl(self, x):
+        return np.sin(5 * x[:, 0]) + 0.2 * x[:, 0]
+
+    def curvature_bounds(self, lower, upper):
+        return np.full(lower.shape, -25.0), np.full(lower.shape, 25.0)
+
+
+def test_a_users_own_terms_are_proved():
+    result = so.value_in_stress(sum(map(Ripples, "ABCD")), standard_normal("ABCD"), gap=1e-3)
+    x = np.linspace(-4, 4, 40_001)
+    troughs = x[1:-1][np.diff(np.sign(np.diff(Ripples("A").pnl(x[:, None])))) > 0]
+    corners = np.stack(np.meshgrid(*[troughs] * 4), axis=-1).reshape(-1, 4)
+    corners = corners[np.linalg.norm(corners, axis=1) <= result.radius]
+    assert (
+        -Ripples("A").pnl(corners.reshape(-1, 1)).reshape(-1, 4).sum(axis=1).min()
+        <= result.loss + 1e-6
+    )
+    assert result.gap <= 1e-3
+
+
+def test_terms_that_do_not_add_up_prove_nothing():
+    class WithFees(so.OptionBook):
+        def pnl(self, x):
+            return super().pnl(x) - 1e4
+
+    positions, spot, market = hedged_positions(1, 4, 0)
+    result = so.value_in_stress(WithFees(positions, spot, AS_OF), market)
+    assert (result.bound, result.gap) == (None, None)
+    assert "do not add up" in " ".join(result.notes)
+
+
+def test_the_output_says_what_the_bound_rests_on_or_why_there_is_none():
+    book, market = hedged_book(1, 0, each=4, style="american")
+    assert "numerical estimate" in " ".join(so.value_in_stress(book, market).notes)
+    assert "no bound on the answer, because" in str(so.value_in_stress(hidden(book), market))
+    large = so.value_in_stress(*hedged_book(30, 0, each=60))
+    assert "gap=" in " ".join(large.notes) and large.bound is None
+
+
+def test_the_gap_that_was_reached_when_work_runs_out(monkeypatch):
+    monkeypatch.setattr(branch_and_bound, "_ASKED_WORK", 1)
+    monkeypatch.setattr(branch_and_bound, "_FIRST_TABLE", 3_000)
+    book, market = hedged_book(5, 1)
+    first, again = (so.value_in_stress(book, market, gap=1e-5) for _ in range(2))
+    assert first.gap == again.gap > 1e-5
+    assert "limit of work" in first.cautions[0]
+
+
+def test_an_interrupt_keeps_the_bound_so_far(monkeypatch):
+    within, calls = cells.Cells.within, iter(range(12))
+
+    def interrupted(self, region):
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+        return within(self, region)
+
+    book, market = hedged_book(5, 1)
+    proved = so.value_in_stress(book, market)
+    monkeypatch.setattr(cells.Cells, "within", interrupted)
+    result = so.value_in_stress(book, market, gap=1e-6)
+    assert proved.loss <= result.bound < np.inf
+    assert "interrupted" in result.cautions[0]
+
+
+def test_a_book_that_cannot_lose():
+    table = pd.DataFrame(
+        [{"underlying": "A", "type": "stock", "quantity": size} for size in (1, -1)]
+    )
+    result = so.value_in_stress(so.OptionBook(table, {"A": 100}, AS_OF), standard_normal("A"))
+    assert (result.loss, result.gap, result.certified) == (0, 0, True)
+
+
+def test_check_model_tries_the_curvature_bounds():
+    class TooSure(Ripples):
+        def curvature_bounds(self, lower, upper):
+            return -np.ones(lower.shape), np.ones(lower.shape)
+
+    assert "additive terms" in so.check_model(Ripples("A"), standard_normal("A"))
+    with pytest.raises(so.InputError, match="beyond its curvature_bounds in A"):
+        so.check_model(TooSure("A"), standard_normal("A"))
