@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, books, funds, peers, proofs, scaling, smiles
+from benchmarks import accuracy, books, funds, peers, proofs, regions, scaling, smiles
 
 BENCHMARKS = {
     "delta-gamma": books.delta_gamma,
@@ -23,6 +23,7 @@ BENCHMARKS = {
     "budget": accuracy.budgeted_search,
     "surfaces": accuracy.surfaces,
     "distributions": accuracy.distributions,
+    "regions": regions.out_of_sample,
     "smiles": smiles.hedged_books,
     "backtest": funds.backtests,
 }

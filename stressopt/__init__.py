@@ -12,6 +12,7 @@ from stressopt.factors.copulas.copula import Copula
 from stressopt.factors.copulas.gaussian_copula import GaussianCopula
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.elliptical import Gaussian
+from stressopt.factors.filtered import FilteredHistory
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
 from stressopt.funds.allocation import allocate
@@ -50,7 +51,6 @@ from stressopt.stress.analyses.comparisons import (
     diversification,
 )
 from stressopt.stress.analyses.hedging.hedge import hedge
-from stressopt.stress.analyses.linear_var import value_at_risk
 from stressopt.stress.analyses.probability.estimate import loss_probability
 from stressopt.stress.analyses.scenarios import (
     complete_scenario,
@@ -58,6 +58,8 @@ from stressopt.stress.analyses.scenarios import (
     principal_components,
 )
 from stressopt.stress.analyses.sensitivities import sensitivities
+from stressopt.stress.analyses.var.backtest import backtest_value_at_risk
+from stressopt.stress.analyses.var.value_at_risk import value_at_risk
 from stressopt.stress.analyses.whatif import replay, what_if, worst_episodes
 from stressopt.stress.core.questions import loss_frontier, reverse_stress, value_in_stress
 from stressopt.stress.core.result import StressResult
@@ -68,6 +70,7 @@ __all__ = [
     "Copula",
     "DeltaGamma",
     "Distribution",
+    "FilteredHistory",
     "Function",
     "Gaussian",
     "GaussianCopula",
@@ -95,6 +98,7 @@ __all__ = [
     "backtest_allocation",
     "backtest_predictions",
     "backtest_stress_var",
+    "backtest_value_at_risk",
     "check_model",
     "compare_distributions",
     "compare_models",

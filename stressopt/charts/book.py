@@ -107,6 +107,30 @@ def smiles(vols: pd.DataFrame) -> Spec:
     return style.chart(data, style.axis("Strike (% of spot)"), style.axis("Implied volatility (%)"))
 
 
+def backtest(table: pd.DataFrame) -> Spec:
+    """Each period's `loss` as a dot, under the lines of its `var` and `worst_loss`."""
+
+    def dated(trace: Trace, rows: pd.DataFrame) -> Trace:
+        return trace | {"x": rows.index.strftime("%Y-%m-%d").tolist()}
+
+    missed = table["loss"] > table["var"]
+    data = [
+        dated(style.points(name, [], rows["loss"], size=size, color=colour), rows)
+        for name, rows, size, colour in (
+            ("Loss", table[~missed], 4, style.MUTED),
+            ("Exception", table[missed], 8, style.LOSS),
+        )
+    ]
+    data += [
+        dated(style.line(name, [], table[column], color=colour, width=1.5), table)
+        for name, column, colour in (
+            ("VaR", "var", style.GAIN),
+            ("Worst loss", "worst_loss", style.ACCENT),
+        )
+    ]
+    return style.chart(data, style.axis("", type="date"), style.axis("Loss (a gain is negative)"))
+
+
 def bars(table: pd.DataFrame, title: str) -> Spec:
     """Horizontal bars, a group for each row."""
     data = [

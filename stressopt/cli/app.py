@@ -38,6 +38,7 @@ app.command()(demo.demo)
 for _each in (
     book.worst,
     book.reverse,
+    book.var,
     book.whatif,
     book.hedge,
     funds.screen,

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from typing import Annotated, Any
 
-from stressopt.cli.case import Book, CaseOptions, RegionOptions, SearchOptions
+from stressopt.base import checks
+from stressopt.cli.case import Book, CaseOptions, RegionOptions, SearchOptions, VarCaseOptions
 from stressopt.cli.moves import Move
 from stressopt.cli.options import Jobs, Repeated, flag, number
+from stressopt.display.explained import explain
 from stressopt.errors import InputError
+from stressopt.factors.distribution import history_of
 from stressopt.io.alternatives import better_assumptions
 from stressopt.io.books import read_book
 from stressopt.io.brokers.privacy import discretion
@@ -19,6 +22,8 @@ from stressopt.stress.analyses import comparisons
 from stressopt.stress.analyses.alternatives.diverse import alternatives_to
 from stressopt.stress.analyses.hedging.hedge import hedge as best_hedge
 from stressopt.stress.analyses.sensitivities import sensitivities as sensitivities_of
+from stressopt.stress.analyses.var.backtest import backtest_value_at_risk
+from stressopt.stress.analyses.var.value_at_risk import value_at_risk
 from stressopt.stress.analyses.whatif import replay, what_if, worst_episodes
 from stressopt.stress.core.questions import reverse_stress, value_in_stress
 
@@ -26,6 +31,7 @@ _MORE = "Also show"
 Samples = Annotated[
     int | None, flag(_MORE, "The most draws for the loss's probability; 0 for none.", "N")
 ]
+Limit = Annotated[str | None, flag(None, "Exit with status 3 if it is exceeded.", "AMOUNT")]
 Components = Annotated[
     bool, flag(_MORE, "The scenario in principal components.", name="--components")
 ]
@@ -50,7 +56,7 @@ def worst(
         bool, flag(_MORE, "Each desk's own worst loss.", name="--diversification")
     ] = False,
     var: Annotated[
-        bool, flag(_MORE, "A linear book's VaR, and its components.", name="--var")
+        bool, flag(_MORE, "The VaR, and a linear book's components.", name="--var")
     ] = False,
     compare: Annotated[
         str | None, flag(_MORE, "Another model of the book beside it, or delta-gamma.", "BOOK")
@@ -60,19 +66,24 @@ def worst(
     ] = False,
     components: Components = False,
     samples: Samples = None,
+    limit: Limit = None,
 ) -> Answer:
     """Find the worst loss among all plausible market moves (Value in Stress)."""
     rivals = (
         [read_book(inputs, compare, case.pricing)] if compare and compare != "delta-gamma" else []
     )
-    (model, *others), market, views, known = case.load(inputs, book, search.moves, rivals)
+    loaded = case.load(inputs, book, search.moves, rivals)
+    (model, *others), market, _, known = loaded
+    views, most = search.limits(loaded), _limit(limit)
     result = value_in_stress(
         model, market, boundary=boundary, views=views, **region.keywords, **search.keywords
     )
     answer = Answer(result)
     extras.add_assumptions(answer, result, better_assumptions(model, market, known), search.seed)
     extras.add_probability(answer, result, samples, search.seed)
+    extras.add_realism(answer, result, search.keeps_to_record)
     extras.add_delta_gamma(answer, model, result)
+    extras.add_limit(answer, "the worst loss", result.loss, most, result.bound)
     shared: dict[str, Any] = {"views": views, "seed": search.seed, "n_jobs": search.jobs}
     if components:
         extras.add_components(answer, market, result.scenario)
@@ -134,7 +145,9 @@ def reverse(
     samples: Samples = None,
 ) -> Answer:
     """Find the most likely way to lose a given amount."""
-    (model,), market, views, known = case.load(inputs, book, search.moves)
+    loaded = case.load(inputs, book, search.moves)
+    (model,), market, _, known = loaded
+    views = search.limits(loaded)
     result = reverse_stress(model, market, number(loss, "--loss"), views=views, **search.keywords)
     answer = Answer(result)
     if scenarios is not None or variance_explained is not None:
@@ -145,6 +158,40 @@ def reverse(
     if components:
         extras.add_components(answer, market, result.scenario)
     return answer
+
+
+def var(
+    inputs: Inputs,
+    book: Book,
+    case: VarCaseOptions,
+    alpha: Annotated[float, flag(None, "The confidence level.", "LEVEL")] = 0.99,
+    limit: Limit = None,
+    backtest: Annotated[
+        bool, flag(None, "Also follow today's book through history.", name="--backtest")
+    ] = False,
+    history: Annotated[int, flag(None, "List this many of history's worst episodes.", "N")] = 5,
+    samples: Annotated[int | None, flag(None, "Draws, for other distributions.", "N")] = None,
+    seed: Annotated[int, flag(None, "Of every random step.", "N")] = 0,
+    jobs: Jobs = None,
+) -> Answer:
+    """Find the Value at Risk and the expected shortfall, with the scenario behind them."""
+    most, ((model,), market, *_) = _limit(limit), case.load(inputs, book)
+    risk = value_at_risk(model, market, alpha, samples=samples, seed=seed, n_jobs=jobs)
+    answer = Answer(risk)
+    if history and (past := history_of(market)) and past.dated:
+        episodes = worst_episodes(model, market, history, n_jobs=jobs)
+        extras.add_episodes(answer, episodes, risk.context.setting, as_main_table=False)
+    if backtest:
+        tested = backtest_value_at_risk(model, market, alpha, seed=seed, n_jobs=jobs)
+        answer.include("backtest", tested)
+        answer.facts.append(("Backtest", explain(tested).headline))
+        answer.table = tested.forecasts
+    extras.add_limit(answer, "the VaR", risk.total, most)
+    return answer
+
+
+def _limit(given: str | None) -> float | None:
+    return None if given is None else checks.positive(number(given, "--limit"), "--limit")
 
 
 def whatif(
@@ -188,7 +235,9 @@ def whatif(
         found = replay(model, market, dates[0], dates[1], seed=seed, n_jobs=jobs)
     answer = Answer(found)
     if episodes is not None:
-        extras.add_episodes(answer, episodes, found.chosen, as_main_table=not (moves or episode))
+        extras.add_episodes(
+            answer, episodes, found.chosen.context.setting, as_main_table=not (moves or episode)
+        )
     if components:
         extras.add_components(answer, market, found.scenario)
     return answer

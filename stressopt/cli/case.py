@@ -19,6 +19,7 @@ from stressopt.io.market_extras import Extras
 from stressopt.io.pricing import BookFile, Market, Pricing
 from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.solvers.registry import SOLVERS
+from stressopt.stress.analyses.realism import within_record
 from stressopt.stress.core.views import View
 
 Book = Annotated[
@@ -31,6 +32,7 @@ Book = Annotated[
         ),
     ),
 ]
+_RECORD = "history"
 _MARKET, _BOOK, _SEARCH = "Market", "Book", "Search"
 
 
@@ -176,6 +178,17 @@ class CaseOptions:
 
 
 @dataclass(frozen=True)
+class VarCaseOptions(CaseOptions):
+    distribution: Annotated[
+        str, flag(_MARKET, "As for worst. By default filtered, or gaussian with --cov.", "NAME")
+    ] = ""
+
+    def __post_init__(self) -> None:
+        usual = "gaussian" if self.cov or self.estimator else "student-t" if self.df else "filtered"
+        object.__setattr__(self, "distribution", self.distribution or usual)
+
+
+@dataclass(frozen=True)
 class RegionOptions:
     alpha: Annotated[
         float | None, flag(None, "The probability of the region. By default 0.99.", "LEVEL")
@@ -202,7 +215,14 @@ class SearchOptions:
     view: Annotated[
         Repeated, flag(_SEARCH, "Such as VIX=+50% or 'UST10Y - UST2Y >= 25bp'.", "MOVE")
     ] = None
-    bound: Annotated[Repeated, flag(_SEARCH, "Such as SPX=-20%:10%.", "FACTOR=LOW:HIGH")] = None
+    bound: Annotated[
+        Repeated,
+        flag(
+            _SEARCH,
+            "Such as SPX=-20%:10%; or history, for each factor's own record.",
+            "FACTOR=LOW:HIGH",
+        ),
+    ] = None
     method: Annotated[str, flag(_SEARCH, f"{', '.join(SOLVERS)}.", "NAME")] = "auto"
     budget: Annotated[int | None, flag(_SEARCH, "The most calls of a slow pricer.", "N")] = None
     gap: Annotated[
@@ -212,8 +232,18 @@ class SearchOptions:
     jobs: Jobs = None
 
     @property
+    def keeps_to_record(self) -> bool:
+        return _RECORD in (self.bound or ())
+
+    def limits(self, case: Case) -> list[View]:
+        record = within_record(case.models[0], case.market) if self.keeps_to_record else []
+        return [*case.views, *record]
+
+    @property
     def moves(self) -> list[Move]:
-        bounds = [side for each in self.bound or () for side in Move.parse_bound(each)]
+        bounds = [
+            side for each in self.bound or () if each != _RECORD for side in Move.parse_bound(each)
+        ]
         return [*(Move.parse(each, "--view") for each in self.view or ()), *bounds]
 
     @property

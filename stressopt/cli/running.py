@@ -22,7 +22,7 @@ from stressopt.report import files
 from stressopt.report.answer import Answer
 from stressopt.report.page import as_page
 
-BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 2, 1, 130
+SOLVER_FAILED, BAD_INPUT, LIMIT_BREACHED, INTERRUPTED = 1, 2, 3, 130
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
@@ -71,6 +71,8 @@ def command(work: Callable[..., Answer]) -> Callable[..., None]:
                 command_line = shlex.join(map(discreet, _words(context, given)))
                 written = _files(answer, output, inputs, command_line, discreet)
             _deliver(answer, output, written)
+        if answer.is_breach:
+            raise typer.Exit(LIMIT_BREACHED)
 
     flags = [
         inspect.Parameter(field.name, _KEYWORD, default=field.default, annotation=field.type)

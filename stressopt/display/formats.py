@@ -8,6 +8,7 @@ from stressopt.base.arrays import Array
 from stressopt.base.shocks import as_simple, level_after
 
 _LARGEST_MOVE_IN_BASIS_POINTS = 0.03
+_HIGHEST_DECIMAL_VOLATILITY = 3
 
 
 def amount(value: float) -> str:
@@ -57,8 +58,11 @@ def count(number: int, noun: str) -> str:
 class Unit:
     """How one factor's moves and levels are spoken. `scale` is its typical move."""
 
-    def __init__(self, kind: str | None, level: float, scale: float) -> None:
+    def __init__(
+        self, kind: str | None, level: float, scale: float, is_volatility: bool = False
+    ) -> None:
         self.kind, self.level = kind, level
+        self._level_in_percent = is_volatility and 0 < level < _HIGHEST_DECIMAL_VOLATILITY
         small = 0 < scale < _LARGEST_MOVE_IN_BASIS_POINTS and not abs(level) >= 0.5
         self.in_basis_points = kind == "absolute" and small
 
@@ -85,6 +89,8 @@ class Unit:
     def level_text(self, level: float) -> str:
         if math.isnan(level):
             return ""
+        if self._level_in_percent:
+            return f"{level:.1%}"
         return f"{level:.2%}" if self.in_basis_points else amount(level)
 
     def phrase(self, name: str, change: float, with_level: bool = True) -> str:

@@ -272,3 +272,21 @@ def history_of(market: Distribution, *, beyond_as_of: bool = False) -> History |
     if not isinstance(market, BuiltIn):
         return None
     return market._all_history if beyond_as_of else market._history
+
+
+def past_moves(market: Distribution, changes: pd.DataFrame) -> pd.DataFrame:
+    """Changes from a ragged history, with each that is missing at its expectation."""
+    values, missing = changes.to_numpy(copy=True), changes.isna().to_numpy()
+    if missing.any():
+        at = labels.locate(changes.columns, market.factors, "the distribution")
+        cov, (patterns, which) = (
+            covariance_of(market)[np.ix_(at, at)],
+            np.unique(missing, axis=0, return_inverse=True),
+        )
+        for place, gaps in enumerate(patterns):
+            rows, known = which.ravel() == place, ~gaps
+            weights = np.linalg.lstsq(
+                cov[np.ix_(known, known)], cov[np.ix_(known, gaps)], rcond=None
+            )[0]
+            values[np.ix_(rows, gaps)] = values[np.ix_(rows, known)] @ weights
+    return pd.DataFrame(values, changes.index, changes.columns)

@@ -47,7 +47,8 @@ class Observations(NamedTuple):
 class Fitted(BuiltIn):
     """A distribution that can be estimated from history."""
 
-    _scales_with_time = False
+    _scales_with_time = _takes_ragged_history = False
+    _recipe: tuple[checks.DateLike | None, checks.DateLike | None, Mapping[str, Any]]
 
     @classmethod
     @abstractmethod
@@ -118,12 +119,31 @@ class Fitted(BuiltIn):
         """
         kinds = _kinds(model, shocks or {})
         horizon = _horizon(getattr(model, "horizon", None), horizon)
-        everything = History.of(levels, kinds)
+        everything = History.of(levels, kinds, ragged=cls._takes_ragged_history)
         if as_of is None and everything.dated:
             as_of = getattr(model, "as_of", None)
         known = everything.between(None, as_of)
         window = everything.between(start, as_of if end is None else end)
+        fitted = cls._fit_window(window, horizon, as_of, options)
+        fitted._keep_history(known, everything)
+        fitted._recipe = start, end, options
+        fitted.notes = (*fitted.notes, *window.notes())
+        fitted.cautions = (*fitted.cautions, *window.cautions())
+        if as_of is not None and len(known.levels):
+            last = known.levels.index[-1]
+            if (checks.last_day(as_of, "as_of") - last).days > 7 * window.spacing:
+                stale = f"The levels end on {last:%Y-%m-%d}, well before the as-of date."
+                fitted.cautions = (*fitted.cautions, stale)
+        return fitted
 
+    @classmethod
+    def _fit_window(
+        cls,
+        window: History,
+        horizon: int,
+        as_of: checks.DateLike | None,
+        options: Mapping[str, Any],
+    ) -> Self:
         step = window.spacing
         if not cls._scales_with_time and horizon % step:
             raise InputError(
@@ -131,26 +151,25 @@ class Fitted(BuiltIn):
                 f"days, which levels {step} days apart do not give. Use daily levels."
             )
         days = horizon if step > 1 else window.rows_in(horizon, as_of)
-        rows = 1 if cls._scales_with_time else days // step
-        fitted = cls.fit(window.changes(rows), span=rows * step, horizon=days, **options)
-        fitted.horizon = horizon
+        fitted = cls._fit_days(window, days, options)
+        fitted.horizon, fitted.shocks = horizon, dict(window.shocks)
         if days != horizon:
             weekends = f"The market trades at weekends, so the horizon holds {days} days of moves."
             fitted.notes = (*fitted.notes, weekends)
-        fitted._keep_history(known, everything)
+        return fitted
+
+    @classmethod
+    def _fit_days(cls, window: History, days: int, options: Mapping[str, Any]) -> Self:
+        step = window.spacing
+        rows = 1 if cls._scales_with_time else days // step
+        fitted = cls.fit(window.changes(rows), span=rows * step, horizon=days, **options)
         overlap = ["The changes overlap, so they hold less evidence than their number suggests."]
-        fitted.notes = (*fitted.notes, *overlap * (rows > 1), *window.notes())
-        fitted.cautions = (*fitted.cautions, *window.cautions())
-        if as_of is not None and len(known.levels):
-            last = known.levels.index[-1]
-            if (checks.last_day(as_of, "as_of") - last).days > 7 * step:
-                stale = f"The levels end on {last:%Y-%m-%d}, well before the as-of date."
-                fitted.cautions = (*fitted.cautions, stale)
+        fitted.notes = (*fitted.notes, *overlap * (rows > 1))
         return fitted
 
     def _keep_history(self, known: History, everything: History) -> None:
-        self.shocks, self._history, self._all_history = dict(known.shocks), known, everything
-        self.levels = known.levels.iloc[-1].to_dict() if len(known.levels) else None
+        self._history, self._all_history = known, everything
+        self.levels = known.levels.iloc[-1].dropna().to_dict() if len(known.levels) else None
 
     @classmethod
     def _observations(
@@ -178,6 +197,14 @@ class Fitted(BuiltIn):
                 f"{cls.__name__} needs at least {fewest}. Give more dates, or a wider window."
             )
         return Observations(complete, span, horizon, len(given) - len(complete))
+
+
+def refitted(market: Fitted, day: pd.Timestamp) -> Fitted:
+    """The distribution as `from_levels` would have given it on an earlier day."""
+    assert market._history is not None and market.horizon is not None
+    start, end, options = market._recipe
+    window = market._history.between(None, day).between(start, end)
+    return market._fit_window(window, market.horizon, day, options)
 
 
 def _kinds(model: HasFactors, more: Mapping[str, str]) -> dict[str, str]:

@@ -12,35 +12,51 @@ from stressopt.base.dated import between, by_date
 from stressopt.base.shocks import change_between
 
 _DOMINANT = 0.15  # one change's share of a factor's variance that suggests a fault in the data
+_LONGEST_HOLIDAY = 5  # rows for which a ragged history carries a level forward
 _RECENT_ROWS = 365  # from which the trading week is read
 _WEEK = pd.Timedelta(days=7)
 
 
 @dataclass(frozen=True)
 class History:
-    """Levels on the dates where every factor has one, and each factor's kind of change."""
+    """Levels by date, and each factor's kind of change.
+
+    `levels` has the dates on which every factor has one; or, if the history is ragged, any has.
+    `record` always has them all, with their gaps.
+    """
 
     levels: pd.DataFrame
+    record: pd.DataFrame
     shocks: Mapping[str, str]
-    incomplete: pd.Index
     had_filled_weekends: bool = False
 
     @classmethod
-    def of(cls, levels: pd.DataFrame, shocks: Mapping[str, str]) -> "History":
+    def of(cls, levels: pd.DataFrame, shocks: Mapping[str, str], ragged: bool = False) -> "History":
         labels.require_frame(levels, "The levels")
         columns = labels.locate(shocks, labels.names(levels.columns, "The levels"), "the levels")
-        needed = labels.numeric(levels.iloc[:, columns], "The levels", gaps=True)
-        needed = by_date(needed, "the levels").dropna(how="all")
-        complete = needed.notna().all(axis=1)
-        kept = needed[complete]
-        if isinstance(kept.index, pd.DatetimeIndex):
+        record = labels.numeric(levels.iloc[:, columns], "The levels", gaps=True)
+        record = by_date(record, "the levels").dropna(how="all")
+        kept = record.ffill(limit=_LONGEST_HOLIDAY) if ragged else record.dropna()
+        repeats = np.zeros(len(kept), dtype=bool)
+        if isinstance(kept.index, pd.DatetimeIndex) and (kept.index.day_of_week >= 5).any():
             # Weekends that only repeat Friday would dilute the variance of a business day.
-            kept = kept[~((kept.index.day_of_week >= 5) & (kept.diff() == 0).all(axis=1))]
-        return cls(kept, dict(shocks), needed.index[~complete], len(kept) < int(complete.sum()))
+            still = (kept.diff() == 0) | kept.isna()
+            repeats = ((kept.index.day_of_week >= 5) & still.all(axis=1)).to_numpy()
+            record, kept = record.drop(kept.index[repeats]), kept[~repeats]
+        return cls(kept, record, dict(shocks), bool(repeats.any()))
 
     def between(self, start: checks.DateLike | None, end: checks.DateLike | None) -> "History":
-        incomplete = between(pd.DataFrame(index=self.incomplete), start, end).index
-        return replace(self, levels=between(self.levels, start, end), incomplete=incomplete)
+        levels, record = (between(each, start, end) for each in (self.levels, self.record))
+        return replace(self, levels=levels, record=record)
+
+    def extremes(self, rows: int) -> pd.DataFrame:
+        """Each factor's `least` and `greatest` change over `rows` rows, on all its own dates."""
+        found = {}
+        for name, kind in self.shocks.items():
+            own = self.record[name].dropna().to_numpy()
+            moves = change_between(own[:-rows], own[rows:], kind)
+            found[name] = moves.min(initial=0.0), moves.max(initial=0.0)
+        return pd.DataFrame(found, ["least", "greatest"]).T
 
     @property
     def dated(self) -> bool:
@@ -87,10 +103,8 @@ class History:
 
     def notes(self) -> list[str]:
         notes = ["Weekend rows that repeat the row before are left out."] * self.had_filled_weekends
-        if len(self.incomplete):
-            notes.append(
-                f"{len(self.incomplete):,} dates on which some factor has no level are left out."
-            )
+        if incomplete := len(self.record) - len(self.levels):
+            notes.append(f"{incomplete:,} dates on which some factor has no level are left out.")
         if self.spacing > 1:
             notes.append(f"The levels are not daily: rows are {self.spacing} business days apart.")
         if self.dated and len(self.levels) > 1:
@@ -106,7 +120,7 @@ class History:
         """Faults such as an unadjusted split show as one change that is much of the variance."""
         squares = self.changes() ** 2
         shares = squares / squares.sum()
-        dominant = shares.max()[lambda share: share > max(_DOMINANT, 25 / len(shares))]
+        dominant = shares.max()[lambda share: share > np.maximum(_DOMINANT, 25 / shares.count())]
         found = [
             f"One change of {name}, to {str(shares[name].idxmax())[:10]}, is {share:.0%} of "
             "its variance. "

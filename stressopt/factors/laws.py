@@ -1,11 +1,15 @@
 """Spherical laws in standard space, each with unit variance along every direction."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from stressopt.base.arrays import Array, norms, unit_rows
+from stressopt.errors import InputError
+
+_SMALL_SAMPLE = 50  # at 99%, this moves the quantile out by half an independent move
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,17 @@ class Law:
         """The quantile along one direction: the radius at which a linear book's ViS is its VaR."""
         return float(self.radius_beyond(2 * (1 - alpha), 1))
 
+    def mean_beyond(self, alpha: float) -> float:
+        """Along one direction: the mean, given that it lies beyond that quantile."""
+        at = self.quantile(alpha)
+        density = float(np.exp(self.log_density(np.array([at]))))
+        stretch = 1.0 if self.is_normal else (self.df - 2 + at**2) / (self.df - 1)
+        return stretch * density / (1 - alpha)
+
+    def check(self, alpha: float) -> list[str]:
+        """Reasons to doubt the law's quantile at `alpha`. An error if it has none there."""
+        return []
+
     def draw(self, count: int, size: int, rng: np.random.Generator, beyond: float = 0.0) -> Array:
         """Random points, given that they lie farther out than `beyond`."""
         points = rng.standard_normal((count, size))
@@ -64,3 +79,48 @@ class Law:
     def _squared_scale(self) -> float:
         """Of the t law that has unit variance."""
         return (self.df - 2) / self.df
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HistoricalLaw(Law):
+    """A law whose radii are quantiles of past `distances`; along one direction, of past `moves`.
+
+    Both are sorted. `independent` is how many moves that do not overlap they amount to. Beyond
+    the last few, tails go on as a power, and the density is that of Student's t.
+    """
+
+    distances: Array
+    moves: Array
+    independent: float
+
+    def beyond(self, radius: Array | float, size: int) -> Array:
+        log_radii, log_tails = self._curve(size)
+        return np.exp(np.interp(np.log(np.maximum(radius, 1e-300)), log_radii, log_tails))
+
+    def radius_beyond(self, tail: Array | float, size: int) -> Array:
+        log_radii, log_tails = self._curve(size)
+        return np.exp(np.interp(-np.log(np.maximum(tail, 1e-300)), -log_tails, log_radii))
+
+    def check(self, alpha: float) -> list[str]:
+        needed = f"{math.ceil(1 / (1 - alpha) - 1e-6):,}" if alpha < 1 else "more"
+        if len(self.distances) * (1 - alpha) < 1 - 1e-9:
+            raise InputError(
+                f"Too little history for a level of {alpha:g}: it has {len(self.distances):,} "
+                f"scenarios, where that needs {needed}. Give more dates, or a lower alpha."
+            )
+        few = (
+            f"The history holds only {self.independent:,.0f} moves that do not overlap, where a "
+            f"level of {alpha:g} needs {needed}. The figure rests on one episode at most."
+        )
+        return [few] if self.independent * (1 - alpha) < 1 else []
+
+    def _curve(self, size: int) -> tuple[Array, Array]:
+        values = np.maximum(self.moves if size == 1 else self.distances, 1e-12)
+        tails = 1 - np.arange(len(values)) / len(values)
+        # Overlapping moves are few in effect, and the far quantiles of few run low.
+        tails *= 1 + _SMALL_SAMPLE * (1 - tails) / max(self.independent, _SMALL_SAMPLE)
+        log_radii = np.log(values) + np.linspace(0, 1e-9, len(values))
+        log_tails = np.log(tails)
+        return np.r_[log_radii, log_radii[-1] + 100], np.r_[
+            log_tails, log_tails[-1] - 100 * self.df
+        ]

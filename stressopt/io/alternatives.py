@@ -5,6 +5,8 @@ from contextlib import suppress
 
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
+from stressopt.factors.elliptical import Gaussian
+from stressopt.factors.filtered import FilteredHistory
 from stressopt.io.option_books import smile_for, with_smile
 from stressopt.io.pricing import Market
 from stressopt.pnl.embedded import Embedded
@@ -33,3 +35,14 @@ def better_assumptions(
     if assumed.timing == "early" and ((held.terms.years > 0) & (held.expiry <= assumed.then)).any():
         late = instead(assuming(book, assumed._replace(timing="late")))
         yield Assumption("the move comes after options expire", "--timing late", late, distribution)
+    yield from _filtered(model, distribution, market)
+
+
+def _filtered(model: PnLModel, distribution: Distribution, market: Market) -> Iterator[Assumption]:
+    if type(distribution) is Gaussian and market.levels is not None and not market.window["end"]:
+        with suppress(InputError):  # too short a history
+            filtered = FilteredHistory.from_levels(
+                market.every_date, model, start=market.window["start"], shocks=distribution.shocks
+            )
+            label = "history's moves come at today's volatility"
+            yield Assumption(label, "--distribution filtered", model, filtered)

@@ -14,6 +14,7 @@ from stressopt.factors.copulas.copula import Copula
 from stressopt.factors.copulas.gaussian_copula import GaussianCopula
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.elliptical import Gaussian
+from stressopt.factors.filtered import FilteredHistory
 from stressopt.factors.fitted import Fitted
 from stressopt.factors.kernel_density import KernelDensity
 from stressopt.factors.student import StudentT
@@ -32,6 +33,7 @@ from stressopt.pnl.portfolio import Portfolio
 
 DISTRIBUTIONS: dict[str, tuple[type[Fitted], dict[str, Any]]] = {
     "gaussian": (Gaussian, {}),
+    "filtered": (FilteredHistory, {}),
     "student-t": (StudentT, {}),
     "gaussian-copula": (GaussianCopula, {}),
     "pca-copula": (GaussianCopula, {"components": True}),

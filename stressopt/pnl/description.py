@@ -29,6 +29,7 @@ class Description:
     residuals: Mapping[str, float] = field(default_factory=dict)
     weighs_by_exposure: bool = False
     currency: str | None = None
+    volatilities: frozenset[str] = frozenset()
     units: Mapping[str, Unit] = field(default_factory=dict)
     smiles: Mapping[str, Callable[[pd.Series], pd.DataFrame]] = field(default_factory=dict)
 
@@ -68,6 +69,7 @@ def of_sum(parts: Mapping[str, Description]) -> Description:
         tuple(dict.fromkeys(notes)),
         residuals,
         currency=next(iter(currencies)) if len(currencies) == 1 else None,
+        volatilities=frozenset().union(*(part.volatilities for part in parts.values())),
         units={name: unit for part in parts.values() for name, unit in part.units.items()},
         smiles={name: draw for part in parts.values() for name, draw in part.smiles.items()},
     )

@@ -19,9 +19,12 @@ from stressopt.pnl.model import (
     PnLModel,
     declared_shocks,
     describe,
+    greeks_of,
     has_gradient,
+    has_positions,
     hints_of,
     slopes_of,
+    underlyings_of,
 )
 from stressopt.pnl.polynomial import QuadraticModel
 
@@ -126,6 +129,15 @@ class Embedded(PnLModel):
             for outer, inner, side in product((lower, upper), (lower, upper), (-1, 1))
         ]
         return np.min(extremes, axis=0), np.max(extremes, axis=0)
+
+    def _has_positions(self) -> bool:
+        return has_positions(self.model)
+
+    def _underlyings(self, x: Array) -> Sequence[str]:
+        return underlyings_of(self.model, self._narrow(x))
+
+    def _greeks(self) -> pd.DataFrame | None:
+        return None if (table := greeks_of(self.model)) is None else self.weight * table
 
     def _term_hints(self) -> Hints:
         hints = hints_of(self.model)

@@ -272,6 +272,19 @@ class PnLModel(ABC):
         self.as_of, self.levels = description.as_of, description.levels
         self.notes = description.notes
 
+    def _has_positions(self) -> bool:
+        return type(self).breakdown is not PnLModel.breakdown
+
+    def _underlyings(self, x: Array) -> Sequence[str]:
+        return (
+            self.breakdown(x).columns.get_level_values("position")
+            if self._has_positions()
+            else [WHOLE_BOOK]
+        )
+
+    def _greeks(self) -> pd.DataFrame | None:
+        return None
+
     def _term_hints(self) -> Hints:
         return Hints()
 
@@ -326,6 +339,20 @@ def described_as(model: Model, description: Description) -> Model:
 def union_of_factors(models: Mapping[str, PnLModel]) -> dict[str, str]:
     """Every factor of some named models, with a kind of change that suits them all."""
     return shared_shocks({name: declared_shocks(model) for name, model in models.items()})
+
+
+def has_positions(model: PnLModel) -> bool:
+    return model._has_positions()
+
+
+def underlyings_of(model: PnLModel, x: Array) -> Sequence[str]:
+    """Of each column of the breakdown. A position that names none stands for its own."""
+    return model._underlyings(x)
+
+
+def greeks_of(model: PnLModel) -> pd.DataFrame | None:
+    """Today's value and Greeks by underlying, of a book that consists of positions."""
+    return model._greeks()
 
 
 def hints_of(term: PnLModel) -> Hints:

@@ -13,7 +13,18 @@ from stressopt.base.quadratic import Quadratic
 from stressopt.errors import InputError
 from stressopt.pnl.description import of_sum
 from stressopt.pnl.embedded import Embedded
-from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position, describe, has_gradient, slopes_of
+from stressopt.pnl.model import (
+    WHOLE_BOOK,
+    Hints,
+    PnLModel,
+    by_position,
+    describe,
+    greeks_of,
+    has_gradient,
+    hints_of,
+    slopes_of,
+    underlyings_of,
+)
 
 
 class Portfolio(PnLModel):
@@ -102,6 +113,17 @@ class Portfolio(PnLModel):
                 "are. Give each the same base_currency, unless their weights convert them."
             )
         return found
+
+    def _underlyings(self, x: Array) -> Sequence[str]:
+        found = {name: underlyings_of(part, x) for name, part in self._parts.items()}
+        return [name if each == WHOLE_BOOK else each for name, own in found.items() for each in own]
+
+    def _greeks(self) -> pd.DataFrame | None:
+        tables = [greeks_of(part) for part in self._parts.values()]
+        return None if any(t is None for t in tables) else pd.concat(tables).groupby(level=0).sum()
+
+    def _term_hints(self) -> Hints:
+        return Hints(sum(hints_of(part).cost for part in self._parts.values()))
 
     def _has_gradient(self) -> bool:
         return all(has_gradient(part) for part in self._parts.values())

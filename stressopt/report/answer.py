@@ -19,6 +19,7 @@ class Answer(Explained):
     sections: list[Section] = field(default_factory=list)
     extras: dict[str, Any] = field(default_factory=dict)
     table: pd.DataFrame | None = None
+    is_breach: bool = False
 
     def include(self, key: str, result: Explained) -> None:
         """Add another result's sections and notes, and its data under `key`."""

@@ -7,26 +7,31 @@ import pandas as pd
 
 from stressopt.base.arrays import divide
 from stressopt.display.explanation import Layout, Table
-from stressopt.display.formats import amount, signed
+from stressopt.display.formats import amount, percent, signed
 from stressopt.errors import InputError, ModelError
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.elliptical import Elliptical
+from stressopt.factors.filtered import FilteredHistory
+from stressopt.factors.laws import Law
 from stressopt.pnl.holdings import Holdings
 from stressopt.pnl.model import PnLModel
 from stressopt.pnl.options.book import OptionBook
 from stressopt.report.answer import Answer
 from stressopt.stress.analyses.assumptions import Assumption, losses_under
-from stressopt.stress.analyses.linear_var import value_at_risk
 from stressopt.stress.analyses.probability.estimate import probability_of
+from stressopt.stress.analyses.realism import share_outside
 from stressopt.stress.analyses.scenarios import principal_components
+from stressopt.stress.analyses.var.value_at_risk import value_at_risk
 from stressopt.stress.core.questions import solve_worst
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.setting import Setting
 from stressopt.stress.explain import wording
+from stressopt.stress.explain.var import by_factor
 
 _AMPLE_SAMPLES, _SPARING_SAMPLES = 40_000, 3_000
 _MANY_FACTORS = 20
 _MISLEADING = 0.1
+_FAR_RARER = 1000  # times; about where a book has seven factors
 
 
 def add_probability(answer: Answer, result: StressResult, samples: int | None, seed: int) -> None:
@@ -52,6 +57,47 @@ def add_probability(answer: Answer, result: StressResult, samples: int | None, s
     answer.extras["probability_standard_error"] = found.standard_error
 
 
+def add_realism(answer: Answer, result: StressResult, within_record: bool) -> None:
+    """How the region compares with history, and whether its level means what it seems to."""
+    setting, tail = result.context.setting, 1 - result.alpha
+    answer.extras["outside_region"] = share = share_outside(result)
+    if share is not None:
+        scaled = ", at today's volatility," * isinstance(setting.market, FilteredHistory)
+        answer.facts.append(
+            ("History", f"real moves{scaled} left this region {share:.1%} of the time")
+        )
+    size, on_edge = setting.space.dimension, result.distance > 0.99 * (result.radius or np.inf)
+    if not (on_edge and result.loss > 0 and tail > 0 and result.context.question.is_by_alpha):
+        return
+    normal = Law()
+    chance = answer.extras["probability"] or normal.one_sided(
+        float(normal.radius_beyond(tail, size))
+    )
+    if chance < tail / _FAR_RARER:
+        record = ", or keep each factor within its own record by --bound history"
+        answer.cautions.append(
+            f"This loss is far rarer than {percent(tail)}. The region of {size} factors reaches "
+            f"{result.radius:.1f} deviations, and a few factors may take them all. For a limit and "
+            "a likelier scenario, use `stressopt var`"
+            f"{record * (share is not None and not within_record)}."
+        )
+
+
+def add_limit(
+    answer: Answer, what: str, figure: float, limit: float | None, bound: float | None = None
+) -> None:
+    if limit is None:
+        return
+    answer.is_breach = figure > limit
+    answer.extras |= {"limit": limit, "breached": answer.is_breach}
+    used = f"{what} uses {figure / limit:.0%} of {amount(limit)}"
+    if answer.is_breach:
+        answer.cautions.insert(0, f"The limit is breached: {used}.")
+    elif bound is not None and bound > limit:
+        used += ", but its bound lies above that: a smaller --gap would settle it"
+    answer.facts.append(("Limit", used))
+
+
 def add_assumptions(
     answer: Answer, result: StressResult, assumptions: Iterable[Assumption], seed: int
 ) -> None:
@@ -60,12 +106,11 @@ def add_assumptions(
     if table.empty:
         return
     reverse = result.context.question.loss is not None
-    what = "a scenario as likely as this one loses" if reverse else "the worst loss is"
-    answer.cautions += [
-        f"If {label}, {what} {amount(loss)}, not {amount(result.loss)}. Use {flag}."
-        for label, flag, loss in table.itertuples(name=None)
-        if loss - result.loss > _MISLEADING * abs(result.loss) and loss > 0
-    ]
+    what = "A scenario as likely as this one loses" if reverse else "The worst loss is"
+    worse = table[table["loss"] > max(result.loss + _MISLEADING * abs(result.loss), 0)]
+    if len(worse):
+        ifs = (f"{amount(loss)} if {label} ({flag})" for label, flag, loss in worse.itertuples())
+        answer.cautions.append(f"{what} {', and '.join(ifs)}; not {amount(result.loss)}.")
     shown = table.assign(
         change=divide(table["loss"].to_numpy() - result.loss, abs(result.loss), np.nan)
     )
@@ -103,7 +148,13 @@ def add_var(
     answer: Answer, model: PnLModel, market: Distribution, alpha: float, asked: bool
 ) -> None:
     if asked or (isinstance(model, Holdings) and isinstance(market, Elliptical)):
-        answer.include("var", value_at_risk(model, market, alpha))
+        risk = value_at_risk(model, market, alpha)
+        factors = f", and {amount(risk.systematic)} from the factors alone" * (
+            risk.systematic != risk.total
+        )
+        answer.facts.append(("VaR", f"{amount(risk.total)} at {percent(alpha)}{factors}"))
+        answer.sections += by_factor(risk)
+        answer.extras["var"] = risk.to_dict()
 
 
 def add_components(answer: Answer, market: Distribution, scenario: pd.Series) -> None:
@@ -119,12 +170,10 @@ def add_components(answer: Answer, market: Distribution, scenario: pd.Series) ->
 
 
 def add_episodes(
-    answer: Answer, episodes: pd.DataFrame, beside: StressResult, as_main_table: bool
+    answer: Answer, episodes: pd.DataFrame, setting: Setting, as_main_table: bool
 ) -> None:
     facts, moves = episodes.iloc[:, :4], episodes.iloc[:, 4:]
-    spoken = [
-        wording.main_moves(beside.context.setting, row, levels=False) for _, row in moves.iterrows()
-    ]
+    spoken = [wording.main_moves(setting, row, levels=False) for _, row in moves.iterrows()]
     layout: Layout = {
         "start": ("From", "{:%Y-%m-%d}"),
         "end": ("To", "{:%Y-%m-%d}"),

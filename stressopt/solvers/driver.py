@@ -33,7 +33,7 @@ def solve(problem: Problem, method: Method = "auto") -> Solution:
     if not finding.certified:
         relaxed = semidefinite.bound(problem, finding.points[0])
         finding = verify.bound(problem, finding, float(pnl[0]), relaxed)
-    if not (finding.certified or finding.unproved) and finding.bound is None:
+    if problem.proves and not (finding.certified or finding.unproved) and finding.bound is None:
         finding = finding._replace(unproved=_why_unproved(problem, solver))
     return Solution(finding, pnl, solver)
 

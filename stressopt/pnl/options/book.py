@@ -16,7 +16,7 @@ from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
 from stressopt.pnl.description import Description, of_sum
 from stressopt.pnl.model import Hints, PnLModel, by_position, describe, described_as
-from stressopt.pnl.options import pricers
+from stressopt.pnl.options import greeks, pricers
 from stressopt.pnl.options.currencies import Exchange, exchange
 from stressopt.pnl.options.doubts import borrowed_volatility
 from stressopt.pnl.options.ledger import Ledger, hessian_at_rest
@@ -174,6 +174,12 @@ class OptionBook(PnLModel):
     def cautions(self, x: Array) -> Sequence[str]:
         return self._cautions
 
+    def _underlyings(self, x: Array) -> Sequence[str]:
+        return self._positions.underlying.tolist()
+
+    def _greeks(self) -> pd.DataFrame | None:
+        return greeks.by_underlying(self._positions, self._exchange.rate)
+
     def _term_hints(self) -> Hints:
         return Hints(sum(each.cost for each in self._whole.ledgers))
 
@@ -241,6 +247,7 @@ class OptionBook(PnLModel):
             levels=rates | pd.Series(held.terms.spot).groupby(held.underlying).median().to_dict(),
             notes=(*notes, *added.notes, *borrowed, *fx.notes, *held.notes),
             currency=fx.base,
+            volatilities=frozenset(held.vol_factor),
         )
 
 

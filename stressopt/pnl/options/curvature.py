@@ -146,8 +146,10 @@ class _Box:
         across = np.abs(a - c) + _BOUNDARY_DEPTH * self._deviation.high * np.abs(w)
         # The premium starts from nothing at a rate of zero, which is nearly a kink.
         in_rate = np.minimum(divide(1.0, np.sqrt(rates.low), 1e9), divide(1.0, width, 1e9))
-        more = at_boundary * across**2 + 2 * terms.years * size * rate**2 * in_rate
-        less = at_boundary * (across**2 - (a - c) ** 2) + near * np.maximum(convexity.low, 0)
-        both = size * (a**2 + c**2)
+        both = size * (a**2 + c**2 + 4 * terms.years * rate**2 * in_rate)
+        # The value is convex in spot, but for the quadrature's ripples where carry is large.
+        convex = (a - c) ** 2 * np.maximum(1 - (carry * self._per_deviation.high) ** 2, 0)
+        more = at_boundary * across**2
+        less = at_boundary * (across**2 - convex) + near * np.maximum(convexity.low, 0)
         total = linear + convexity
         return _Interval(total.low - less - both, total.high + more + both)

@@ -97,7 +97,8 @@ def _reach_the_loss(problem: Problem) -> Array:
     """Points on the loss surface, from looks at ever larger balls."""
     if problem.starts is not None:
         known = problem.starts[problem.reaches(problem.pnl(problem.starts))]
-        return np.vstack([first_crossings(problem, known, INWARDS), known])
+        if len(known):
+            return np.vstack([first_crossings(problem, known, INWARDS), known])
     radius, best = _FIRST_BALL + np.sqrt(problem.dimension) + length(problem.origin), None
     while True:
         inside, guide = problem.worst_within(radius), problem.objective.within(radius)

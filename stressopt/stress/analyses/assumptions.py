@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stressopt.base.arrays import Array
-from stressopt.errors import StressOptError
+from stressopt.errors import InputError, StressOptError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.model import PnLModel, hints_of
 from stressopt.solvers.local.projected_gradient import ProjectedGradient
@@ -50,7 +50,16 @@ def _loss(result: StressResult, assumption: Assumption, seed: int) -> float:
     if given.budget or not given.problem().is_round:
         return -float(setting.pnl(given.to_factors(starts)).min())
     if setting.market is not given.market:
+        if setting.space.law.check(result.alpha):
+            raise InputError("The history is too short to compare with.")
         question = ask_worst(setting, result.alpha, None, question.boundary)
+        if result.context.question.matches_var:
+            question = ask_worst(
+                setting,
+                given.space.law.one_sided(-(result.radius or 0.0)),
+                "var",
+                question.boundary,
+            )
         starts = starts * (question.radius or 0.0) / (result.radius or 1.0)
     elif question.radius is None:
         question = Question(result.alpha, result.distance)

@@ -1,5 +1,7 @@
 """Holdings whose loadings are betas, estimated against each holding's own index."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
 from stressopt.factors.elliptical import Gaussian
 from stressopt.pnl.holdings import Holdings
+from stressopt.pnl.model import describe, described_as
 from stressopt.pnl.polynomial import Linear
 
 
@@ -119,7 +122,7 @@ def holdings_from_levels(
         (*model.notes, *notes),
         None if as_of is None else checks.last_day(as_of, "as_of"),
     )
-    return model
+    return described_as(model, replace(describe(model), currency=base))
 
 
 def _base(currencies: set[str], given: str | None, levels: pd.DataFrame) -> str | None:

@@ -1,6 +1,6 @@
 """Auditing a chosen scenario, or one that history chose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,17 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array, norms
+from stressopt.base.labels import listing
 from stressopt.display.explained import Explained, records_of
 from stressopt.display.explanation import plain
 from stressopt.display.formats import count
 from stressopt.errors import InputError
-from stressopt.factors.distribution import Distribution, history_of
+from stressopt.factors.distribution import Distribution, history_of, past_moves
 from stressopt.factors.history import History
 from stressopt.pnl.embedded import Embedded
 from stressopt.pnl.model import PnLModel
 from stressopt.stress.analyses.scenarios import completed
+from stressopt.stress.analyses.var.tail import losses_in
 from stressopt.stress.core.questions import solve_reverse, solve_worst
 from stressopt.stress.core.result import Question, StressResult, chosen_results
 from stressopt.stress.core.setting import Setting
@@ -130,7 +132,7 @@ def replay(
             f"The history has no move from {days[0]:%Y-%m-%d} to {days[1]:%Y-%m-%d}. It runs from "
             f"{index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}, and an episode must end after it starts."
         )
-    ends = History(history.levels.iloc[[first, last]], history.shocks, index[:0])
+    moves = replace(history, levels=history.levels.iloc[[first, last]]).changes()
     span = (last - first) * history.spacing
     note = (
         f"The episode runs from {index[first]:%Y-%m-%d} to {index[last]:%Y-%m-%d}, "
@@ -140,7 +142,9 @@ def replay(
         note += (
             f" It is applied whole, and its plausibility is that of a {market.horizon}-day move."
         )
-    return _audit(setting, setting.narrow(ends.changes()), None, seed, note)
+    if lacking := moves.columns[moves.isna().any()].tolist():
+        note += f" {listing(lacking)} had no level then, and takes its expected move."
+    return _audit(setting, setting.narrow(past_moves(market, moves)), None, seed, note)
 
 
 def worst_episodes(
@@ -182,9 +186,9 @@ def worst_episodes(
     setting = Setting(model, market, n_jobs=n_jobs)
     history = _dated_history(history_of(market))
     rows = history.rows_in(market.horizon or 1)
-    moves = history.changes(rows)
+    moves = past_moves(market, history.changes(rows))
     x = setting.narrow(moves)
-    losses = 0.0 - setting.pnl(x)
+    losses = losses_in(setting, x, share=min(3 * checks.whole(count, "count") * rows / len(x), 1))
     kept: list[int] = []
     for at in np.argsort(-losses, kind="stable"):
         if len(kept) == checks.whole(count, "count"):

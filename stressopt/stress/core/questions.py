@@ -213,12 +213,22 @@ def _checked_gap(gap: float | None) -> float | None:
     return None if gap is None else checks.fraction(gap, "gap")
 
 
-def ask_worst(setting: Setting, alpha: float, radius: Radius, boundary: bool = False) -> Question:
+def ask_worst(
+    setting: Setting, alpha: float, radius: Radius, boundary: bool = False, *, proves: bool = True
+) -> Question:
     size = setting.radius(alpha, radius)
+    if radius is None or radius == "var":
+        setting.space.law.check(alpha)
     if radius is not None:
         alpha = _probability_within(setting, np.array([size]))[0]
     return Question(
-        alpha=float(alpha), radius=size, boundary=bool(boundary), matches_var=radius == "var"
+        float(alpha),
+        size,
+        None,
+        bool(boundary),
+        radius == "var",
+        proves=proves,
+        is_by_alpha=radius is None,
     )
 
 
@@ -234,10 +244,17 @@ def solve_worst(
 
 
 def solve_reverse(
-    setting: Setting, loss: float, method: Method = "auto", seed: int = 0, gap: float | None = None
+    setting: Setting,
+    loss: float,
+    method: Method = "auto",
+    seed: int = 0,
+    gap: float | None = None,
+    *,
+    starts: Array | None = None,
+    proves: bool = True,
 ) -> StressResult:
-    solution = driver.solve(replace(setting.problem(seed), loss=loss, gap=gap), method)
-    return build_result(setting, Question(loss=loss, gap=gap), solution)
+    problem = replace(setting.problem(seed), loss=loss, gap=gap, starts=starts, proves=proves)
+    return build_result(setting, Question(loss=loss, gap=gap), driver.solve(problem, method))
 
 
 def solve_frontier(

@@ -12,9 +12,10 @@ from stressopt.base.arrays import Array, divide, length, norms
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import plain
 from stressopt.display.formats import signed
-from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
+from stressopt.errors import InputError
 from stressopt.solvers.driver import Solution
 from stressopt.solvers.problem import Finding
+from stressopt.stress.core.parts import mean_parts, total_by
 from stressopt.stress.core.setting import Setting
 
 _MANY_RIVALS = 5
@@ -36,6 +37,7 @@ class Question:
     density_edge: float | None = None
     gap: float | None = None
     proves: bool = True
+    is_by_alpha: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +61,8 @@ class Context:
         return self.optima[0]
 
     @cached_property
-    def breakdown(self) -> pd.Series:
-        """The loss by desk and position."""
-        model = self.setting.model
-        if type(model.model).breakdown is PnLModel.breakdown:
-            # With no positions to tell apart, a slow pricer need not be called again.
-            table = by_position(np.array([[-self.loss]]), [WHOLE_BOOK], [WHOLE_BOOK])
-        else:
-            table = model.breakdown(self.changes)
-        return (0.0 - table.iloc[0]).rename("loss")
+    def parts(self) -> pd.Series:
+        return mean_parts(self.setting.model, self.changes, np.ones(1), self.loss)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -132,6 +127,12 @@ class StressResult(Explained):
         """The notes that are reasons to doubt the figure."""
         setting, x = self.context.setting, self.context.changes[0]
         found = [*setting.model.cautions(x), *setting.market.cautions]
+        try:
+            found += setting.space.law.check(self.alpha)
+        except InputError:
+            found.append(
+                "This lies beyond every move in the history, so its odds are extrapolated."
+            )
         names = np.array(setting.space.factors, dtype=object)
         held = np.array([name in setting.held for name in names])
         if (still := held & (setting.space.scale == 0)).any():
@@ -199,6 +200,14 @@ class StressResult(Explained):
             )
         if setting.views:
             notes.append(f"The region is cut by {labels.listing(setting.views)} (model units).")
+        if setting.views and (
+            unheld := [f for f in setting.space.factors if f not in setting.held]
+        ):
+            notes.append(
+                f"Naming {labels.listing(unheld)}, which the book does not hold, widened the "
+                f"region to {rank} degrees of freedom. That can raise the worst loss, even if no "
+                "bound binds."
+            )
         if size < len(self.scenario):
             notes.append("Factors that the book does not hold take their conditional expectation.")
         return [*notes, *setting.space.notes]
@@ -206,12 +215,17 @@ class StressResult(Explained):
     @cached_property
     def contributions(self) -> pd.Series:
         """The loss by position. It adds up to `loss`."""
-        return self.context.breakdown.droplevel("desk")
+        return total_by(self.context.parts, "position")
 
     @cached_property
     def by_desk(self) -> pd.Series:
         """The loss by desk. It adds up to `loss`."""
-        return self.context.breakdown.groupby(level="desk", sort=False).sum()
+        return total_by(self.context.parts, "desk")
+
+    @cached_property
+    def by_underlying(self) -> pd.Series:
+        """The loss by underlying, or by position where those name none. It adds up to `loss`."""
+        return total_by(self.context.parts, "underlying")
 
     @cached_property
     def moves(self) -> pd.DataFrame:
@@ -244,6 +258,9 @@ class StressResult(Explained):
                 "gap": self.gap,
                 "contributions": self.contributions,
                 "by_desk": self.by_desk,
+                "by_underlying": self.by_underlying,
+                "as_of": self.context.setting.as_of,
+                "currency": self.context.setting.description.currency,
                 "others": [other.to_dict() for other in self.others],
                 "notes": self.notes,
             }

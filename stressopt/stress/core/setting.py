@@ -1,5 +1,6 @@
 """A model and a distribution, aligned by name once and mapped to standard space."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Literal
@@ -11,7 +12,7 @@ from stressopt.base import checks, labels, progress, workers
 from stressopt.base.arrays import Array, Stencil, length, norms, unit_rows
 from stressopt.display.formats import Unit
 from stressopt.errors import InputError
-from stressopt.factors.distribution import Distribution, centre_and_scale, space_of
+from stressopt.factors.distribution import Distribution, centre_and_scale, history_of, space_of
 from stressopt.pnl.embedded import Embedded
 from stressopt.pnl.model import PnLModel, describe, has_gradient, slopes_of
 from stressopt.solvers.problem import Additive, Density, Objective, Problem
@@ -20,6 +21,7 @@ from stressopt.stress.core.limits import Limits
 from stressopt.stress.core.views import View
 
 Radius = float | Literal["var"] | None
+_VOLATILITY = re.compile(r"(?i)(?<![a-z])(vix|vol|iv|volatility|vstoxx)(?![a-z])")
 _FINE_STEP, _COARSE_STEP = 1e-6, 2e-3
 """Of finite differences, as shares of a factor's typical move."""
 
@@ -84,8 +86,8 @@ class Setting:
     def require_ellipsoid(self, what: str, remedy: str) -> None:
         if not self.space.is_ellipsoid:
             raise InputError(
-                f"{what} needs a distribution whose region is an ellipsoid (Gaussian, StudentT or "
-                f"GaussianCopula), but {type(self.market).__name__} has a density region. {remedy}"
+                f"{what} needs a distribution whose region is an ellipsoid (such as Gaussian or "
+                f"StudentT), but {type(self.market).__name__} has a density region. {remedy}"
             )
 
     def free_radius(self, radius: float) -> float:
@@ -179,6 +181,13 @@ class Setting:
             return 0.0
         return float(self.model.pnl(np.zeros((1, len(self.space.factors))))[0])
 
+    @property
+    def as_of(self) -> pd.Timestamp | None:
+        """The book's date, or else the last of the market's history."""
+        history = history_of(self.market)
+        dated = history is not None and history.dated and len(history.levels)
+        return self.description.as_of or (history.levels.index[-1] if history and dated else None)
+
     @cached_property
     def units(self) -> dict[str, Unit]:
         """How to speak of each of the distribution's factors."""
@@ -186,7 +195,7 @@ class Setting:
         levels = known_levels(self.model, self.market)
         return {
             name: self.description.units.get(name)
-            or Unit(kinds.get(name), levels.get(name, np.nan), scale)
+            or Unit(kinds.get(name), levels.get(name, np.nan), scale, self._is_volatility(name))
             for name, scale in self.typical_moves["scale"].items()
         }
 
@@ -211,6 +220,9 @@ class Setting:
     @cached_property
     def _order(self) -> np.ndarray:
         return labels.locate(self._names.tolist(), self.market.factors, "the distribution")
+
+    def _is_volatility(self, name: str) -> bool:
+        return name in self.description.volatilities or bool(_VOLATILITY.search(name))
 
     def _pnl(self, model: PnLModel, w: Array) -> Array:
         return self.pnl(self.to_factors(w), model)

@@ -186,7 +186,9 @@ def _historical_moves(setting: Setting, factors: Sequence[str]) -> pd.DataFrame:
     if history is None or horizon is None or horizon % history.spacing:
         return pd.DataFrame()
     rows = history.rows_in(horizon)
-    moves = history.changes(rows).iloc[::-rows].iloc[:_MOST_HISTORICAL_MOVES]
+    moves = (
+        history.changes(rows)[list(factors)].iloc[::-rows].dropna().iloc[:_MOST_HISTORICAL_MOVES]
+    )
     spoken = {
         axis: moves[name].map(setting.units[name].spoken)
         for axis, name in zip("xy", factors, strict=True)

@@ -71,7 +71,7 @@ def _what_if(audit: WhatIf) -> Explanation:
         wording.results_table("Beside what a search finds", shown, "Scenario"),
         wording.moves_table(audit.chosen),
         *figures.smiles(audit.chosen),
-        *wording.loss_sections(audit.chosen),
+        *wording.loss_sections(audit.chosen.context.parts),
     ]
-    headline = f"{story.headline} An equally plausible scenario {outcome(audit.worst.loss)}."
+    headline = f"{story.headline[:-1]}; an equally plausible scenario {outcome(audit.worst.loss)}."
     return replace(story, title="What if", headline=headline, facts=facts, sections=sections)

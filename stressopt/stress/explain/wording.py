@@ -6,9 +6,9 @@ import pandas as pd
 
 from stressopt.display import formats
 from stressopt.display.explained import explain
-from stressopt.display.explanation import Explanation, Section, Table
+from stressopt.display.explanation import Explanation, Layout, Section, Table
 from stressopt.display.formats import amount, percent
-from stressopt.pnl.model import WHOLE_BOOK
+from stressopt.pnl.model import WHOLE_BOOK, greeks_of
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.setting import Setting
 from stressopt.stress.explain import figures
@@ -21,8 +21,9 @@ def _explain_result(result: StressResult) -> Explanation:
         figures.pnl_map(result, [result, *result.others]),
         moves_table(result),
         *figures.smiles(result),
-        *_other_ways(result),
-        *loss_sections(result),
+        *other_ways(result),
+        *loss_sections(result.context.parts),
+        *greeks_table(result.context.setting),
         *figures.frontier(result),
     ]
     title = "Reverse stress" if question.loss is not None else "Value in Stress"
@@ -94,7 +95,7 @@ def _facts(result: StressResult) -> list[tuple[str, str]]:
         proof = "certified as the global optimum" if result.certified else "not certified as global"
         is_bounded = result.bound is not None and not result.certified
         facts.append(("Bound", _bound(result)) if is_bounded else ("Method", f"{label}; {proof}"))
-    return facts
+    return [*dated(result.context.setting), *facts]
 
 
 def _bound(result: StressResult) -> str:
@@ -108,6 +109,31 @@ def _bound(result: StressResult) -> str:
         return f"No scenario in the region gains less than {amount(-result.bound)}{basis}."
     above = f", {gap} above this one" if result.loss > 0 else ""
     return f"No scenario in the region loses more than {amount(result.bound)}{above}{basis}."
+
+
+def dated(setting: Setting) -> list[tuple[str, str]]:
+    day, currency = setting.as_of, setting.description.currency
+    if day is None:
+        return [("Currency", currency)] if currency else []
+    return [("As of", f"{day:%Y-%m-%d}" + (f", in {currency}" if currency else ""))]
+
+
+def greeks_table(setting: Setting) -> list[Section]:
+    if (table := greeks_of(setting.model)) is None:
+        return []
+    if len(table) > 1:
+        table = table.sort_values("value", key=abs, ascending=False)
+        table = pd.concat([table.sum().to_frame("Whole book").T, table])
+    layout: Layout = {
+        n: (n.capitalize(), formats.amounts_like(table[n].abs().max())) for n in table
+    }
+    remark = (
+        "Delta is the P&L of a 1% rise, and gamma the change in that after one. Vega is for "
+        "one volatility point, and theta for one calendar day."
+    )
+    return [
+        Table.of("The book today", table.rename_axis("Underlying"), layout, remark=remark, most=0)
+    ]
 
 
 def moves_table(result: StressResult, title: str = "Factor moves") -> Table:
@@ -143,25 +169,31 @@ def results_table(title: str, results: Mapping[str, StressResult], heading: str)
     return Table(title, frame, {"Loss": amount, "Distance": "{:.4f}"})
 
 
-def _other_ways(result: StressResult) -> list[Table]:
+def other_ways(result: StressResult) -> list[Table]:
     others = {str(way): each for way, each in enumerate(result.others, 2) if each.loss > 0}
     return [results_table("Other ways to lose", others, "Way")] if others else []
 
 
-def loss_sections(result: StressResult) -> list[Section]:
-    """The loss by desk and by position, where there is more than one of them."""
-    tables: list[Section] = []
-    by_position = result.context.breakdown.rename_axis(["Desk", "Position"]).reset_index("Desk")
-    if set(by_position["Desk"]) == {WHOLE_BOOK}:
-        by_position = by_position.drop(columns="Desk")
-    for what, frame in (
-        ("desk", result.by_desk.rename_axis("Desk").to_frame()),
-        ("position", by_position),
-    ):
-        if len(frame) > 1:
-            frame = frame.sort_values("loss", key=abs, ascending=False, kind="stable")
-            money = formats.amounts_like(frame["loss"].abs().max())
-            title = f"Loss by {what} (a gain is negative)"
-            frame = frame.rename(columns={"loss": "Loss"})
-            tables.append(Table(title, frame, {"Loss": money}, bars="Loss"))
-    return tables
+def loss_sections(parts: pd.Series, what: str = "Loss") -> list[Section]:
+    """By desk, underlying and position, wherever that says something new."""
+    by = {
+        part: parts.groupby(level=part, sort=False)
+        .sum()
+        .rename_axis(part.capitalize())
+        .to_frame(what)
+        for part in ("desk", "underlying")
+    }
+    positions = parts.droplevel("underlying").rename_axis(["Desk", "Position"]).to_frame(what)
+    by["position"] = positions.reset_index("Desk", drop=set(by["desk"].index) == {WHOLE_BOOK})
+    if len(by["underlying"]) == len(parts):
+        del by["underlying"]
+    return [
+        Table(
+            f"{what} by {part} (a gain is negative)",
+            frame.sort_values(what, key=abs, ascending=False, kind="stable"),
+            {what: formats.amounts_like(frame[what].abs().max())},
+            bars=what,
+        )
+        for part, frame in by.items()
+        if len(frame) > 1
+    ]

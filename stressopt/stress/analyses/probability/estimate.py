@@ -11,22 +11,26 @@ from stressopt.base.quadratic import Quadratic
 from stressopt.display.formats import chance
 from stressopt.errors import UnreachableLossError
 from stressopt.factors.distribution import Distribution
+from stressopt.factors.filtered import overlap_of, scenarios_of
 from stressopt.factors.laws import Law
 from stressopt.pnl.model import PnLModel
 from stressopt.solvers import verify
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Problem
 from stressopt.stress.analyses.probability import importance, tails
+from stressopt.stress.analyses.var.tail import tail_of
 from stressopt.stress.core.questions import checked_loss, solve_reverse
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.setting import Setting
 
 _FEW_EFFECTIVE_DRAWS = 30
+_SCREENED = 0.99
 
 
 @dataclass(frozen=True)
 class Probability:
-    """`method` is "exact", with a `standard_error` of zero, or "importance sampling"."""
+    """`method` is "exact", with a `standard_error` of zero, "filtered history" or
+    "importance sampling"."""
 
     probability: float
     standard_error: float
@@ -34,6 +38,8 @@ class Probability:
     notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
+        if self.method == "filtered history" and not self.probability:
+            return "rarer than any scenario of filtered history"
         if self.method == "exact" or not self.probability:
             return f"{chance(self.probability)}, {self.method}"
         error = f"{self.standard_error / self.probability:.0%}"
@@ -54,7 +60,8 @@ def loss_probability(
     """The probability that the book loses `loss` or more over the horizon.
 
     It is exact for a linear book under `Gaussian` or `StudentT`, and for a delta-gamma book
-    under `Gaussian`. Otherwise it is found by importance sampling. Holdings' residuals count.
+    under `Gaussian`. Under `FilteredHistory` it is the share of its scenarios. Otherwise it is
+    found by importance sampling. Holdings' residuals count.
 
     Parameters
     ----------
@@ -116,6 +123,8 @@ def _exact(setting: Setting, problem: Problem) -> Probability | None:
     form, law = problem.objective.quadratic, setting.space.law
     residual = setting.description.residual_deviation
     assert problem.loss is not None
+    if (past := scenarios_of(setting.market, setting.space.factors)) is not None:
+        return _counted(setting, len(past), problem.loss, problem.seed)
     if not problem.dimension and not residual:
         return Probability(
             float(problem.reaches(problem.pnl(problem.origin[None]))[0]), 0.0, "exact"
@@ -135,6 +144,16 @@ def _exact(setting: Setting, problem: Problem) -> Probability | None:
         form = Quadratic(form.constant, np.r_[form.linear, residual], np.pad(form.hessian, (0, 1)))
     found = tails.quadratic_tail(form, problem.loss) if law.is_normal else None
     return None if found is None else Probability(found, 0.0, "exact")
+
+
+def _counted(setting: Setting, count: int, loss: float, seed: int) -> Probability:
+    tail = tail_of(setting, _SCREENED, count, seed)
+    if tail.quantile > loss:  # more scenarios lose this much than were priced exactly
+        tail = tail_of(setting, 0.5, count, seed)
+    share = float((tail.losses >= loss).mean())
+    error = np.sqrt(share * (1 - share) * (overlap_of(setting.market) + 1) / count)
+    none = f"None of history's {count:,} scenarios loses this much."
+    return Probability(share, float(error), "filtered history", () if share else (none,))
 
 
 def _optima(setting: Setting, problem: Problem) -> Array:

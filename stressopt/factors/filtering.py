@@ -1,0 +1,80 @@
+"""Past changes in units of the volatility known at their start, with no gaps left."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base.arrays import Array, divide
+
+DECAY = 0.94
+RECENT_WEIGHT = 0.7
+"""Of the weighted recent variance. The rest is the mean so far, as volatility reverts."""
+WARM_UP = 20
+"""A factor's first changes only start its variance."""
+
+_ROWS_A_PREDICTOR, _MOST_PREDICTORS = 30, 8
+_ENOUGH_ROWS = 2_500  # beyond these, dates on which most factors did not yet exist add little
+
+
+class Filtered(NamedTuple):
+    """Standardised changes over one row (`steps`) and over the horizon (`moves`), today's
+    `deviation` over one row, and how many of each factor's steps were `filled` in."""
+
+    steps: Array
+    moves: Array
+    deviation: Array
+    filled: Array
+
+
+def filtered(changes: Array, rows: int) -> Filtered:
+    """`changes` add up over time, and are NaN where a factor has none."""
+    squares, seen = changes**2, ~np.isnan(changes)
+    counts = np.cumsum(seen, axis=0)
+    recent = pd.DataFrame(squares).ewm(alpha=1 - DECAY, ignore_na=True).mean().to_numpy()
+    so_far = np.nancumsum(squares, axis=0) / np.maximum(counts, 1)
+    deviations = np.sqrt(RECENT_WEIGHT * recent + (1 - RECENT_WEIGHT) * so_far)
+    before = np.where((counts >= WARM_UP) & (deviations > 0), deviations, np.nan)[:-1]
+    changes, is_constant = changes[1:], deviations[-1] == 0
+    steps = np.where(is_constant, 0.0, changes / before)
+
+    known = (~np.isnan(steps[:, ~is_constant])).mean(axis=1) if (~is_constant).any() else np.ones(1)
+    first = max(np.argmax(known > 0), min(np.argmax(known >= 0.5), len(steps) - _ENOUGH_ROWS))
+    changes, before, steps = changes[first:], before[first:], steps[first:]
+    complete = _completed(steps)
+    moves = _sums(changes, rows) / before[: len(before) - rows + 1]
+    moves = np.where(np.isnan(moves), _sums(complete, rows), moves)
+    return Filtered(complete, moves, deviations[-1], np.isnan(steps).sum(axis=0))
+
+
+def _sums(values: Array, rows: int) -> Array:
+    """Over every run of `rows` rows; NaN where one of them is."""
+    totals, gaps = (
+        np.cumsum(np.pad(each, ((1, 0), (0, 0))), axis=0)
+        for each in (np.nan_to_num(values), np.isnan(values))
+    )
+    return np.where(gaps[rows:] > gaps[:-rows], np.nan, totals[rows:] - totals[:-rows])
+
+
+def _completed(steps: Array) -> Array:
+    """A missing step is its regression on the factors most like it, plus one of its own residuals.
+
+    Longer histories go first, so that the shorter lean on them and on each other.
+    """
+    missing = np.isnan(steps)
+    complete, done = np.where(missing, 0.0, steps), np.zeros(steps.shape[1], dtype=bool)
+    for at in np.argsort(missing.sum(axis=0), kind="stable"):
+        if (gaps := np.flatnonzero(missing[:, at])).size:
+            own, others = np.flatnonzero(~missing[:, at]), np.flatnonzero(done)
+            known, target = complete[np.ix_(own, others)], complete[own, at]
+            likeness = divide(np.abs(target @ known), np.linalg.norm(known, axis=0))
+            best = np.argsort(-likeness)[: min(len(own) // _ROWS_A_PREDICTOR, _MOST_PREDICTORS)]
+            weights = np.linalg.lstsq(known[:, best], target, rcond=None)[0]
+            residuals = (target - known[:, best] @ weights) * np.sqrt(
+                len(own) / (len(own) - len(best))
+            )
+            # Taken in their own order, they keep their runs; without their mean, they add no drift.
+            residuals = (residuals - residuals.mean())[gaps % len(own)]
+            complete[gaps, at] = complete[np.ix_(gaps, others[best])] @ weights + residuals
+        done[at] = True
+    return complete

@@ -1,0 +1,207 @@
+"""Today's book through history, with each date's figures from earlier data alone."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks, coverage, progress, workers
+from stressopt.base.arrays import Array, norms
+from stressopt.display.explained import Explained
+from stressopt.display.explanation import plain
+from stressopt.errors import InputError, ModelError
+from stressopt.factors.distribution import Distribution, history_of
+from stressopt.factors.fitted import Fitted, refitted
+from stressopt.pnl.model import PnLModel, hints_of
+from stressopt.solvers.local.projected_gradient import ProjectedGradient
+from stressopt.solvers.problem import Problem
+from stressopt.stress.analyses.var.value_at_risk import var_of
+from stressopt.stress.core.questions import ask_worst, solve_worst
+from stressopt.stress.core.setting import Setting
+
+_FIRST_ROWS, _LEAST_FIRST_ROWS, _FEWEST_PERIODS = 750, 250, 10  # three years, or at least one
+_SAMPLES = 10_000
+_DEAR = 2_000  # prices a scenario, beyond which one likeness of the book serves every date
+_STEPS = 12
+
+
+def backtest_value_at_risk(
+    model: PnLModel,
+    market: Distribution,
+    alpha: float = 0.99,
+    *,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> "VarBacktest":
+    """Count how often real moves would have cost today's book more than its VaR and worst loss.
+
+    On each date the distribution is fitted again, on the levels known then. The periods do not
+    overlap, so the tests may take their exceptions as independent.
+
+    Parameters
+    ----------
+    model
+        Today's P&L, which stays as it is.
+    market
+        A distribution from `from_levels`, which keeps the history and how it was fitted.
+    alpha
+        The confidence level of the VaR, and the probability of the region.
+    seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    VarBacktest
+        With `forecasts` by date, and the `scores` of each figure.
+
+    Raises
+    ------
+    InputError
+        If the market has no dated history, or too short a one.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stressopt as so
+    >>> steps = np.random.default_rng(0).normal(0, 0.01, 600)
+    >>> levels = pd.DataFrame({"X": np.exp(steps.cumsum())}, pd.bdate_range("2020", periods=600))
+    >>> book = so.Linear({"X": 100})
+    >>> market = so.FilteredHistory.from_levels(levels, book)
+    >>> backtest = so.backtest_value_at_risk(book, market, alpha=0.9)
+    >>> len(backtest.forecasts), int(backtest.scores.loc["var", "exceptions"])
+    (29, 3)
+    """
+    setting, alpha = Setting(model, market), checks.confidence(alpha)
+    history = history_of(market)
+    if history is None or not history.dated or not isinstance(market, Fitted):
+        raise InputError("A backtest needs dated levels: use from_levels (--market).")
+    rows, days = history.rows_in(market.horizon or 1), history.levels.index
+    moves = setting.narrow(history.changes(rows))
+    first = np.clip(len(days) // 2, _LEAST_FIRST_ROWS, _FIRST_ROWS)
+    starts = [at for at in range(len(moves) - 1, first, -rows) if not np.isnan(moves[at]).any()][
+        ::-1
+    ]
+
+    today = solve_worst(setting, ask_worst(setting, alpha, None, proves=False), seed=seed)
+    priced: PnLModel = setting.model
+    notes = [*market.notes, *model.notes]
+    if hints_of(priced).cost > _DEAR and starts:
+        reach = 2 * np.maximum(np.nanmax(np.abs(moves), axis=0), np.abs(today.context.changes[0]))
+        if likeness := priced.proxy(-reach, reach):
+            priced = likeness
+            notes.append("Past VaRs and worst losses come from tables of this large book's P&L.")
+    step = partial(_forecast, priced, market, alpha, today.context.optima, seed)
+    found: dict[int, tuple[float, float, float, bool]] = {}
+    cases = [(days[at], moves[at]) for at in starts]
+    for at, row in zip(starts, workers.map_in_order(step, cases, n_jobs), strict=True):
+        found |= {at: row} if row else {}
+        progress.advance("Dates", total=len(starts))
+    if len(found) < _FEWEST_PERIODS:
+        raise InputError(
+            f"Too little history: {len(found)} periods can be tested after the first {first} "
+            f"dates, where a backtest needs {_FEWEST_PERIODS}."
+        )
+    kept = list(found)
+    table = pd.DataFrame(
+        found.values(),
+        days[kept].rename("date"),
+        ["var", "expected_shortfall", "worst_loss", "outside"],
+    )
+    table.insert(0, "loss", -setting.pnl(moves[kept]))
+    # A move within the region cannot lose more than the worst in it.
+    table["worst_loss"] = table["worst_loss"].where(
+        table["outside"], table[["worst_loss", "loss"]].max(axis=1)
+    )
+    return VarBacktest(table, alpha, market.horizon, notes)
+
+
+def _forecast(
+    model: PnLModel,
+    market: Fitted,
+    alpha: float,
+    known: Array,
+    seed: int,
+    case: tuple[pd.Timestamp, Array],
+) -> tuple[float, float, float, bool] | None:
+    day, move = case
+    try:
+        setting = Setting(model, refitted(market, day))
+        risk = var_of(setting, alpha, max(_SAMPLES, round(100 / (1 - alpha))), seed)
+        question = ask_worst(setting, alpha, None, proves=False)
+    except ModelError:
+        raise
+    except InputError:  # some factor's history is still too short
+        return None
+    z = setting.space.standardise(move[None])
+    outside = bool(setting.space.confidence(z)[0] > alpha)
+    # A full search is only needed where the real move could have beaten the worst loss.
+    is_quick = not outside and setting.objective.quadratic is None and setting.space.is_ellipsoid
+    starts = np.vstack([z, known]) if known.shape[1] == z.shape[1] else z
+    worst = solve_worst(setting, question, _downhill if is_quick else "auto", seed, starts)
+    return risk.systematic, risk.context.by_factors, worst.loss, outside
+
+
+def _downhill(problem: Problem) -> Array:
+    assert problem.starts is not None
+    starts = problem.radius * problem.starts / np.maximum(norms(problem.starts), 1e-9)[:, None]
+    descent = ProjectedGradient(problem.objective, problem.ball(), np.vstack([starts, -starts]))
+    descent.descend(_STEPS)
+    return descent.points
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class VarBacktest(Explained):
+    """A book's figures beside what real moves would have cost it.
+
+    Attributes
+    ----------
+    forecasts
+        By the date on which a period starts: the `loss` that its real moves would have brought;
+        the `var`, `expected_shortfall` and `worst_loss` known then, from the factors alone; and
+        whether the moves fell `outside` the region.
+    scores
+        For `var`, `worst_loss` and `region`: the count and rate of exceptions, the mean figure
+        and excess over it, the pinball loss, and the p-values of Kupiec's test of the rate and
+        Christoffersen's of independence.
+    """
+
+    forecasts: pd.DataFrame
+    alpha: float
+    horizon: int | None
+    notes: list[str]
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        rows, table = {}, self.forecasts
+        for name in ("var", "worst_loss", "region"):
+            figure = table.get(name, np.nan * table["loss"])
+            excess = table["loss"] - figure
+            missed = (table["outside"] if name == "region" else excess > 0).to_numpy(dtype=float)
+            rows[name] = {
+                "forecasts": len(missed),
+                "exceptions": int(missed.sum()),
+                "exception_rate": missed.mean(),
+                "mean_forecast": figure.mean(),
+                "mean_excess": excess[excess > 0].mean(),
+                "pinball": (excess * (self.alpha - (excess < 0))).mean(),
+                # The worst loss is meant to be exceeded far less often than the level says.
+                "kupiec_p": np.nan
+                if name == "worst_loss"
+                else coverage.kupiec(missed, 1 - self.alpha),
+                "christoffersen_p": coverage.christoffersen(missed),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(
+            {
+                "alpha": self.alpha,
+                "methods": self.scores,
+                "forecasts": self.forecasts,
+                "notes": self.notes,
+            }
+        )
+
+    def _records(self) -> pd.DataFrame:
+        return self.forecasts

@@ -1,0 +1,108 @@
+"""The worst of many scenarios: their quantile, its uncertainty, and the mean beyond it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from stressopt.base import progress
+from stressopt.base.arrays import Array, Indices, blocks
+from stressopt.factors.filtered import overlap_of, scenarios_of
+from stressopt.pnl.model import hints_of
+from stressopt.stress.core.setting import Setting
+
+INTERVAL = 0.9
+"""The confidence of the interval that is given for a quantile."""
+
+_PRICES_A_BATCH, _PRICES_UNSCREENED = 4_000_000, 20_000_000
+_TAILS_REPRICED = 3  # a likeness must misrank a scenario by this many tails to hide it
+_RESIDUAL_DRAWS = 50_000
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Equally likely `losses`, of the scenarios `x` plus any `residuals` of holdings.
+
+    Each scenario shares its days with up to `overlap` neighbours on either side.
+    """
+
+    x: Array
+    losses: Array
+    residuals: Array
+    alpha: float
+    overlap: int
+
+    @cached_property
+    def quantile(self) -> float:
+        return float(np.quantile(self.losses, self.alpha))
+
+    @cached_property
+    def worst(self) -> tuple[Indices, Array]:
+        """The scenarios beyond the quantile, worst first, with weights that add up to 1."""
+        share = (1 - self.alpha) * len(self.losses)
+        rows = np.argsort(-self.losses, kind="stable")[: int(np.ceil(share - 1e-9))]
+        return rows, np.minimum(share - np.arange(len(rows)), 1) / share
+
+    @property
+    def shortfall(self) -> float:
+        rows, weights = self.worst
+        return float(weights @ self.losses[rows])
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """From the variance of the share of exceptions, which come in runs where moves overlap."""
+        beyond = np.full(len(self.losses), self.alpha - 1)
+        beyond[self.worst[0]] += 1
+        runs = sum(beyond[lag:] @ beyond[:-lag] for lag in range(1, self.overlap + 1))
+        error = np.sqrt(beyond @ beyond + 2 * max(runs, 0)) / len(beyond)
+        levels = self.alpha + np.array([-1, 1]) * ndtri(0.5 + INTERVAL / 2) * error
+        low, high = np.quantile(self.losses, np.clip(levels, 0, 1))
+        return float(low), float(high)
+
+
+def tail_of(setting: Setting, alpha: float, samples: int, seed: int) -> Tail:
+    """Of history's scenarios, where the distribution consists of them; else of `samples` draws."""
+    x, overlap = scenarios(setting, samples, seed)
+    losses = losses_in(setting, x, _TAILS_REPRICED * (1 - alpha))
+    residuals = np.zeros(len(x))
+    if deviation := setting.description.residual_deviation:
+        copies, law = 1 + _RESIDUAL_DRAWS // len(x), setting.space.law
+        rng, size = np.random.default_rng(seed + 1), setting.space.dimension
+        x, losses = np.repeat(x, copies, axis=0), np.repeat(losses, copies)
+        residuals, overlap = deviation * rng.standard_normal(len(x)), (overlap + 1) * copies - 1
+        if not law.is_normal:  # under fat tails, residuals are large when the factors' moves are
+            squares = (setting.space.standardise(x) ** 2).sum(axis=1)
+            residuals *= np.sqrt((law.df - 2 + squares) / rng.chisquare(law.df + size, len(x)))
+    return Tail(x, losses + residuals, residuals, alpha, overlap)
+
+
+def scenarios(setting: Setting, samples: int, seed: int) -> tuple[Array, int]:
+    market, space = setting.market, setting.space
+    if (x := scenarios_of(market, space.factors)) is not None:
+        return x, overlap_of(market)
+    return space.to_factors(space.draw(samples, np.random.default_rng(seed))), 0
+
+
+def losses_in(setting: Setting, x: Array, share: float) -> Array:
+    """For a dear book, only the worst `share` are exact, and a likeness of it ranks the rest."""
+    cost = hints_of(setting.model).cost
+
+    def priced(rows: Array) -> Array:
+        parts = []
+        for some in blocks(len(rows), _PRICES_A_BATCH // cost):
+            parts.append(-setting.pnl(rows[some]))
+            progress.advance("Scenarios priced", len(parts[-1]), len(rows))
+        return np.concatenate(parts)
+
+    is_dear = len(x) * cost > _PRICES_UNSCREENED
+    if (likeness := setting.model.proxy(x.min(axis=0), x.max(axis=0)) if is_dear else None) is None:
+        return priced(x)
+    losses, exact, error = -likeness.pnl(x), np.zeros(len(x), dtype=bool), 0.0
+    wanted = losses >= np.quantile(losses, max(1 - share, 0))
+    while wanted.any():
+        true = priced(x[wanted])
+        error = max(error, np.abs(true - losses[wanted]).max())
+        losses[wanted], exact[wanted] = true, True
+        wanted = ~exact & (losses + 2 * error >= np.quantile(losses, 1 - share / 2))
+    return losses

@@ -1,0 +1,267 @@
+"""The Value at Risk and the expected shortfall of any book, and their parts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressopt.base import checks
+from stressopt.base.arrays import Array, divide, length, unit_rows
+from stressopt.base.quadratic import Quadratic
+from stressopt.display.explained import Explained
+from stressopt.display.explanation import plain
+from stressopt.errors import InputError, UnreachableLossError
+from stressopt.factors.distribution import Distribution
+from stressopt.factors.filtered import scenarios_of
+from stressopt.pnl.model import (
+    PnLModel,
+    hints_of,
+)
+from stressopt.stress.analyses.var.tail import Tail, tail_of
+from stressopt.stress.core.parts import mean_parts, total_by
+from stressopt.stress.core.questions import solve_reverse
+from stressopt.stress.core.result import StressResult, chosen_results
+from stressopt.stress.core.setting import Setting
+
+_SAMPLES, _SAMPLES_IF_SLOW, _PRICES_AFFORDED = 200_000, 20_000, 40_000_000
+_FEWEST_BEYOND = 10
+_RESIDUALS = "(residuals)"
+_STARTS = 8
+
+
+def value_at_risk(
+    model: PnLModel,
+    market: Distribution,
+    alpha: float = 0.99,
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> "ValueAtRisk":
+    """The loss that is exceeded with probability 1 - `alpha`, and the mean loss beyond it.
+
+    It is exact for a linear book under `Gaussian` or `StudentT`. Otherwise the book is revalued
+    in every scenario of a `FilteredHistory`, or in draws of any other distribution.
+
+    Parameters
+    ----------
+    model
+        The P&L.
+    market
+        The distribution of the factors' changes over the horizon.
+    alpha
+        The confidence level.
+    samples
+        How many scenarios to draw. By default 200,000, or as few as 20,000 for a slow model.
+    seed, n_jobs
+        As in `value_in_stress`.
+
+    Returns
+    -------
+    ValueAtRisk
+        With `total`, `expected_shortfall` and its parts, and the likeliest `scenario` to lose it.
+
+    Raises
+    ------
+    InputError
+        If the history or the samples are too few for `alpha`; and as in `value_in_stress`.
+
+    References
+    ----------
+    Kopeliovich, Novosyolov, Satchkov and Schachter. Robust Risk Estimation and Hedging.
+
+    Examples
+    --------
+    >>> import pandas as pd, stressopt as so
+    >>> market = so.Gaussian(pd.DataFrame([[1, 0.5], [0.5, 1]], ["A", "B"], ["A", "B"]))
+    >>> risk = so.value_at_risk(so.Linear({"A": 1, "B": 1}), market)
+    >>> round(risk.total, 4), round(risk.expected_shortfall, 4)
+    (4.0294, 4.6163)
+    """
+    return var_of(Setting(model, market, n_jobs=n_jobs), checks.confidence(alpha), samples, seed)
+
+
+def var_of(setting: Setting, alpha: float, samples: int | None, seed: int) -> "ValueAtRisk":
+    form, space = setting.model.quadratic_form(), setting.space
+    cautions = space.law.check(alpha)
+    linear = form if form is not None and form.hessian is None else None
+    is_history = scenarios_of(setting.market, space.factors) is not None
+    if linear is not None and space.is_affine and space.is_ellipsoid and not is_history:
+        return _exact(setting, linear.constant, linear.linear, alpha, seed)
+
+    if samples is None:
+        afforded = _PRICES_AFFORDED // max(hints_of(setting.model).cost, 2 * space.dimension, 1)
+        samples = np.clip(afforded * setting.objective.smooth, _SAMPLES_IF_SLOW, _SAMPLES).item()
+    if not is_history and checks.whole(samples, "samples") * (1 - alpha) < _FEWEST_BEYOND - 1e-9:
+        raise InputError(
+            f"{samples:,} samples are too few for a level of {alpha:g}: give samples of at least "
+            f"{round(_FEWEST_BEYOND / (1 - alpha)):,}."
+        )
+    tail = tail_of(setting, alpha, samples, seed)
+    systematic = float(np.quantile(tail.losses - tail.residuals, alpha))
+    exposures = np.full(len(space.factors), np.nan) if linear is None else linear.linear
+    table = _by_factor(setting, exposures, _moves_at(tail, systematic, exposures, form))
+    rows, weights = tail.worst
+    own = float(weights @ tail.residuals[rows])
+    source = "filtered history" if is_history else "Monte Carlo"
+    return ValueAtRisk(
+        tail.quantile,
+        systematic,
+        table.dropna(),
+        alpha,
+        tail.shortfall,
+        tail.interval,
+        f"full revaluation in {len(tail.x):,} scenarios of {source}",
+        Context(setting, tail.x[rows], weights, tail.shortfall - own, own, seed, cautions),
+    )
+
+
+def _exact(
+    setting: Setting, constant: float, exposures: Array, alpha: float, seed: int
+) -> "ValueAtRisk":
+    space, residual = setting.space, setting.description.residual_deviation
+    quantile, beyond = space.law.quantile(alpha), space.law.mean_beyond(alpha)
+    standard, expected = exposures @ space.root.matrix, constant + float(exposures @ space.centre)
+    deviation, direction = (
+        float(np.hypot(length(standard), residual)),
+        space.root.matrix @ unit_rows(standard),
+    )
+    total, shortfall = quantile * deviation - expected, beyond * deviation - expected
+    # The mean scenario beyond the VaR, in which the factors and the residuals share the loss.
+    mean = space.centre - beyond * direction * divide(length(standard), deviation)
+    by_residuals = float(divide(beyond * residual**2, deviation))
+    return ValueAtRisk(
+        total,
+        quantile * length(standard) - expected,
+        _by_factor(setting, exposures, space.centre - quantile * direction),
+        alpha,
+        shortfall,
+        (total, total),
+        "exact",
+        Context(setting, mean[None], np.ones(1), shortfall - by_residuals, by_residuals, seed, []),
+    )
+
+
+def _moves_at(tail: Tail, systematic: float, exposures: Array, form: Quadratic | None) -> Array:
+    """The mean of the scenarios that lose about the VaR, scaled to lose just that."""
+    nearest = np.argsort(np.abs(tail.losses - tail.residuals - systematic))[: len(tail.worst[0])]
+    moves = tail.x[nearest].mean(axis=0)
+    return moves * divide(-systematic - (form.constant if form else 0.0), moves @ exposures, 1.0)
+
+
+def _by_factor(setting: Setting, exposures: Array, moves: Array) -> pd.DataFrame:
+    columns = {"exposure": exposures, "gradient": -moves, "component": -exposures * moves}
+    table = pd.DataFrame(columns, pd.Index(setting.space.factors, name="factor"))
+    return table.loc[list(setting.held)]
+
+
+@dataclass(frozen=True)
+class Context:
+    """The scenarios `x` beyond the VaR, their `weights`, and the two parts of their mean loss."""
+
+    setting: Setting
+    x: Array
+    weights: Array
+    by_factors: float
+    by_residuals: float
+    seed: int
+    cautions: list[str]
+
+    @cached_property
+    def parts(self) -> pd.Series:
+        parts = mean_parts(self.setting.model, self.x, self.weights, self.by_factors)
+        if not self.by_residuals:
+            return parts
+        own = pd.MultiIndex.from_tuples([[_RESIDUALS] * 3], names=parts.index.names)
+        return pd.concat([parts, pd.Series(self.by_residuals, own, name=parts.name)])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ValueAtRisk(Explained):
+    """A book's VaR and expected shortfall.
+
+    Attributes
+    ----------
+    total, systematic
+        The VaR, with and without holdings' own residuals.
+    table
+        For a linear book, by factor: the `exposure`, the `gradient` of systematic VaR in it, and
+        their product, the `component`. Components add up to systematic VaR.
+    expected_shortfall
+        The mean loss beyond `total`. `contributions`, `by_desk` and `by_underlying` add up to it.
+    interval
+        Where the true VaR lies with 90% confidence, given how few scenarios lie beyond it.
+    method
+        How it was found.
+    """
+
+    total: float
+    systematic: float
+    table: pd.DataFrame
+    alpha: float
+    expected_shortfall: float
+    interval: tuple[float, float]
+    method: str
+    context: Context
+
+    @cached_property
+    def most_likely(self) -> StressResult | None:
+        """The most likely way to lose the shortfall, less what residuals add. None for a gain."""
+        setting, x = self.context.setting, self.context.x
+        if (loss := self.context.by_factors) <= 0:
+            return None
+        starts = setting.space.standardise(x[: 4 * _STARTS : 4])
+        try:
+            return solve_reverse(setting, loss, seed=self.context.seed, starts=starts, proves=False)
+        except UnreachableLossError:  # by rounding, where the whole tail loses the most there is
+            return chosen_results(setting, x[:1])[0]
+
+    @property
+    def scenario(self) -> pd.Series | None:
+        """That way's change of each factor."""
+        return self.most_likely and self.most_likely.scenario
+
+    @property
+    def contributions(self) -> pd.Series:
+        return total_by(self.context.parts, "position")
+
+    @property
+    def by_desk(self) -> pd.Series:
+        return total_by(self.context.parts, "desk")
+
+    @property
+    def by_underlying(self) -> pd.Series:
+        return total_by(self.context.parts, "underlying")
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        setting = self.context.setting
+        own = setting.model.cautions(self.context.x[0])
+        return [*self.context.cautions, *own, *setting.market.cautions]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        return [
+            *self.cautions,
+            *self.context.setting.market.notes,
+            *self.context.setting.model.notes,
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        description, story = self.context.setting.description, self.most_likely
+        names = ["alpha", "total", "systematic", "expected_shortfall", "interval", "method"]
+        names += ["scenario", "contributions", "by_desk", "by_underlying", "notes"]
+        more = {
+            "var": self.total,
+            "factors": self.table,
+            "distance": story and story.distance,
+            "shocks": self.context.setting.held,
+            "as_of": self.context.setting.as_of,
+            "currency": description.currency,
+        }
+        return plain(more | {name: getattr(self, name) for name in names})
+
+    def _records(self) -> pd.DataFrame:
+        return self.context.parts.to_frame("shortfall") if self.table.empty else self.table

@@ -1,0 +1,32 @@
+"""A loss by desk, underlying and position."""
+
+import pandas as pd
+
+from stressopt.base.arrays import Array, blocks
+from stressopt.pnl.model import WHOLE_BOOK, PnLModel, has_positions, hints_of, underlyings_of
+
+LEVELS = ["desk", "underlying", "position"]
+_PRICES_AT_ONCE = 2_000_000
+
+
+def mean_parts(model: PnLModel, x: Array, weights: Array, total: float) -> pd.Series:
+    """The weighted mean of the scenarios' losses, which is `total`."""
+    if not has_positions(model):  # then a slow pricer need not be called again
+        return pd.Series(
+            [total], pd.MultiIndex.from_tuples([[WHOLE_BOOK] * 3], names=LEVELS), name="loss"
+        )
+    losses = 0.0
+    for rows in blocks(len(x), _PRICES_AT_ONCE // hints_of(model).cost):
+        table = model.breakdown(x[rows])
+        losses = losses - weights[rows] @ table.to_numpy()
+    desks, positions = map(table.columns.get_level_values, ("desk", "position"))
+    index = pd.MultiIndex.from_arrays(
+        [desks, underlyings_of(model, x[:1]), positions], names=LEVELS
+    )
+    return pd.Series(losses, index, name="loss")
+
+
+def total_by(parts: pd.Series, level: str) -> pd.Series:
+    if level == "position":
+        return parts.droplevel(LEVELS[:2])
+    return parts.groupby(level=level, sort=False).sum()
