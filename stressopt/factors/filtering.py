@@ -14,7 +14,8 @@ WARM_UP = 20
 """A factor's first changes only start its variance."""
 
 _ROWS_A_PREDICTOR, _MOST_PREDICTORS = 30, 8
-_ENOUGH_ROWS = 2_500  # beyond these, dates on which most factors did not yet exist add little
+# Beyond ten years, dates are only kept if little of them would be simulated.
+_ENOUGH_ROWS, _MOSTLY_KNOWN = 2_500, 0.9
 
 
 class Filtered(NamedTuple):
@@ -39,7 +40,7 @@ def filtered(changes: Array, rows: int) -> Filtered:
     steps = np.where(is_constant, 0.0, changes / before)
 
     known = (~np.isnan(steps[:, ~is_constant])).mean(axis=1) if (~is_constant).any() else np.ones(1)
-    first = max(np.argmax(known > 0), min(np.argmax(known >= 0.5), len(steps) - _ENOUGH_ROWS))
+    first = max(np.argmax(known > 0), min(np.argmax(known >= _MOSTLY_KNOWN), len(steps) - _ENOUGH_ROWS))
     changes, before, steps = changes[first:], before[first:], steps[first:]
     complete = _completed(steps)
     moves = _sums(changes, rows) / before[: len(before) - rows + 1]

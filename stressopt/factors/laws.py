@@ -9,7 +9,6 @@ from scipy import special
 from stressopt.base.arrays import Array, norms, unit_rows
 from stressopt.errors import InputError
 
-_SMALL_SAMPLE = 50  # at 99%, this moves the quantile out by half an independent move
 
 
 @dataclass(frozen=True)
@@ -117,8 +116,8 @@ class HistoricalLaw(Law):
     def _curve(self, size: int) -> tuple[Array, Array]:
         values = np.maximum(self.moves if size == 1 else self.distances, 1e-12)
         tails = 1 - np.arange(len(values)) / len(values)
-        # Overlapping moves are few in effect, and the far quantiles of few run low.
-        tails *= 1 + _SMALL_SAMPLE * (1 - tails) / max(self.independent, _SMALL_SAMPLE)
+        # The far quantiles of few moves run low, and more so the more ways there are to move.
+        tails *= 1 + (1 - tails) * min(size / self.independent, 1)
         log_radii = np.log(values) + np.linspace(0, 1e-9, len(values))
         log_tails = np.log(tails)
         return np.r_[log_radii, log_radii[-1] + 100], np.r_[

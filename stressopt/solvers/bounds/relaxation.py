@@ -19,7 +19,8 @@ from scipy.linalg import lapack
 from stressopt.base.arrays import Array, Indices
 from stressopt.solvers.bounds.groups import Groups
 
-_MOST_STEPS, _MOST_HALVINGS = 25, 25
+_MOST_STEPS, _MOST_HALVINGS = 100, 25
+_TO_THE_BARRIER = 0.6  # of the way at most, since from close by it Newton's method only crawls
 _CLOSE_ENOUGH = 0.05  # of the temperature; rougher moments choose poor branches
 
 
@@ -101,20 +102,26 @@ class Relaxation:
             step, gain = self._newton_step(samples, state)
             if not gain > _CLOSE_ENOUGH * temperature:
                 break
-            # Far from the top, a step that promises many temperatures always overshoots.
-            size = min(1.0, 4 * np.sqrt(self.size * temperature / gain))
-            for _ in range(_MOST_HALVINGS):
-                quadratics, ball = state.multipliers.quadratics.copy(), state.multipliers.ball
-                quadratics[self._free] += size * step[:-1]
-                moved = Multipliers(quadratics, ball + size * step[-1])
-                trial = self._state(samples, moved, temperature)
-                if trial and trial.softened > state.softened + 0.05 * size * gain:
-                    break
-                size *= 0.4
-            else:
+            if not (trial := self._line_search(samples, state, step, gain)):
                 break
             state = trial
         return state
+
+    def _line_search(self, samples: Samples, state: State, step: Array, gain: float) -> State | None:
+        def moved(size: float) -> Multipliers:
+            quadratics = state.multipliers.quadratics.copy()
+            quadratics[self._free] += size * step[:-1]
+            return Multipliers(quadratics, state.multipliers.ball + size * step[-1])
+
+        # Far from the top, a step that promises many temperatures always overshoots.
+        size = min(1.0, 4 * np.sqrt(self.size * state.temperature / gain))
+        for _ in range(_MOST_HALVINGS):
+            if self._joint(moved(size / _TO_THE_BARRIER)):
+                trial = self._state(samples, moved(size), state.temperature)
+                if trial and trial.softened > state.softened + 0.05 * size * gain:
+                    return trial
+            size *= 0.5
+        return None
 
     def expected_pnl(self, samples: Samples, state: State) -> float:
         """What the distributions earn. No choice of quadratics gives a bound much above it."""
@@ -124,20 +131,23 @@ class Relaxation:
         )
         return float(own + shared)
 
-    def _state(self, samples: Samples, at: Multipliers, temperature: float) -> State | None:
-        if not at.ball > 0:
-            return None
-        axes, form, count = self._groups.axes, self._groups.quadratic, self._count + 1
+    def _joint(self, at: Multipliers) -> tuple[Array, Array] | None:
+        """The last term's Cholesky factor and slope, if it is convex."""
+        axes, count = self._groups.axes, self._count + 1
         flat = np.bincount(self._a * count + self._b, at.quadratics[self._free], count**2)
         summed = flat.reshape(count, count)
         square = axes.T @ summed[:-1, :-1] @ axes
         square = 0.5 * (square + square.T) + self._curvature + at.ball * np.eye(len(square))
         root, failed = lapack.dpotrf(square, lower=True)
-        if failed:
+        slope = summed[-1, :-1] @ axes + self._groups.quadratic.linear
+        return None if failed or not at.ball > 0 else (root, slope)
+
+    def _state(self, samples: Samples, at: Multipliers, temperature: float) -> State | None:
+        if not (convex := self._joint(at)):
             return None
-        slope = summed[-1, :-1] @ axes + form.linear
+        root, slope = convex
         mean = -0.5 * lapack.dpotrs(root, slope, lower=True)[0]
-        joint = form.constant - at.ball * self._radius**2 + 0.5 * slope @ mean
+        joint = self._groups.quadratic.constant - at.ball * self._radius**2 + 0.5 * slope @ mean
 
         rest = samples.values - (samples.features @ at.quadratics[..., None])[..., 0]
         least = rest.min(axis=1)

@@ -18,9 +18,10 @@ from stressopt.solvers.search import descent
 _COOLING, _MOST_COOLINGS = 0.3, 8
 _FIRST_HEAT = 0.3  # of the P&L's size: what the first, softest relaxation may give away
 _REHEAT = 0.5  # of a parent's distance from the cutoff
-_DOUBT_BEFORE_BRANCHING = 3.0  # of that distance; the children go on cooling, and close sooner
+_DOUBT_BEFORE_BRANCHING = 2.5  # of that distance; the children go on cooling, and close sooner
 _MOST_SPLITS = 2  # rounds of them between two solutions of the relaxation, if they may close it
 _MOST_CELLS_SPLIT = 4_000  # at once, lowest first
+_MOST_CORNERS = 25_000_000  # in the open nodes: about 600 MB, at which the work ends
 _ROUNDINGS, _DESCENT_STEPS = (0.1, 0.3, 0.5, 0.7, 0.9), 6
 # Work is counted in European prices. These are what other steps cost in that unit.
 _CALL, _CURVATURE, _CORNER = 6_000, 4, 2
@@ -83,6 +84,8 @@ class Tree:
         children = self._refine_alone(node) if self._is_alone else self._relax(node)
         self._open = [*self._open[1:], *children]
         heapq.heapify(self._open)
+        if sum(each.cells.values.size for each in self._open) > _MOST_CORNERS:
+            self.work = np.inf
 
     def _refine_alone(self, node: _Node) -> list[_Node]:
         excess, constant = node.region.excess(node.cells), self._groups.quadratic.constant
