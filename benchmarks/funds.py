@@ -29,7 +29,8 @@ def screening():
         "statsmodels "
         f"({loop:.0f} s, scaled up from {SAMPLED_FUNDS} funds)"
     )
-    yield f"with ragged histories: {fastest(lambda: so.stress_var(*ragged), rounds=2)[0]:.1f} s"
+    even, gapped = fastest(lambda: so.stress_var(funds, factors), lambda: so.stress_var(*ragged))
+    yield f"each fund with its own gaps: {gapped:.3f} s, {gapped / even:.1f} times as long"
     history = simulated.factors(73)
     ratios = so.stress_var(simulated.noise_funds(history, 2000), history).table["ratio"]
     yield (

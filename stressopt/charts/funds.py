@@ -1,6 +1,6 @@
 """Charts of funds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,12 @@ _MOST_LABELS = 6
 _PALE_TO_RED = [[0, "#fdf1ec"], [0.5, "#e58f7e"], [1, "#8e1f18"]]
 
 
-def against_plain_var(table: pd.DataFrame) -> Spec:
-    """`table` has plain_var, stress_var, factor and status by fund."""
-    firm = table["factor"].notna() & ~table["status"].str.contains("weak")
+def against_plain_var(table: pd.DataFrame, factor: str | None = None) -> Spec:
+    """`table` has plain_var, stress_var, factor and weak by fund; all of one `factor`, if given."""
     data = []
     for name, rows, colour in (
-        ("Well attributed", firm, style.LOSS),
-        ("Weak or no factor", ~firm, style.MUTED),
+        ("Well attributed" if factor is None else "Funds", ~table["weak"], style.LOSS),
+        ("Weak or no factor", table["weak"], style.MUTED),
     ):
         some = table[rows]
         dots = style.points(
@@ -43,7 +42,7 @@ def against_plain_var(table: pd.DataFrame) -> Spec:
     data.append(style.line("Equal", reach, reach, color=style.INK, width=1, dash="dot"))
     across, up = (
         style.axis(title, rangemode="tozero", **_PERCENT)
-        for title in ("The fund's own VaR", "StressVaR")
+        for title in ("The fund's own VaR", "StressVaR" if factor is None else f"From {factor}")
     )
     return style.chart(data, across, up, 460, annotations=_names(table))
 
@@ -101,25 +100,65 @@ def risk_curve(
     factor: str,
     observed: tuple[Array, Array],
     curve: Callable[[Array], Array],
-    stress_range: tuple[float, float],
-    data_range: tuple[float, float],
+    ranges: tuple[tuple[float, float], tuple[float, float]],
+    unit: tuple[float, str],
 ) -> Spec:
-    """`curve` gives the fund's return less its mean; `observed` is its changes and returns."""
+    """`curve` gives the fund's return less its mean; `observed` is its changes and returns.
+
+    `ranges` are the factor's under stress and in the data. `unit` is its scale and its suffix.
+    """
+    (stress_range, data_range), (scale, suffix) = ranges, _drawn_in(unit)
     ends = [*stress_range, *data_range]
     x = np.union1d(np.linspace(min(ends), max(ends), 21), ends)
     y = curve(x) + observed[1].mean()
     within = (x >= data_range[0]) & (x <= data_range[1])
     data = [
-        style.line("Beyond the data", x, y, color=style.LOSS, width=1.5, dash="dash"),
-        style.line("Fitted curve", x[within], y[within], color=style.LOSS, width=3),
-        style.points("The fund's returns", *observed, color=style.GAIN, size=7),
+        style.line("Beyond the data", scale * x, y, color=style.LOSS, width=1.5, dash="dash"),
+        style.line("Fitted curve", scale * x[within], y[within], color=style.LOSS, width=3),
+        style.points(
+            "The fund's returns", scale * observed[0], observed[1], color=style.GAIN, size=7
+        ),
     ]
-    unit = _PERCENT if np.abs(x).max() < 3 else {}
+    ticks = _PERCENT if suffix == "%" else {"ticksuffix": suffix}
     across, up = (
-        style.axis(f"Change of {factor}", **unit),
+        style.axis(f"Change of {factor}", **ticks),
         style.axis(f"Return of {fund}", **_PERCENT),
     )
-    return style.chart(data, across, up, shapes=[style.band(*stress_range)])
+    return style.chart(data, across, up, shapes=[style.band(*scale * np.array(stress_range))])
+
+
+def with_figure(
+    spec: Spec,
+    unit: tuple[float, str],
+    worst: tuple[float, float, str],
+    loss: float,
+    made: Sequence[str],
+) -> Spec:
+    """A risk curve with its worst point labelled, and a line at the `loss` `made` of it."""
+    x, y, label = worst[0] * _drawn_in(unit)[0], worst[1], worst[2]
+    on_the_left = x < np.mean(spec["data"][0]["x"])
+    box = {"bgcolor": "rgba(255,255,255,0.8)", "font": {"size": 12}}
+    point = {"x": x, "y": y, "text": style.label(label), "arrowhead": 6, "arrowcolor": style.INK}
+    point |= {"ax": 28 if on_the_left else -28, "ay": 16, "arrowwidth": 1}
+    point |= {"xanchor": "left" if on_the_left else "right"}
+    total = {"xref": "paper", "x": float(on_the_left), "y": -loss, "yanchor": "top"}
+    total |= {"text": "<br>".join(style.labels(made)), "showarrow": False}
+    line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": -loss, "y1": -loss}
+    line |= {"line": {"color": style.INK, "width": 1, "dash": "dot"}}
+    layout = {
+        "annotations": [point | box, total | box],
+        "shapes": [*spec["layout"]["shapes"], line],
+    }
+    heights = [-loss, *(y for trace in spec["data"] for y in trace["y"])]
+    low, span = min(heights), np.ptp(heights)
+    room = {"range": [low - 0.2 * span, low + 1.05 * span]}  # for the text under the line
+    layout |= {"yaxis": spec["layout"]["yaxis"] | room}
+    return spec | {"layout": spec["layout"] | layout}
+
+
+def _drawn_in(unit: tuple[float, str]) -> tuple[float, str]:
+    """Plotly scales percentages by itself."""
+    return (1, "%") if unit[1] == "%" else unit
 
 
 def over_time(table: pd.DataFrame, title: str) -> Spec:

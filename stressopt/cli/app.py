@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from stressopt.cli import book, demo, funds
+from stressopt.cli import book, demo, factors, funds
 from stressopt.cli.running import command
 from stressopt.version import __version__
 
@@ -46,3 +46,4 @@ for _each in (
     funds.allocate,
 ):
     app.command()(command(_each))
+app.command()(factors.factors)

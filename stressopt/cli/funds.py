@@ -1,6 +1,7 @@
 """The commands on funds."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
@@ -13,11 +14,13 @@ from stressopt.funds import allocation
 from stressopt.funds.backtests.allocations import backtest_allocation
 from stressopt.funds.backtests.forecasts import backtest_stress_var
 from stressopt.funds.backtests.predictions import backtest_predictions
+from stressopt.funds.explain.held import ScreenWithPortfolio
 from stressopt.funds.explain.screen import merged_table, prediction_table
 from stressopt.funds.method import Method
 from stressopt.funds.periods import through_weekend
 from stressopt.funds.screen import stress_var
-from stressopt.io.funds import load_funds_and_factors
+from stressopt.io.funds import extras
+from stressopt.io.funds.histories import load_funds_and_factors
 from stressopt.io.inputs import Inputs
 from stressopt.report.answer import Answer
 
@@ -31,6 +34,12 @@ Funds = Annotated[
 Start = Annotated[
     str | None,
     flag(None, "The first period to forecast. By default the earliest possible.", "DATE"),
+]
+VolatilityIndex = Annotated[
+    str | None,
+    flag(
+        None, "Levels of an index such as VIX, for the forecast. Of several: COLUMN=FILE.", "FILE"
+    ),
 ]
 _METHOD = "Method"
 
@@ -107,11 +116,23 @@ def screen(
             None, "Also give a multi-factor VaR, by stepwise or matching-pursuit selection.", "NAME"
         ),
     ] = None,
+    weights: Annotated[
+        Path | None, flag(None, "The funds already held, as shares or amounts.", "FILE")
+    ] = None,
+    volatility_index: VolatilityIndex = None,
+    factor_names: Annotated[
+        Path | None, flag(None, "Each factor's description, and its kind.", "FILE")
+    ] = None,
 ) -> Answer:
     """Rank funds by StressVaR: the factor risk that their track records do not show."""
     returns, factors, keywords = options.load(inputs, funds)
+    if volatility_index:
+        keywords["volatility_index"] = extras.load_volatility_index(inputs, volatility_index)
+    if factor_names:
+        keywords["factor_names"] = extras.load_factor_names(inputs, factor_names)
     found = stress_var(returns, factors, as_of=options.as_of, rank_by=rank_by, **keywords)
-    answer = Answer(found)
+    mix = found.portfolio(extras.load_weights(inputs, weights)) if weights else None
+    answer = Answer(found if mix is None else ScreenWithPortfolio(found, mix))
     if scenario:
         moves = {
             name: number(move, "--scenario") for name, move in pairs(scenario, "--scenario").items()
@@ -135,12 +156,16 @@ def backtest(
         bool,
         flag(None, "Also test predictions from each period's factor moves.", name="--predictions"),
     ] = False,
+    volatility_index: VolatilityIndex = None,
     jobs: Jobs = None,
 ) -> Answer:
     """Score rolling StressVaR forecasts beside Gaussian, historical and Cornish-Fisher VaR."""
     returns, factors, keywords = options.load(inputs, funds)
+    index = extras.load_volatility_index(inputs, volatility_index) if volatility_index else None
     answer = Answer(
-        backtest_stress_var(returns, factors, start, options.as_of, n_jobs=jobs, **keywords)
+        backtest_stress_var(
+            returns, factors, start, options.as_of, n_jobs=jobs, volatility_index=index, **keywords
+        )
     )
     if predictions:
         del keywords["alpha"]

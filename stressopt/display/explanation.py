@@ -78,7 +78,14 @@ class Gallery:
     remark: str = ""
 
 
-Section = Table | Chart | Gallery
+@dataclass(frozen=True)
+class Pages:
+    """An appendix, which only a report has. Each explanation in it is printed on its own page."""
+
+    draw: Callable[[], Sequence["Explanation"]]
+
+
+Section = Table | Chart | Gallery | Pages
 
 
 @dataclass(frozen=True)

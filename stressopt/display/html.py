@@ -1,7 +1,7 @@
 """An explanation as HTML: a fragment for a notebook, or a whole page."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from stressopt.display.explanation import Chart, Explanation, Gallery, Table, plain
+from stressopt.display.explanation import Chart, Explanation, Gallery, Pages, Spec, Table, plain
 from stressopt.display.text import printable
 
 _MOST_ROWS_ON_A_PAGE = 5_000
@@ -23,28 +23,34 @@ def page(explanation: Explanation, provenance: Sequence[tuple[str, str]]) -> str
     """One file that needs no network: Plotly's script and every figure are inside it."""
     from plotly.offline import get_plotlyjs
 
-    figures: dict[int, Any] = {}
-    for place, section in enumerate(explanation.sections):
-        if isinstance(section, Chart):
-            figures[place] = {"": section.draw()}
-        elif isinstance(section, Gallery):
-            figures[place] = section.draw()
+    figures: list[list[Spec]] = []
+
+    def draw(section: Chart | Gallery) -> tuple[int, list[str]]:
+        """Its place among the figures, and the names of a gallery's."""
+        specs = section.draw() if isinstance(section, Gallery) else {"": section.draw()}
+        figures.append(list(specs.values()))
+        return len(figures) - 1, list(specs)
+
+    sections = [each for each in explanation.sections if not isinstance(each, Pages)]
+    pages = [
+        page for each in explanation.sections if isinstance(each, Pages) for page in each.draw()
+    ]
     return (
         _templates()
         .get_template("page.html")
         .render(
             story=explanation,
+            sections=sections,
+            pages=pages,
             provenance=provenance,
-            figures=figures,
-            figure_data=_script_data(
-                {place: list(specs.values()) for place, specs in figures.items()}
-            ),
+            draw=draw,
+            figure_data=lambda: _script_data(figures),
             plotly=Markup(get_plotlyjs()),
         )
     )
 
 
-def _script_data(value: Mapping[int, Any]) -> Markup:
+def _script_data(value: list[list[Spec]]) -> Markup:
     """JSON that cannot end its script element, whatever the names in it hold."""
     text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=plain)
     return Markup(text.replace("<", "\\u003c"))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels
@@ -11,8 +12,8 @@ from stressopt.display.explanation import (
     plain,
 )
 from stressopt.errors import InputError
-from stressopt.funds.notes import ON_PORTFOLIOS
-from stressopt.funds.portfolio import PortfolioRisk
+from stressopt.funds.notes import ON_PORTFOLIOS, cautions, on_screen
+from stressopt.funds.portfolios.risk import PortfolioRisk
 from stressopt.funds.screen import Screen
 
 
@@ -31,7 +32,8 @@ def allocate(
     Parameters
     ----------
     screen : Screen
-        The result of `stress_var`. Funds with no figure or no recent return get no weight.
+        The result of `stress_var`. Funds with no figure or no recent return get no weight, nor
+        do those that have lost everything.
     limit : float, optional
         Seek the best expected return with the portfolio's StressVaR within this decimal. By
         default, each fund's weight times its StressVaR is the same instead.
@@ -98,7 +100,8 @@ def allocate(
         )
     if len(left_out := screen.table.index.difference(names)):
         notes.append(
-            f"Funds with no figure or no recent return get no weight: {labels.listing(left_out)}."
+            "Funds with no figure, no recent return or nothing left get no weight: "
+            f"{labels.listing(left_out)}."
         )
     table = pd.DataFrame(
         {"weight": weights, "stress_var": risk.each, "expected_return": means}, names
@@ -106,10 +109,12 @@ def allocate(
     table = table.join(screen.table[["factor", "status"]]).sort_values(
         "weight", ascending=False, kind="stable"
     )
-    by_factor = pd.Series(risk.by_factor(weights), [*window.panel.factors.columns, None])
-    factor = by_factor.idxmax() if by_factor.max() > by_factor.iloc[-1] * (1 + 1e-9) else None
-    notes += screen.notes
-    return Allocation(table, float(by_factor.max()), factor, float(means @ weights), limit, notes)
+    (factor,) = window.names_of(np.array([risk.leader(weights)]))
+    doubts = cautions(window)
+    notes = [*doubts, *notes, *on_screen(window)]
+    return Allocation(
+        table, risk.total(weights), factor, float(means @ weights), limit, notes, doubts
+    )
 
 
 def checked_cap(max_weight: float) -> float:
@@ -134,7 +139,9 @@ class Allocation(Explained):
     limit : float or None
         As asked.
     notes : list of str
-        What was assumed.
+        What was assumed, cautions first.
+    cautions : list of str
+        Those of the notes that put the result in doubt.
 
     Examples
     --------
@@ -153,6 +160,7 @@ class Allocation(Explained):
     expected_return: float
     limit: float | None
     notes: list[str]
+    cautions: list[str]
 
     @property
     def weights(self) -> pd.Series:

@@ -1,4 +1,4 @@
-"""The choices that define a StressVaR. docs/methods.md gives the reasons for the defaults."""
+"""The choices that define a StressVaR. docs/fund-methods.md gives the defaults' reasons."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels
+from stressopt.base.arrays import Indices
 from stressopt.base.dated import by_date
 from stressopt.errors import InputError
 from stressopt.funds import periods
+from stressopt.funds.factor_names import Descriptions, FactorNames
 from stressopt.funds.method import Method
 
 _IMPLAUSIBLE_RETURN = 0.25
@@ -18,13 +20,19 @@ _WEEKDAYS = {1: "W-TUE", 2: "W-WED", 3: "W-THU"}
 
 @dataclass(frozen=True)
 class Panel:
-    """Returns and factor changes on one unbroken range of periods."""
+    """Returns and factor changes on one unbroken range of periods.
+
+    `first_return` is the place of the first period that the funds' table has.
+    """
 
     funds: pd.DataFrame
     factors: pd.DataFrame
     period: str
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
+    first_return: int
+    factor_names: FactorNames
+    volatility_index: pd.Series | None
 
     @classmethod
     def of(
@@ -33,6 +41,8 @@ class Panel:
         factors: pd.DataFrame,
         method: Method,
         as_of: checks.DateLike | None,
+        volatility_index: pd.Series | None = None,
+        descriptions: Descriptions = None,
     ) -> "Panel":
         last = None if as_of is None else periods.through_weekend(checks.last_day(as_of, "as_of"))
         funds = _dated(funds, "the funds", None, last)
@@ -59,7 +69,12 @@ class Panel:
             "--values (in Python, fund_values=)",
         )
         factors = periods.by_period(
-            factors, code, factor_kinds, "the factors", "--values (in Python, factor_values=)"
+            factors,
+            code,
+            factor_kinds,
+            "the factors",
+            "--values (in Python, factor_values=)",
+            may_fail=False,
         )
 
         end, notes = funds.index[-1], []
@@ -78,12 +93,29 @@ class Panel:
                 for kind in periods.KINDS
                 if (kinds == kind).any() and (what, kind) != ("funds", "returns")
             ]
-        lagged = _with_lags(factors.reindex(every), method.lags, frequency[:-2])
-        return cls(funds.reindex(every), lagged, frequency[:-2], tuple(notes), cautions)
+        period = frequency[:-2]
+        lagged, sources = _with_lags(factors.reindex(every), method.lags, period)
+        if volatility_index is not None:
+            volatility_index = _index_levels(volatility_index, code, last).reindex(every)
+        return cls(
+            funds.reindex(every),
+            lagged,
+            period,
+            tuple(notes),
+            cautions,
+            int(every.searchsorted(funds.index[0])),
+            FactorNames(lagged, sources, factor_kinds, descriptions),
+            volatility_index,
+        )
 
     def until(self, count: int) -> "Panel":
         """What was known after the first `count` periods."""
-        return replace(self, funds=self.funds.iloc[:count], factors=self.factors.iloc[:count])
+        index = None if self.volatility_index is None else self.volatility_index.iloc[:count]
+        funds, factors = self.funds.iloc[:count], self.factors.iloc[:count]
+        return replace(self, funds=funds, factors=factors, volatility_index=index)
+
+    def of_funds(self, funds: Indices) -> "Panel":
+        return replace(self, funds=self.funds.iloc[:, funds])
 
     def place(self, date: checks.DateLike, name: str) -> int:
         """How many periods lie before the one that holds the date."""
@@ -168,9 +200,29 @@ def _early_levels(frame: pd.DataFrame, kinds: pd.Series, code: str) -> tuple[str
     )
 
 
-def _with_lags(factors: pd.DataFrame, lags: int, period: str) -> pd.DataFrame:
-    """An illiquid fund shows a move over several periods, so offer the move over those too."""
+def _index_levels(index: pd.Series, code: str, last: pd.Timestamp | None) -> pd.Series:
+    frame = _dated(index, "the volatility index's levels", None, None)
+    if frame.shape[1] > 1:
+        raise InputError(
+            f"volatility_index is one Series of levels, not {labels.listing(frame.columns)}."
+        )
+    levels = frame.iloc[:, 0].loc[:last].dropna()
+    if (levels <= 0).any():
+        day = (levels <= 0).idxmax()
+        raise InputError(
+            f"The volatility index is {levels[day]:g} on {day:%Y-%m-%d}. Give its levels, which "
+            "are above zero, and not its changes; leave a missing level blank."
+        )
+    return periods.closing_levels(levels, code)
+
+
+def _with_lags(factors: pd.DataFrame, lags: int, period: str) -> tuple[pd.DataFrame, list[str]]:
+    """An illiquid fund shows a move over several periods, so offer the move over those too.
+
+    With the table comes the factor that each column is of.
+    """
     longer = (
         factors.rolling(n).sum().add_suffix(f" over {n} {period}s") for n in range(2, lags + 2)
     )
-    return pd.concat([factors, *longer], axis=1) if lags else factors
+    lagged = pd.concat([factors, *longer], axis=1) if lags else factors
+    return lagged, factors.columns.tolist() * (lags + 1)

@@ -56,9 +56,21 @@ def kinds_by_column(kinds: Kinds, columns: pd.Index, what: str) -> pd.Series:
 
 
 def by_period(
-    frame: pd.DataFrame, code: str, kinds: pd.Series, what: str, remedy: str
+    frame: pd.DataFrame,
+    code: str,
+    kinds: pd.Series,
+    what: str,
+    remedy: str,
+    *,
+    may_fail: bool = True,
 ) -> pd.DataFrame:
-    """One change a period for each column, on an unbroken range of periods."""
+    """One change a period for each column, on an unbroken range of periods.
+
+    If they `may_fail`, as funds do, a level that falls to zero and stays there has a last return
+    of -100%, and none after it.
+    """
+    if may_fail and len(navs := frame.columns[kinds == "levels"]):
+        frame = frame.mask(last_zeros(frame[navs]).cumsum().reindex(columns=frame.columns) > 1)
     periods = frame.index.to_period(code)
     every = pd.period_range(periods[0], periods[-1], freq=code)
     if periods.is_unique:
@@ -81,13 +93,25 @@ def by_period(
     for kind in ("levels", "rates"):
         if len(names := frame.columns[kinds == kind]):
             levels = result[names]
-            if kind == "levels" and (unsound := (frame[names] <= 0).any()).any():
+            if kind == "levels" and (unsound := _not_above_zero(frame[names], may_fail)).any():
                 raise InputError(
                     f"In {what}, {labels.listing(names[unsound])} is not always above zero, so it "
                     f"has no returns. If it is a rate or a spread, say rates with {remedy}."
                 )
-            result[names] = levels / levels.shift() - 1 if kind == "levels" else levels.diff()
+            changes = levels / levels.shift() - 1 if kind == "levels" else levels.diff()
+            # All is lost whatever the level before was, so a gap there hides nothing.
+            result[names] = changes.mask(levels == 0, -1.0) if kind == "levels" else changes
     return result
+
+
+def last_zeros(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where a column is zero, and stays so."""
+    return (frame == 0) & ~(frame.fillna(0) != 0).iloc[::-1].cummax().iloc[::-1]
+
+
+def _not_above_zero(levels: pd.DataFrame, may_fail: bool) -> pd.Series:
+    """One that may fail can end at zero, but cannot start or go on from there."""
+    return ((levels <= 0) & ~(last_zeros(levels) & (levels > 0).any() & may_fail)).any()
 
 
 def _refuse_repeats(groups: pd.api.typing.DataFrameGroupBy, finer: pd.Series, what: str) -> None:
@@ -101,6 +125,12 @@ def _refuse_repeats(groups: pd.api.typing.DataFrameGroupBy, finer: pd.Series, wh
     )
 
 
+def closing_levels(levels: pd.Series, code: str) -> pd.Series:
+    """The last level of each period, unless daily or weekly levels stop well short of its end."""
+    groups = levels.groupby(levels.index.to_period(code))
+    return _gathered(levels, code, "levels") if groups.size().median() > 1 else groups.last()
+
+
 def _gathered(column: pd.Series, code: str, kind: str) -> pd.Series:
     """Daily or weekly values as one for each period that they cover."""
     periods = column.index.to_period(code)
@@ -109,7 +139,8 @@ def _gathered(column: pd.Series, code: str, kind: str) -> pd.Series:
     slack = column.index.to_series().diff().median() + pd.Timedelta(days=3 if code[0] == "W" else 4)
     covered = last.index.end_time.normalize() - last < slack
     if kind in ("levels", "rates"):
-        return column.groupby(periods).last().where(covered)
+        levels = column.groupby(periods).last()
+        return levels.where(covered | ((levels == 0) & (kind == "levels")))
     covered &= (first - first.index.start_time < slack) & (count >= 0.5 * count.median())
     if kind == "differences":
         return column.groupby(periods).sum().where(covered)

@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels, progress
+from stressopt.charts import funds as charts
 from stressopt.display.explained import Explained
-from stressopt.display.explanation import plain
+from stressopt.display.explanation import figure, plain
 from stressopt.errors import InputError
+from stressopt.funds.factor_names import Descriptions
 from stressopt.funds.method import Method, MethodKeywords
 from stressopt.funds.models import loess
 from stressopt.funds.models.risk_curve import RiskCurve, risk_curves
 from stressopt.funds.models.surface import MergedSurface, merge
-from stressopt.funds.notes import cautions, on_screen
+from stressopt.funds.notes import cautions, on_forecast, on_screen
 from stressopt.funds.panel import Panel
+from stressopt.funds.portfolios import crises
+from stressopt.funds.portfolios.held import HeldPortfolio, held_portfolio
 from stressopt.funds.table import fund_table
 from stressopt.funds.window import Window
 
@@ -36,6 +40,8 @@ def stress_var(
     *,
     as_of: checks.DateLike | None = None,
     rank_by: str = "stress_var",
+    volatility_index: pd.Series | None = None,
+    factor_names: Descriptions = None,
     **options: Unpack[MethodKeywords],
 ) -> "Screen":
     """Each fund's largest loss from any one factor, at the extremes of that factor's history.
@@ -59,6 +65,12 @@ def stress_var(
         Later data is ignored. By default the funds' last date.
     rank_by : {"stress_var", "hidden_risk_ratio", "ratio"}
         The column that orders the table. "ratio" is StressVaR over the fund's own VaR.
+    volatility_index : Series, optional
+        The levels of an index such as VIX by date, daily or by period, in any unit. They improve
+        `forecast_var`, and change no other figure.
+    factor_names : dict, Series or DataFrame, optional
+        Descriptions by factor; or a table by factor with a `description`, and a `kind` that is
+        "return" or "difference". They only change how factors and their moves are shown.
     **options
         The choices of method, below.
 
@@ -122,7 +134,7 @@ def stress_var(
     """
     checks.one_of(rank_by, RANKINGS, "rank_by")
     method = Method(alpha, window, **options)
-    latest = Window(Panel.of(funds, factors, method, as_of), method)
+    latest = Window(Panel.of(funds, factors, method, as_of, volatility_index, factor_names), method)
     if latest.eligible.any():
         latest.require_factors()
     table = fund_table(latest).sort_index().sort_values(rank_by, ascending=False, kind="stable")
@@ -138,7 +150,10 @@ class Screen(Explained):
     table : DataFrame
         A row for every fund, in order of rank. Losses are positive decimals over one period.
         `stress_var` is the figure, `factor` and `factor_move` its cause, `plain_var` the fund's
-        own Gaussian VaR, and `status` any doubts. The guide for fund allocators lists the rest.
+        own Gaussian VaR, and `status` any doubts. The figure is `regime` times the root of
+        `curve_loss` squared plus `residual_var` squared, or `plain_var` if that is more.
+        `main_factor` explains the fund best, and gives `main_stress_var`. `forecast_var` is the
+        VaR for the next period. The guide for fund allocators lists the rest.
     context
         For stressopt's own analyses. It may change in any release.
 
@@ -168,7 +183,57 @@ class Screen(Explained):
     @cached_property
     def notes(self) -> list[str]:
         """Everything that was assumed, cautions first."""
-        return [*cautions(self.context), *on_screen(self.context)]
+        return [*cautions(self.context), *on_screen(self.context), *on_forecast(self.context)]
+
+    @cached_property
+    def crises(self) -> pd.DataFrame:
+        """October 1987, August 1998, autumn 2008 and March 2020, where the factors cover them.
+
+        By crisis and fund: the `return` replayed from the `factors` that are named, its 95% band
+        from `low` to `high`, and the `actual` return if the fund had one.
+        """
+        return crises.replay(self.context)
+
+    def portfolio(self, weights: labels.Labelled) -> HeldPortfolio:
+        """The risk of some of these funds held together, and each one's part in it.
+
+        Curves are added factor by factor, so funds that fail together do not count as
+        diversifying. One fund alone has its own figure.
+
+        Parameters
+        ----------
+        weights : dict or Series
+            By fund: its share, or the amount held. They are scaled to add up to 1.
+
+        Returns
+        -------
+        HeldPortfolio
+            Its `stress_var` and `factor`; the funds' `contributions`, which add up to it; the
+            effect of redeeming each in `table`; who fails together in `by_factor`; and `crises`.
+
+        Raises
+        ------
+        InputError
+            If a fund is unknown, or is held but has no figure or has lost everything; if a weight
+            is below zero; or if the screen is of expected shortfall.
+
+        References
+        ----------
+        Douady, *The StressVaR*.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, stressopt as so
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2015", periods=120, freq="ME")
+        >>> factors = pd.DataFrame(rng.normal(0, 0.04, (120, 2)), months, ["EQUITY", "OIL"])
+        >>> funds = (factors * [0.5, 0.2]).add_suffix(" fund") + rng.normal(0, 0.005, (120, 2))
+        >>> mix = so.stress_var(funds, factors).portfolio({"EQUITY fund": 2e6, "OIL fund": 4e6})
+        >>> round(mix.stress_var, 3), mix.factor
+        (0.027, 'EQUITY')
+        >>> mix.contributions.round(3).to_dict()
+        {'EQUITY fund': 0.015, 'OIL fund': 0.012}
+        """
+        return held_portfolio(self.context, self.table, weights)
 
     def curve(self, fund: str, factor: str | None = None) -> RiskCurve:
         """A fund's risk curve against one factor.
@@ -360,7 +425,8 @@ class Screen(Explained):
         Parameters
         ----------
         fund, factor : str, optional
-            As in `curve`. With no fund, the chart has a point for every fund.
+            As in `curve`. With no fund, the chart has a point for every fund; with only a
+            factor, it shows that factor's figure for the funds to which it is significant.
 
         Returns
         -------
@@ -370,7 +436,7 @@ class Screen(Explained):
         Raises
         ------
         InputError
-            If no fund has a figure, or as in `curve`.
+            If no fund has a figure to show, or as in `curve`.
 
         Examples
         --------
@@ -384,7 +450,15 @@ class Screen(Explained):
         """
         if not self.context.eligible.any():
             raise InputError("No fund has a figure to plot. The table's status says why.")
-        return super().plot() if fund is None else self.curve(fund, factor).plot()
+        if fund is not None:
+            return self.curve(fund, factor).plot()
+        if factor is None:
+            return super().plot()
+        labels.locate([factor], self.by_factor.columns.tolist(), "the factors")
+        if (figures := self.by_factor[factor].dropna()).empty:
+            raise InputError(f"{factor} is significant for no fund. Name a fund to see its curve.")
+        table = self.table.loc[figures.index].assign(stress_var=figures, factor=factor, weak=False)
+        return figure(charts.against_plain_var(table, factor))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that JSON can hold.

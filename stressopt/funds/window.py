@@ -9,49 +9,68 @@ import numpy as np
 
 from stressopt.base.arrays import Array, Indices, Mask, blocks, divide
 from stressopt.errors import InputError
+from stressopt.funds import doubts
+from stressopt.funds.fitting.curves import Curves
+from stressopt.funds.fitting.influence import pivotal_periods
+from stressopt.funds.fitting.ragged import RaggedDesign
+from stressopt.funds.fitting.regression import (
+    Design,
+    Fits,
+    LongHistory,
+    sharing_periods,
+    significant,
+)
 from stressopt.funds.method import FEWEST_HISTORY, Method
 from stressopt.funds.panel import Panel
-from stressopt.funds.regression import Design, Fits, LongHistory, sharing_periods
 
 RANKS = 3
 WEAK_ABOVE = 0.05
 """Of a p-value times the number of factors tried."""
-_PAIRS_AT_ONCE = 15_000
-"""Of funds and factors, so that a batch's arrays stay in the processor's cache."""
+_VALUES_AT_ONCE = 15_000
+"""So that a batch's arrays stay in the processor's cache."""
+_WORTH_A_DESIGN = 40
+"""The funds that must share their periods before a design of their own saves time."""
 
 
-class Batch(NamedTuple):
-    """Funds that share their periods, with their fits to every factor."""
+class Figures(NamedTuple):
+    """How the figures of some curves are made."""
 
-    funds: Indices
-    periods: Mask
-    design: Design
-    fits: Fits
+    curve_loss: Array
+    residual_var: Array
+    regime: Array
+
+    @property
+    def total(self) -> Array:
+        return np.hypot(self.curve_loss, self.residual_var) * self.regime
 
 
 @dataclass(frozen=True)
 class Stress:
-    """`figures` is (fund, factor), NaN where the curve is not significant.
+    """Every significant curve, and by fund how many factors were `tested`.
 
-    `leaders` is (fund, rank): the factors with the largest figures, or -1. `firm_leader` is the
-    same among factors that are not weak. The rest describe each fund's leader: its `move` in
-    standard deviations, and how far that is `beyond` the data.
+    `figures` is (fund, factor), NaN where the curve is not significant. The rest give factors, or
+    -1: `leaders`, (fund, rank), have the largest figures; `firm_leader` is the same among those
+    whose p-value is not weak; and `main` explains the fund best.
     """
 
+    curves: Curves
+    tested: Indices
     figures: Array
     leaders: Indices
     firm_leader: Indices
-    tested: Indices
-    p_value: Array
-    move: Array
-    beyond: Array
+    main: Indices
+
+    def curves_of(self, factors: Indices) -> Curves:
+        """Each fund's curve for its entry of `factors`, unless that is -1."""
+        return self.curves.only(np.flatnonzero(self.curves.factor == factors[self.curves.fund]))
 
 
 class Window:
     """The last periods of a panel. Arrays are by period, by fund, or (period, fund).
 
-    A fund is `eligible` for a figure if it has `enough` returns and they vary. It is `reporting`
-    if it also has a recent one. `standardised` is (period, factor), on the long `history`.
+    A fund is `eligible` for a figure if it has `enough` returns, each of one period, and they
+    vary. It is `reporting` if it also has a recent one, and is not `ruined`. `standardised` is
+    (period, factor), on the long `history`.
     """
 
     def __init__(self, panel: Panel, method: Method) -> None:
@@ -68,9 +87,12 @@ class Window:
             divide((self.centred**2).sum(axis=0), np.maximum(self.count - 1, 0), np.nan)
         )
         self.enough = self.count >= method.fewest
-        self.eligible = self.enough & (self.volatility > 1e-9)
-        self.padded, stopped = _zero_runs(self.returns)
-        self.reporting = self.eligible & self.present[-2:].any(axis=0) & ~stopped
+        self.infrequent = doubts.infrequent(self.present)
+        self.eligible = self.enough & ~self.infrequent & (self.volatility > 1e-9)
+        self.padded, stopped = doubts.zero_runs(self.returns)
+        self.recent = self.present[-2:].any(axis=0) & ~stopped
+        self.ruined = doubts.ruined(self.returns)
+        self.reporting = self.eligible & self.recent & ~self.ruined
         self.plain_var = np.where(self.eligible, method.sigmas * self.volatility, np.nan)
 
     @property
@@ -86,6 +108,9 @@ class Window:
                 "the factors' dates and frequency, or choose an as-of date that they cover."
             )
 
+    def of_funds(self, funds: Indices) -> "Window":
+        return Window(self.panel.of_funds(funds), self.method)
+
     @cached_property
     def regime(self) -> Array:
         """Each fund's recent volatility over that of its whole window."""
@@ -93,6 +118,20 @@ class Window:
         weights = decay ** np.arange(len(self.returns))[::-1]
         recent = divide(weights @ self.centred**2, weights @ self.present)
         return np.sqrt(divide(recent * self.count, (self.centred**2).sum(axis=0), 1.0))
+
+    @cached_property
+    def lifelong(self) -> tuple[Array, Array, Array]:
+        """The count, mean and volatility of each fund's whole record."""
+        returns = self.panel.funds.to_numpy()[self.panel.first_return :]
+        present = np.isfinite(returns)
+        count, filled = present.sum(axis=0), np.where(present, returns, 0.0)
+        mean = divide(filled.sum(axis=0), count)
+        squares = np.maximum((filled**2).sum(axis=0) - count * mean**2, 0)
+        return count, mean, np.sqrt(divide(squares, np.maximum(count - 1, 0)))
+
+    @cached_property
+    def too_steady(self) -> Mask:
+        return self.eligible & doubts.too_steady(self.mean, self.volatility, *self.lifelong)
 
     @cached_property
     def max_drawdown(self) -> Array:
@@ -105,44 +144,63 @@ class Window:
         lagged = (self.centred[1:] * self.centred[:-1]).sum(axis=0)
         return divide(lagged, (self.centred**2).sum(axis=0), np.nan)
 
-    def batches(self, funds: Indices | None = None) -> Iterator[Batch]:
-        chosen = np.flatnonzero(self.eligible) if funds is None else funds
-        for periods, members in sharing_periods(self.present[:, chosen]):
-            design, returns = Design(self.standardised[periods], self.method), self.returns[periods]
-            for some in blocks(len(members), _PAIRS_AT_ONCE // self.standardised.shape[1]):
-                batch = chosen[members[some]]
-                yield Batch(batch, periods, design, design.fit(returns[:, batch]))
+    def batches(self, funds: Indices) -> Iterator[tuple[Indices, Fits]]:
+        """These funds, some at a time, with their fits to every factor."""
+        size, loners = _VALUES_AT_ONCE // self.standardised.shape[1], []
+        for periods, members in sharing_periods(self.present[:, funds]):
+            # With no penalty to steady them, normal equations would lose half the digits.
+            if len(members) < min(_WORTH_A_DESIGN, len(funds)) and self.method.penalties.any():
+                loners.append(funds[members])
+                continue
+            whole = periods.all()
+            design = self._design if whole else Design(self.standardised[periods], self.method)
+            for batch in (funds[members[some]] for some in blocks(len(members), size)):
+                yield batch, design.fit(self.returns[:, batch][periods])
+        if loners:
+            ragged, rest = RaggedDesign(self._design, self.method), np.concatenate(loners)
+            for batch in (rest[some] for some in blocks(len(rest), size // 2)):
+                yield batch, ragged.fit(self.centred[:, batch], self.present[:, batch])
 
     @cached_property
     def stress(self) -> Stress:
-        funds, factors = self.returns.shape[1], self.standardised.shape[1]
-        figures, leaders = np.full((funds, factors), np.nan), np.full((funds, RANKS), -1)
-        tested, firm_leader = np.zeros(funds, dtype=np.intp), np.full(funds, -1)
-        p_value, move, beyond = np.full((3, funds), np.nan)
-        grid, basis, last = self.history.grid, np.zeros(0), None
-        for members, _, design, fits in self.batches():
-            if design is not last:
-                basis, last = design.basis(grid), design
-            tested[members] = design.tested.sum()
-            factor, fund = pairs = fits.passing(self.method.significance)
-            weights = fits.weights[factor, :, fund]
-            loss = self._curve_loss(design, basis, factor, weights)
-            table = np.full((len(members), factors), -np.inf)
-            table[fund, factor] = np.hypot(loss, self.method.sigmas * fits.residual_std(pairs))
-            figures[members[fund], factor] = table[fund, factor] * self.regime[members[fund]]
-            firm = fits.passing(WEAK_ABOVE / max(design.tested.sum(), 1), pairs)[::-1]
-            firm_table = np.full_like(table, -np.inf)
-            firm_table[firm] = table[firm]
-            leaders[members] = _largest(table, RANKS)
-            firm_leader[members] = _largest(firm_table, 1)[:, 0]
+        count, method = self.returns.shape[1], self.method
+        tested, parts = np.zeros(count, dtype=np.intp), []
+        for members, fits in self.batches(np.flatnonzero(self.eligible)):
+            tested[members] = fits.tested.sum(axis=0)
+            parts.append(fits.curves(fits.passing(method.significance), members))
+        curves = Curves.joined(parts, method.degree)
+        totals = self.figures(curves).total
+        figures = np.full((count, self.standardised.shape[1]), np.nan)
+        figures[curves.fund, curves.factor] = totals
+        firm, tried = np.zeros(len(totals), dtype=bool), tested[curves.fund]
+        for each in np.unique(tested[tested > 0]):
+            at = np.flatnonzero(tried == each)
+            fit = curves.r_squared[at], curves.df[at], curves.periods[at]
+            firm[at] = significant(*fit, method.degree, WEAK_ABOVE / each)
+        leaders, firm_leader = [], _best(curves, np.where(firm, totals, -np.inf), count)
+        for _ in range(RANKS):
+            leaders.append(_best(curves, totals, count))
+            totals[curves.factor == leaders[-1][curves.fund]] = -np.inf
+        main = _best(curves, -curves.unexplained, count)
+        return Stress(curves, tested, figures, np.column_stack(leaders), firm_leader, main)
 
-            led = np.flatnonzero(leaders[members, 0] >= 0)
-            at, leader = members[led], leaders[members[led], 0]
-            curves = np.einsum("mgd,md->mg", basis[leader], fits.weights[leader, :, led])
-            p_value[at], move[at] = fits.p_values((leader, led)), grid[curves.argmin(1), leader]
-            nearest_seen = np.clip(move[at], design.least[leader], design.most[leader])
-            beyond[at] = np.abs(move[at] - nearest_seen)
-        return Stress(figures, leaders, firm_leader, tested, p_value, move, beyond)
+    def figures(self, curves: Curves) -> Figures:
+        """A curve's loss is its worst in the stress range, or its shortfall over history."""
+        if self.method.measure == "es":
+            loss = self._shortfall(curves)
+        else:
+            loss = -np.concatenate([each.min(axis=0) for each in self._stressed(curves)])
+        residual_var = self.method.sigmas * curves.residual_std
+        return Figures(np.maximum(loss, 0), residual_var, self.regime[curves.fund])
+
+    def worst_moves(self, curves: Curves) -> Array:
+        """Where in the stress range each curve loses most, in standard deviations."""
+        points = np.concatenate([each.argmin(axis=0) for each in self._stressed(curves)])
+        return self.history.grid[points, curves.factor]
+
+    def pivotal_periods(self, curves: Curves) -> Indices:
+        """By curve: the period without which it is not significant, or -1."""
+        return pivotal_periods(self._design, self.centred, self.present, curves, self.method)
 
     def figures_of(self, factors: Indices) -> Array:
         """Each fund's figure for its entry of `factors`; NaN for -1."""
@@ -155,40 +213,33 @@ class Window:
     def stress_var(self) -> Array:
         return np.fmax(self.figures_of(self.stress.leaders[:, 0]), self.plain_var)
 
-    def _curve_loss(self, design: Design, basis: Array, factor: Indices, weights: Array) -> Array:
-        """Each curve's worst loss in the stress range, or its expected shortfall over history."""
-        if self.method.measure == "var":
-            return np.maximum(-_lowest(basis, factor, weights), 0)
-        loss, outcomes = np.empty(len(factor)), design.basis(self.history.values)
-        for each in np.unique(factor):
-            record = outcomes[each][np.isfinite(outcomes[each, :, 0])]
+    @cached_property
+    def _design(self) -> Design:
+        return Design(self.standardised, self.method)
+
+    def _stressed(self, curves: Curves) -> Iterator[Array]:
+        """(point, curve) across the stress ranges, some curves at a time."""
+        grid = self.history.grid
+        for some in blocks(max(len(curves.fund), 1), _VALUES_AT_ONCE // len(grid)):
+            part = curves.only(some)
+            yield part.at(grid.take(part.factor, axis=1), self.method.extrapolation)
+
+    def _shortfall(self, curves: Curves) -> Array:
+        loss = np.empty(len(curves.fund))
+        for factor in np.unique(curves.factor):
+            record, own = self.history.values[:, factor], np.flatnonzero(curves.factor == factor)
+            record = record[np.isfinite(record), None].repeat(len(own), axis=1)
             tail = (1 - self.method.alpha) * len(record)
             shares = np.clip(tail - np.arange(len(record)), 0, 1) / tail
-            loss[factor == each] = -np.sort(weights[factor == each] @ record.T, axis=1) @ shares
-        return np.maximum(loss, 0)
+            outcomes = curves.only(own).at(record, self.method.extrapolation)
+            loss[own] = -shares @ np.sort(outcomes, axis=0)
+        return loss
 
 
-def _zero_runs(returns: Array) -> tuple[Mask, Mask]:
-    """Funds whose zeros run in from either end, as in padded sheets; and those at the far end."""
-    zero = returns == 0
-    first, last = (
-        np.logical_and.accumulate(each, axis=0).sum(axis=0) for each in (zero, zero[::-1])
-    )
-    padded = (np.maximum(first, last) >= 3) & (zero.sum(axis=0) - first - last <= 2)
-    return padded, padded & (last >= 3)
-
-
-def _lowest(basis: Array, factor: Indices, weights: Array) -> Array:
-    """The least value of each curve on the grid."""
-    values = np.einsum("mdg,md->mg", basis.transpose(0, 2, 1).take(factor, axis=0), weights)
-    return np.ascontiguousarray(values.T).min(axis=0)
-
-
-def _largest(table: Array, ranks: int) -> Indices:
-    """The columns of each row's largest values, or -1 once only -inf is left. Spoils `table`."""
-    rows, found = np.arange(len(table)), []
-    for _ in range(ranks):
-        best = table.argmax(axis=1)
-        found.append(np.where(np.isfinite(table[rows, best]), best, -1))
-        table[rows, best] = -np.inf
-    return np.column_stack(found)
+def _best(curves: Curves, scores: Array, funds: int) -> Indices:
+    """By fund, the factor of its curve with the highest score; -1 if none is above -inf."""
+    highest, none = np.full(funds, -np.inf), np.iinfo(np.intp).max
+    np.maximum.at(highest, curves.fund, scores)
+    winners, factors = np.flatnonzero(scores == highest[curves.fund]), np.full(funds, none)
+    np.minimum.at(factors, curves.fund[winners], curves.factor[winners])
+    return np.where(highest > -np.inf, factors, -1)

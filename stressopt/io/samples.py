@@ -4,6 +4,13 @@ import numpy as np
 import pandas as pd
 
 AS_OF = pd.Timestamp("2024-12-31")
+_HELD = {
+    "Put writer": 12_000_000,
+    "Credit carry": 10_000_000,
+    "Currency carry": 6_000_000,
+    "Bond fund": 14_000_000,
+    "Market neutral": 8_000_000,
+}
 
 
 def as_csv() -> dict[str, str]:
@@ -93,4 +100,21 @@ def _funds_and_factors() -> dict[str, pd.DataFrame]:
         0, [0.003, 0.004, 0.006, 0.012, 0.004, 0.012], (48, 6)
     )
     funds["New launch"] = (0.3 * calm["EQUITY"]).iloc[-9:]
-    return {"funds": funds.round(5), "factors": factors.round(5)}
+    return {
+        "funds": funds.round(5),
+        "factors": factors.round(5),
+        "weights": pd.DataFrame({"fund": list(_HELD), "amount": list(_HELD.values())}),
+        "volatility": _volatility_index(factors["EQUITY"]),
+    }
+
+
+def _volatility_index(equity: pd.Series) -> pd.DataFrame:
+    """It jumps when equities fall, and then fades."""
+    noise = np.random.default_rng(3).normal(0, 0.1, len(equity))
+    steps = noise - 3 * (equity - equity.mean())
+    return (
+        (0.19 * np.exp(steps.ewm(alpha=0.2, adjust=False).mean() / 0.2))
+        .iloc[24:]
+        .round(4)
+        .to_frame("VOL")
+    )

@@ -1,5 +1,9 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
+
+CASES = Path(__file__).parent.parent / "cases" / "funds"
 
 
 def test_the_edhec_file_as_saved_screens_like_the_clean_one(run, data):
@@ -73,3 +77,132 @@ def test_backtest_and_allocate(run, samples):
     assert sum(found["weights"].values()) == pytest.approx(1)
     assert found["stress_var"] <= 0.02001
     assert len(found["backtest"]["rules"]) == 3
+
+
+def case(name, factors="factors"):
+    return [CASES / f"{name}.csv", "--factors", CASES / f"{factors}.csv"]
+
+
+def opening(printed):
+    """The cautions and the headline, on one line."""
+    return " ".join(printed.split("\n\n  ")[0].split())
+
+
+def test_factors_that_end_before_the_funds_are_a_caution(run):
+    for command in ("screen", "allocate", "backtest"):
+        printed = opening(run(command, *case("stale-factors.funds", "stale-factors")))
+        assert printed.startswith(
+            "Caution: The factors end before the funds do: EQ, BOND in 2023-09"
+        )
+    assert "Caution" not in run("screen", *case("stale-factors.funds", "stale-factors.full"))
+
+
+def test_returns_dated_a_period_late_are_a_caution(run):
+    printed = opening(run("screen", *case("dated-next-day")))
+    assert "Alder, Birch, Cedar fit the factors far better one month earlier" in printed
+    assert "Caution" not in run("screen", *case("dated-next-day.expected"))
+
+
+def test_a_quarterly_fund_among_monthly_ones_has_a_status_and_no_figure(run):
+    for window in (36, 72):
+        monthly, quarterly = run.json(
+            "screen", *case("quarterly-among-monthly"), "--window", window
+        )["funds"]
+        assert "quarterly" in quarterly["status"] and quarterly["stress_var"] is None
+        assert monthly["status"] == "ok"
+
+
+def test_a_fund_that_has_lost_everything_gets_no_weight(run, write):
+    statuses = {
+        row["fund"]: row["status"] for row in run.json("screen", *case("total-loss"))["funds"]
+    }
+    assert [fund for fund in statuses if "lost everything" in statuses[fund]] == ["Cedar"]
+    assert set(run.json("allocate", *case("total-loss"))["weights"]) == {"Alder", "Birch"}
+    held = write("held.csv", "fund,weight\nAlder,1\nCedar,1\n")
+    assert "lost everything" in run.error("screen", *case("total-loss"), "--weights", held)
+
+
+def test_a_screen_without_factors_says_where_to_get_some(run, samples):
+    assert "stressopt factors FILE" in run.error("screen", samples.funds)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "fund,weight\nPut writer,0.75\nBond fund,0.25\nNew launch,0\n",
+        "Manager;Allocation\nBond fund;25%\nPut writer;75%\nTotal;100%\n",
+        'Holdings at year end\n\nName,Strategy,Market value\nPut writer,Options,"$3,000,000"\n'
+        'Bond fund,Bonds,"$1,000,000"\n',
+        "Fund,Amount,Weight (%),Currency\nPut writer,9,75,USD\nBond fund,400,25,JPY\n",
+        ",0\nPut writer,3\nBond fund,1\n",
+        "Put writer,3\nBond fund,1\n",
+    ],
+)
+def test_weights_in_their_usual_layouts(run, write, samples, text):
+    words = [
+        "screen",
+        samples.funds,
+        "--factors",
+        samples.factors,
+        "--weights",
+        write("w.csv", text),
+    ]
+    found = run.json(*words, "--csv", "out.csv")["portfolio"]
+    assert found["weights"] == {"Put writer": 0.75, "Bond fund": 0.25}
+    assert pd.read_csv("out.csv")["contribution"].sum() == pytest.approx(found["stress_var"])
+    assert f"portfolio's StressVaR is {found['stress_var']:.1%}" in opening(run(*words))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("fund,weight\nPut writer,1\nNew launch,1\n", "New launch: too few months"),
+        ("fund,weight\nPut writter,1\n", "did you mean Put writer"),
+        ("fund,weight\nPut writer,1\nBond fund,\nCredit carry,1\n", "is no weight"),
+        ("fund,weight\nPut writer,\nBond fund,1\n", "is no weight"),
+        ("fund,weight\nPut writer,1\nBond fund,1\nCredit carry,\n", "is no weight"),
+        ("fund,weight\nPut writer,1\nBond fund,1\nCredit carry,tbc\n", "is not a number"),
+        ("fund,weight\nPut writer,1\nPut writer,2\n", "more than once"),
+        ("fund,units,price\nPut writer,1,2\n", "weight or amount"),
+        ("fund,amount,ccy\nPut writer,1,USD\nBond fund,1,JPY\n", "one currency"),
+    ],
+)
+def test_doubtful_weights_are_refused(run, write, samples, text, message):
+    words = ["screen", samples.funds, "--factors", samples.factors]
+    assert message in run.error(*words, "--weights", write("w.csv", text))
+
+
+def test_a_volatility_index_changes_only_the_forecast(run, write, samples):
+    words = [samples.funds, "--factors", samples.factors]
+    index = pd.read_csv(samples.volatility, index_col=0)["VOL"]
+    wide = write("wide.csv", pd.DataFrame({"OTHER": 1 / index, "FEAR": 100 * index}).to_csv())
+    plain, alone, chosen = (
+        pd.DataFrame(run.json("screen", *words, *flags)["funds"])
+        for flags in (
+            [],
+            ["--volatility-index", samples.volatility],
+            ["--volatility-index", f"FEAR={wide}"],
+        )
+    )
+    pd.testing.assert_frame_equal(alone, chosen)
+    assert set(plain.compare(alone).columns.get_level_values(0)) == {"forecast_var"}
+    assert "COLUMN=" in run.error("screen", *words, "--volatility-index", wide)
+    scores = run.json("backtest", *words, "--volatility-index", samples.volatility)
+    assert scores["methods"][-1] == {"method": "forecast_var"} | scores["forecast_var"]
+
+
+def test_factor_names_describe_factors_and_say_which_are_differences(run, write, samples):
+    words = ["screen", samples.funds, "--factors", samples.factors, "--factor-names"]
+    names = write(
+        "n.csv", "factor,kind,description\nEQUITY,return,World shares\nCREDIT,difference,\n"
+    )
+    printed = run(*words, names)
+    assert "World shares" in printed
+    moves = [
+        line.split("CREDIT")[1].split()[0]
+        for line in printed.splitlines()
+        if "Credit carry" in line
+    ]
+    assert moves and not any("%" in move for move in moves[:2])
+    assert run.json(*words, names)["funds"] == run.json(*words[:-1])["funds"]
+    assert "none of the factors" in run.error(*words, write("o.csv", "factor,description\nA,b\n"))

@@ -30,6 +30,12 @@ def exposed_funds(history, count, months=36, seed=1):
     return funds + 0.3 * driver + 0.3 * np.minimum(driver, 0)
 
 
+def volatility_index(equity, seed=0):
+    """Levels that jump when `equity` falls, and then fade."""
+    steps = np.random.default_rng(seed).normal(0, 0.05, len(equity)) - 3 * equity
+    return 20 * np.exp(steps.ewm(alpha=0.3).mean() / 0.3)
+
+
 def universe(funds, factor_count=173, ragged=False):
     """Factors in correlated families, as real ones are, and funds that follow them."""
     rng = np.random.default_rng(0)
@@ -44,7 +50,7 @@ def universe(funds, factor_count=173, ragged=False):
 
 
 def portfolio_stress_var(funds, history, weights):
-    """The default StressVaR of each row of `weights`, as docs/methods.md states it.
+    """The default StressVaR of each row of `weights`, as docs/fund-methods.md states it.
 
     It shares no code with the package. `funds` is the window, with no gaps, and `history` ends
     where it does.

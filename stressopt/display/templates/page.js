@@ -12,6 +12,23 @@ for (const chart of document.querySelectorAll(".chart")) {
   draw();
 }
 
+// An appendix may have hundreds of charts, so each waits until it is scrolled to or printed.
+const waiting = new Set(document.querySelectorAll(".late-chart"));
+function drawLate(chart) {
+  if (!waiting.delete(chart)) return;
+  const [spec] = figures[chart.dataset.figure];
+  Plotly.newPlot(chart, spec.data, spec.layout, { staticPlot: true });
+}
+const nearby = new IntersectionObserver(
+  (entries) => entries.forEach((entry) => entry.isIntersecting && drawLate(entry.target)),
+  { rootMargin: "800px" },
+);
+for (const chart of waiting) {
+  chart.style.height = `${figures[chart.dataset.figure][0].layout.height}px`;
+  nearby.observe(chart);
+}
+addEventListener("beforeprint", () => waiting.forEach(drawLate));
+
 // Cells with a key sort as numbers, others as text. Blanks go last either way.
 function sortBy(heading) {
   const body = heading.closest("table").tBodies[0];

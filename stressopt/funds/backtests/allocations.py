@@ -17,7 +17,7 @@ from stressopt.funds.backtests import rolling
 from stressopt.funds.method import Method, MethodKeywords
 from stressopt.funds.notes import ON_PORTFOLIOS, on_method
 from stressopt.funds.panel import Panel
-from stressopt.funds.portfolio import PortfolioRisk
+from stressopt.funds.portfolios.risk import PortfolioRisk
 from stressopt.funds.window import Window
 
 _RULES = ("equal_weights", "equal_stress_var", "best_return")

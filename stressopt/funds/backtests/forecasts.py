@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,15 +16,15 @@ from stressopt.display.explanation import (
     plain,
 )
 from stressopt.errors import InputError
+from stressopt.funds import forecast, notes
 from stressopt.funds.backtests import rolling
+from stressopt.funds.fitting.regression import quantiles
 from stressopt.funds.method import Method, MethodKeywords
-from stressopt.funds.notes import ON_RIVAL_FORECASTS, on_method
 from stressopt.funds.panel import Panel
-from stressopt.funds.regression import quantiles
 from stressopt.funds.window import Window
 
 CRISES = ("2008-09", "2008-10", "2008-11", "2020-03")
-_METHODS = ("stress_var", "gaussian", "historical", "cornish_fisher", "three_sigma")
+_METHODS = ("stress_var", "gaussian", "historical", "cornish_fisher", "three_sigma", "forecast_var")
 
 
 def backtest_stress_var(
@@ -37,9 +37,10 @@ def backtest_stress_var(
     window: int = 36,
     crises: Iterable[str] = CRISES,
     n_jobs: int | None = None,
+    volatility_index: pd.Series | None = None,
     **options: Unpack[MethodKeywords],
 ) -> "Backtest":
-    """Forecast each period's StressVaR from the data before it, beside the usual alternatives.
+    """Forecast each period's StressVaR and `forecast_var` from the data before it, beside rivals.
 
     Those are Gaussian, historical and Cornish-Fisher VaR, and three standard deviations. A fund
     is scored where its window has no gap, or has `min_periods` returns if that is given.
@@ -60,6 +61,8 @@ def backtest_stress_var(
         September to November 2008.
     n_jobs : int, optional
         Worker processes that share the periods; -1 for every core.
+    volatility_index : Series, optional
+        Levels by date, for `forecast_var`, as in `stress_var`.
     **options
         The other parameters of `stress_var`, such as `degree` or `decay`.
 
@@ -93,13 +96,22 @@ def backtest_stress_var(
             "Exceptions and pinball loss score a quantile, so a backtest needs measure='var'."
         )
     months = _months(crises)
-    panel = Panel.of(funds, factors, method, end)
+    panel = Panel.of(funds, factors, method, end, volatility_index)
     periods = rolling.forecast_periods(panel, method, start)
     found = rolling.walk(partial(_forecast, panel.funds.to_numpy()), panel, method, periods, n_jobs)
     forecasts = rolling.by_date_and_fund(panel, method, found)
     forecasts["crisis"] = forecasts.index.get_level_values("date").to_period("M").isin(months)
-    notes = [*panel.cautions, *on_method(Window(panel, method)), *ON_RIVAL_FORECASTS]
-    return Backtest(forecasts, method.alpha, notes)
+    latest = Window(panel, method)
+    cautions = [*panel.cautions, *notes.on_dates(latest)]
+    assumed = [*notes.on_method(latest), *notes.on_forecast(latest), *notes.ON_RIVAL_FORECASTS]
+    indexed = forecasts.pop("indexed").groupby(level="date").all()
+    if volatility_index is not None and not indexed.all():
+        cautions.append(
+            f"In {(~indexed).sum():,} of {len(indexed):,} {panel.period}s the forecast does "
+            "without the volatility index, whose levels do not cover the window before them."
+        )
+    has_index = volatility_index is not None
+    return Backtest(forecasts, method.alpha, [*cautions, *assumed], cautions, has_index)
 
 
 def _months(crises: Iterable[str]) -> list[pd.Period]:
@@ -131,6 +143,8 @@ def _forecast(returns: Array, window: Window, at: int) -> pd.DataFrame:
         "historical": -quantiles(window.returns, [1 - window.method.alpha])[0],
         "cornish_fisher": expanded * std - window.mean,
         "three_sigma": 3 * std,
+        "forecast_var": forecast.forecast_var(window),
+        "indexed": forecast.index_levels(window) is not None,
     }
     return pd.DataFrame(columns, window.panel.funds.columns)[rolling.scored(window, returns[at])]
 
@@ -144,11 +158,16 @@ class Backtest(Explained):
     forecasts : DataFrame
         By date and fund: the `return` of the period that ends on that date, and the forecasts for
         it as positive losses: `stress_var` with its `factor`, `gaussian`, `historical`,
-        `cornish_fisher` and `three_sigma`. `crisis` marks the months that are scored separately.
+        `cornish_fisher`, `three_sigma` and `forecast_var`. `crisis` marks the months that are
+        scored separately.
     alpha : float
         The confidence level.
     notes : list of str
-        What was assumed.
+        What was assumed, cautions first.
+    cautions : list of str
+        Those of the notes that put the result in doubt.
+    has_index : bool
+        Whether a volatility index was given.
 
     Examples
     --------
@@ -164,9 +183,20 @@ class Backtest(Explained):
     forecasts: pd.DataFrame
     alpha: float
     notes: list[str]
+    cautions: list[str]
+    has_index: bool
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """As `summary()`, but with the row of `forecast_var` even if there was no index."""
+        table = pd.DataFrame(
+            [self._scores(name) for name in _METHODS], pd.Index(_METHODS, name="method")
+        )
+        table.insert(7, "pinball_ratio", table["pinball"] / table.loc["gaussian", "pinball"])
+        return table
 
     def summary(self) -> pd.DataFrame:
-        """The scores of each method.
+        """The scores of each method. With a volatility index, `forecast_var` is the last.
 
         Returns
         -------
@@ -192,11 +222,7 @@ class Backtest(Explained):
         >>> backtest.summary()["mean_forecast"].round(3).iloc[:2].to_dict()
         {'stress_var': 0.036, 'gaussian': 0.035}
         """
-        table = pd.DataFrame(
-            [self._scores(name) for name in _METHODS], pd.Index(_METHODS, name="method")
-        )
-        table.insert(7, "pinball_ratio", table["pinball"] / table.loc["gaussian", "pinball"])
-        return table
+        return self.scores.copy() if self.has_index else self.scores.drop("forecast_var")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that JSON can hold.
@@ -204,7 +230,8 @@ class Backtest(Explained):
         Returns
         -------
         dict
-            `alpha`, `notes`, and the rows of the summary as `methods`.
+            `alpha`, `notes`, the rows of the summary as `methods`, and the scores of
+            `forecast_var` under that name.
 
         Examples
         --------
@@ -216,19 +243,20 @@ class Backtest(Explained):
         >>> [row["method"] for row in backtest.to_dict()["methods"]]
         ['stress_var', 'gaussian', 'historical', 'cornish_fisher', 'three_sigma']
         """
-        return plain({"alpha": self.alpha, "methods": self.summary(), "notes": self.notes})
+        scores = {"methods": self.summary(), "forecast_var": self.scores.loc["forecast_var"]}
+        return plain({"alpha": self.alpha, **scores, "notes": self.notes})
 
     def _scores(self, name: str) -> dict[str, float]:
-        forecast, loss = self.forecasts[name], -self.forecasts["return"]
-        missed = loss > forecast
+        figure, loss = self.forecasts[name], -self.forecasts["return"]
+        missed = loss > figure
         return {
             "forecasts": len(missed),
             "exceptions": int(missed.sum()),
             "exception_rate": missed.mean(),
             "crisis_rate": missed[self.forecasts["crisis"]].mean(),
-            "mean_forecast": forecast.mean(),
-            "mean_excess": (loss - forecast)[missed].mean(),
-            "pinball": ((loss - forecast) * (missed - (1 - self.alpha))).mean(),
+            "mean_forecast": figure.mean(),
+            "mean_excess": (loss - figure)[missed].mean(),
+            "pinball": ((loss - figure) * (missed - (1 - self.alpha))).mean(),
             "kupiec_p": _kupiec(missed, 1 - self.alpha),
             "christoffersen_p": _christoffersen(missed),
         }

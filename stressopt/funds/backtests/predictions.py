@@ -109,15 +109,10 @@ def _predict(panel: Panel, window: Window, at: int) -> pd.DataFrame:
 
 def _best_curves(window: Window, target: np.ndarray) -> np.ndarray:
     predicted = window.mean.copy()
-    for members, _, design, fits in window.batches():
-        factor, fund = fits.passing(window.method.significance)
-        known = np.isfinite(target[factor])
-        factor, fund = factor[known], fund[known]
-        order = np.lexsort([fits.p_values((factor, fund)), fund])
-        best = order[np.unique(fund[order], return_index=True)[1]]
-        basis = design.basis(target[None])[factor[best], 0]
-        weights = fits.weights[factor[best], :, fund[best]]
-        predicted[members[fund[best]]] += (basis * weights).sum(axis=1)
+    curves = window.stress.curves.only(np.isfinite(target[window.stress.curves.factor]))
+    order = np.lexsort([curves.p_values, curves.fund])
+    best = curves.only(order[np.unique(curves.fund[order], return_index=True)[1]])
+    predicted[best.fund] += best.at(target[best.factor], window.method.extrapolation)
     return predicted
 
 

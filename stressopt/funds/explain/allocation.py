@@ -6,7 +6,7 @@ from stressopt.charts.book import bars
 from stressopt.display.explained import explain
 from stressopt.display.explanation import Chart, Explanation, Layout, Section, Table
 from stressopt.funds.allocation import Allocation
-from stressopt.funds.explain.screen import SHARE
+from stressopt.funds.explain.findings import SHARE
 
 
 @explain.register
@@ -33,4 +33,5 @@ def _explain_allocation(mix: Allocation) -> Explanation:
         Table.of("Weights", held, layout, most=30),
         Chart("The largest weights", partial(bars, 100 * held[["weight"]].iloc[:25], "Weight (%)")),
     ]
-    return Explanation("Allocation", headline, sections=sections, notes=mix.notes)
+    notes = mix.notes[len(mix.cautions) :]
+    return Explanation("Allocation", headline, mix.cautions, sections=sections, notes=notes)

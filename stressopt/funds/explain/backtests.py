@@ -9,7 +9,7 @@ from stressopt.display.formats import percent
 from stressopt.funds.backtests.allocations import AllocationBacktest
 from stressopt.funds.backtests.forecasts import Backtest
 from stressopt.funds.backtests.predictions import BAND, PredictionBacktest
-from stressopt.funds.explain.screen import SHARE
+from stressopt.funds.explain.findings import SHARE
 
 _FORECASTS = {
     "stress_var": "StressVaR",
@@ -17,6 +17,7 @@ _FORECASTS = {
     "historical": "Historical VaR",
     "cornish_fisher": "Cornish-Fisher VaR",
     "three_sigma": "Three sigma",
+    "forecast_var": "Forecast VaR",
 }
 _PREDICTIONS = {
     "loess": "Stepwise LOESS",
@@ -33,13 +34,15 @@ _RULES = {
 
 @explain.register
 def _explain_forecasts(backtest: Backtest) -> Explanation:
-    scores, forecasts = backtest.summary(), backtest.forecasts
-    ours, usual = scores.loc["stress_var"], scores.loc["gaussian"]
+    scores, forecasts = backtest.scores, backtest.forecasts
+    ours, usual, ahead = (scores.loc[name] for name in ("stress_var", "gaussian", "forecast_var"))
     dates, funds = (forecasts.index.get_level_values(level) for level in ("date", "fund"))
     headline = (
         f"Losses exceeded StressVaR in {ours['exception_rate']:.2%} of {len(dates):,} forecasts, "
         f"against a target of {percent(1 - backtest.alpha)} and {usual['exception_rate']:.2%} for "
-        f"Gaussian VaR. Its pinball loss is {ours['pinball_ratio']:.2f} times Gaussian VaR's."
+        f"Gaussian VaR. Its pinball loss is {ours['pinball_ratio']:.2f} times Gaussian VaR's. "
+        f"They exceeded the forecast for the next period in {ahead['exception_rate']:.2%}, with a "
+        f"pinball loss of {ahead['pinball_ratio']:.2f}."
     )
     facts = [
         ("Forecasts", f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"),
@@ -65,7 +68,8 @@ def _explain_forecasts(backtest: Backtest) -> Explanation:
     missed["Target"] = forecasts.groupby(dates).size() * (1 - backtest.alpha)
     running = missed.cumsum().rename(columns=_FORECASTS)
     chart = Chart("Exceptions so far", partial(over_time, running, "Exceptions"))
-    return Explanation("StressVaR backtest", headline, (), facts, [table, chart], backtest.notes)
+    cautions, notes = backtest.cautions, backtest.notes[len(backtest.cautions) :]
+    return Explanation("StressVaR backtest", headline, cautions, facts, [table, chart], notes)
 
 
 @explain.register

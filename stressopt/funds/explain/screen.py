@@ -2,57 +2,68 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
+from stressopt.base.labels import listing
 from stressopt.charts import funds as charts
 from stressopt.display.explained import explain
-from stressopt.display.explanation import Chart, Explanation, Gallery, Layout, Section, Spec, Table
+from stressopt.display.explanation import (
+    Chart,
+    Explanation,
+    Gallery,
+    Layout,
+    Pages,
+    Section,
+    Spec,
+    Table,
+)
 from stressopt.display.formats import count
 from stressopt.funds import notes
+from stressopt.funds.explain.findings import HIDES, SHARE, findings, status_meanings, verdict
+from stressopt.funds.explain.pages import ON_CURVES, ON_FIGURES, fund_pages
 from stressopt.funds.models.risk_curve import chart_of, risk_curves
 from stressopt.funds.screen import Screen
-from stressopt.funds.window import WEAK_ABOVE, Window
+from stressopt.funds.window import Window
 
-SHARE = "{:z.1%}"
-_HIDES = 1.5
-"""Times a fund's own VaR. Funds of pure noise seldom reach it."""
+_MOST_ROWS = 30
 _HEAT_MAP_SIZE = (40, 18)
 """The funds and factors whose labels a page has room for."""
-_STATUS_MEANINGS = {
-    "weak attribution": (
-        f"the factor's p-value is above {WEAK_ABOVE} once adjusted for the number of factors "
-        "tried, so it may be chance"
-    ),
-    "smooth returns": (
-        "returns are autocorrelated or implausibly steady, as with stale prices, so the figure "
-        "is likely too low"
-    ),
-    "own VaR is larger": "than any factor's figure, so it is the one shown",
-    "no significant factor": "the figure is the fund's own VaR",
-}
 
 
 @explain.register
 def _explain_screen(screen: Screen) -> Explanation:
-    table, window = screen.table, screen.context
-    periods, period = window.panel.funds.index, window.panel.period
-    rated = table.dropna(subset="stress_var")
+    return explanation(screen, None)
+
+
+def explanation(screen: Screen, held: pd.DataFrame | None) -> Explanation:
+    """`held` is the table of a portfolio, whose funds get pages too."""
+    window = screen.context
+    rows, periods, period = (
+        findings(window, screen.table),
+        window.panel.funds.index,
+        window.panel.period,
+    )
+    rated, led = rows.dropna(subset="stress_var"), rows.dropna(subset="factor")
     first, length = window.panel.factors.first_valid_index(), len(window.returns)
-    of_which = f", of which {len(rated):,} have a figure" if len(rated) < len(table) else ""
+    of_which = f", {len(rated):,} with a figure" if len(rated) < len(rows) else ""
     facts = [
-        ("Funds", f"{len(table):,}{of_which}"),
+        ("Funds", f"{len(rows):,}{of_which}"),
         ("Window", f"{count(length, period)}, {periods[-length]} to {periods[-1]}"),
         ("Factors", f"{window.stress.tested.max():,} tried, with history from {first}"),
     ]
-    sections: list[Section] = [_ranking(screen)]
+    sections: list[Section] = [_ranking(rows, window)]
+    if rows["hides"].iloc[_MOST_ROWS:].any():
+        sections.append(_hiding(rows))
+    if len(led):
+        sections += [_making(led, window), *_glossary(led, window)]
     if len(rated):
-        scatter = partial(charts.against_plain_var, rated)
+        weak = rated["factor"].isna() | rated["lead_is_weak"] | ~rated["lead_is_largest"]
+        scatter = partial(charts.against_plain_var, rated.assign(weak=weak))
         remark = "The higher above the line, the more risk a fund's own record leaves out."
         sections.append(Chart("StressVaR against plain VaR", scatter, remark))
-    if rated["factor"].notna().any():
+    if len(led):
         sections += [
-            _runners_up(rated),
+            _runners_up(led),
             Chart(
                 "StressVaR by fund and factor",
                 partial(_heat_map, screen),
@@ -60,81 +71,149 @@ def _explain_screen(screen: Screen) -> Explanation:
                 "them. Blank is not significant.",
             ),
             Gallery(
-                "Risk curves",
-                partial(_curves, screen),
-                "The shaded band is the factor's long-history range. Where the curve is dashed, "
-                "the fund has no data.",
+                "Risk curves", partial(_curves, window, led["lead"]), f"{ON_CURVES} {ON_FIGURES}"
             ),
         ]
+    paged = pd.Index([]) if held is None else held.index
+    if len(paged := paged.append(rows.index[rows["flagged"]]).unique()):
+        sections.append(Pages(partial(fund_pages, window, rows.loc[paged], held)))
+    assumed = [*notes.on_screen(window), *notes.on_forecast(window), *_on_moves(led, window)]
     headline, cautions = _headline(rated, window), notes.cautions(window)
-    assumed = notes.on_screen(window)
     return Explanation("StressVaR screen", headline, cautions, facts, sections, assumed)
 
 
 def _headline(rated: pd.DataFrame, window: Window) -> str:
+    """The table's first row in words; then who hides risk, and who is not to be believed."""
     if rated.empty:
         fewest = window.method.fewest
         return f"No fund has {fewest} varying returns in the window, so none has a figure."
-    top = rated.loc[rated["stress_var"].idxmax()]
-    cause = (
-        "its own VaR"
-        if top["ratio"] == 1
-        else f"if {top['factor']} moves {_move(top['factor_move'])}"
-    )
-    largest = (
-        f"The largest StressVaR is {top['stress_var']:.1%} in one {window.panel.period}, for "
-        f"{top.name} ({cause})."
-    )
-    hidden = rated["firm_stress_var"] / rated["plain_var"]
-    if not (hiding := (hidden >= _HIDES).sum()):
-        return f"No firmly attributed factor gives a fund {_HIDES} times its own VaR. {largest}"
-    top = rated.loc[hidden.idxmax()]
-    return (
-        f"{top.name} hides most: {top['firm_stress_var']:.1%} from {top['firm_factor']}, "
-        f"against its own VaR of {top['plain_var']:.1%}. "
-        f"In {hiding:,} of {count(len(rated), 'fund')}, a firmly attributed factor gives "
-        f"{_HIDES} times the fund's own VaR or more."
-    )
+    top, hiding = rated.iloc[0], rated[rated["hides"]]
+    first = f"{top.name}{', ranked first,' * (len(rated) > 1)} {verdict(top, window)}."
+    if len(rated) == 1:
+        hidden = []
+    elif hiding.empty:
+        hidden = [f"No fund's lead factor firmly gives {HIDES} times its own VaR."]
+    else:
+        most = hiding.loc[(hiding["lead_figure"] / hiding["plain_var"]).idxmax()]
+        figures = f"{most['lead_figure']:.1%} against {most['plain_var']:.1%}"
+        worst = f", most of all in {most.name} ({figures})"
+        hidden = [
+            f"In {len(hiding):,} of {len(rated):,} funds, a firm lead factor gives {HIDES} times "
+            f"the fund's own VaR or more{'' if most.name == top.name else worst}."
+        ]
+    return " ".join([first, *hidden, *on_smoothness(rated)])
 
 
-def _move(change: float) -> str:
-    if abs(change) < 0.02:
-        return f"{change:+.2%}"
-    return f"{change:+.1%}" if abs(change) < 2 else f"{change:+.3g}"
+def on_smoothness(rows: pd.DataFrame) -> list[str]:
+    """The headline's sentences, if any, on these findings' smooth returns."""
+    found, stale = [], rows.index[rows["smooth"] & ~rows["too_steady"]]
+    if len(steady := rows.index[rows["too_steady"]]):
+        found.append(f"The returns of {listing(steady, most=5)} are too smooth to believe.")
+    if len(stale):
+        found.append(
+            f"Smooth returns, as from stale prices, likely hide risk in {listing(stale, most=3)}."
+        )
+    return found
 
 
-def _ranking(screen: Screen) -> Table:
-    es = screen.context.method.measure == "es"
+def _titles(window: Window) -> tuple[str, str]:
+    return ("Stress ES", "Own ES") if window.method.measure == "es" else ("StressVaR", "Own VaR")
+
+
+def _ranking(rows: pd.DataFrame, window: Window) -> Table:
+    (stressed, own), period = _titles(window), window.panel.period
     layout: Layout = {
-        "stress_var": ("Stress ES" if es else "StressVaR", SHARE),
-        "plain_var": ("Own ES" if es else "Own VaR", SHARE),
-        "factor": ("Factor", None),
-        "factor_move": ("Move", _move),
-        "beyond_data": ("Beyond", "{:.1f}"),
+        "stress_var": (stressed, SHARE),
+        "plain_var": (own, SHARE),
+        "forecast_var": (f"Next {period}", SHARE),
         "hidden_risk_ratio": ("HRR", "{:z.1f}"),
+        "lead": ("Lead factor", None),
+        "lead_move": ("Move", "{}"),
+        "lead_figure": ("Figure", SHARE),
         "status": ("Status", None),
     }
     remark = (
-        "Beyond: how far the move lies outside the fund's data, in the factor's standard "
-        "deviations. HRR, the Hidden Risk Ratio: StressVaR less maximum drawdown, over volatility."
+        f"{stressed} is the largest figure from any factor, at the extremes of its history. Next "
+        f"{period} is a forecast for today's market. HRR, the Hidden Risk Ratio: {stressed} less "
+        "maximum drawdown, over volatility. The lead factor is the largest; or where that is weak, "
+        "the one that explains the fund best. "
+    ) + status_meanings(" ".join(rows["status"].unique()), period)
+    # The status is of the largest factor, so it names that where the row shows another.
+    frame = rows.assign(
+        lead=rows["lead"].mask(rows["lead_is_weak"], rows["lead"].astype(str) + " (weak)"),
+        status=rows["status"].where(
+            rows["lead_is_largest"], rows["factor"].astype(str) + ": " + rows["status"]
+        ),
     )
-    statuses = " ".join(screen.table["status"].unique())
-    remark += "".join(
-        f" {k[0].upper() + k[1:]}: {v}." for k, v in _STATUS_MEANINGS.items() if k in statuses
+    return Table.of(
+        "Ranking", frame.rename_axis("Fund"), layout, most=_MOST_ROWS, remark=remark.strip()
     )
-    return Table.of("Ranking", screen.table.rename_axis("Fund"), layout, most=30, remark=remark)
 
 
-def _runners_up(rated: pd.DataFrame) -> Table:
+def _hiding(rows: pd.DataFrame) -> Table:
+    """For a ranking so long that it does not show them all."""
+    frame = rows[rows["hides"]].assign(times=lambda t: t["lead_figure"] / t["plain_var"])
+    layout: Layout = {
+        "lead": ("Lead factor", None),
+        "lead_move": ("Move", "{}"),
+        "lead_figure": ("Figure", SHARE),
+        "plain_var": ("Own", SHARE),
+        "times": ("Times", "{:.1f}"),
+    }
+    frame = frame.sort_values("times", ascending=False, kind="stable").rename_axis("Fund")
+    return Table.of("Funds that hide most", frame, layout)
+
+
+def _making(led: pd.DataFrame, window: Window) -> Table:
+    stressed, own = _titles(window)
+    layout: Layout = {
+        "factor": ("Largest factor", None),
+        "move": ("Move", "{}"),
+        "beyond_data": ("Beyond", "{:.1f}"),
+        "curve_loss": ("Curve loss", SHARE),
+        "residual_var": ("Residual", SHARE),
+        "regime": ("Regime", "{:.2f}"),
+        "stress_var": (stressed, SHARE),
+    }
+    remark = (
+        f"{stressed} is Regime times the root of Curve loss squared plus Residual squared, or the "
+        f"fund's {own[0].lower() + own[1:]} if that is more. Curve loss is what the move costs, "
+        "Residual the risk that the factor leaves unexplained, and Regime the fund's recent "
+        "volatility over its usual. Beyond: how far the move lies outside the fund's data, in the "
+        "factor's standard deviations."
+    )
+    return Table.of(f"How each {stressed} is made", led.rename_axis("Fund"), layout, remark=remark)
+
+
+def _named(led: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys([*led["lead"], *led["factor"]]))
+
+
+def _glossary(led: pd.DataFrame, window: Window) -> list[Table]:
+    texts = {name: window.panel.factor_names.description(name) for name in _named(led)}
+    frame = pd.Series({name: text for name, text in texts.items() if text}).to_frame("Description")
+    return [Table("The factors named", frame.rename_axis("Factor"), {})] if len(frame) else []
+
+
+def _on_moves(led: pd.DataFrame, window: Window) -> list[str]:
+    if not (assumed := list(filter(window.panel.factor_names.is_assumed_return, _named(led)))):
+        return []
+    return [
+        f"The moves of {listing(assumed, most=4)} are shown as returns. If one is a difference, "
+        "give its kind with --factor-names (in Python, factor_names=)."
+    ]
+
+
+def _runners_up(led: pd.DataFrame) -> Table:
     layout: Layout = {
         "factor_2": ("Second", None),
         "stress_var_2": ("Figure", SHARE),
         "factor_3": ("Third", None),
         "stress_var_3": ("Figure", SHARE),
-        "firm_factor": ("Largest firm", None),
-        "firm_stress_var": ("Figure", SHARE),
+        "main_factor": ("Explains it best", None),
+        "main_stress_var": ("Figure", SHARE),
     }
-    return Table.of("Runner-up factors", rated.dropna(subset="factor").rename_axis("Fund"), layout)
+    return Table.of("Other factors", led.rename_axis("Fund"), layout)
 
 
 def _heat_map(screen: Screen) -> Spec:
@@ -144,11 +223,11 @@ def _heat_map(screen: Screen) -> Spec:
     return charts.heat_map(figures[weight.nlargest(_HEAT_MAP_SIZE[1]).index])
 
 
-def _curves(screen: Screen) -> dict[str, Spec]:
-    leaders = screen.context.stress.leaders[:, 0]
-    funds = np.flatnonzero(leaders >= 0)
-    drawn = {c.fund: chart_of(c) for c in risk_curves(screen.context, funds, leaders[funds])}
-    return {name: drawn[name] for name in screen.table.index if name in drawn}
+def _curves(window: Window, leads: pd.Series) -> dict[str, Spec]:
+    funds = window.panel.funds.columns.get_indexer(leads.index)
+    curves = risk_curves(window, funds, window.panel.factors.columns.get_indexer(leads))
+    drawn = {curve.fund: chart_of(curve) for curve in curves}
+    return {name: drawn[name] for name in leads.index}
 
 
 def prediction_table(predicted: pd.DataFrame, scenario: str) -> Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ from stressopt.base.arrays import Array, Indices
 from stressopt.charts import funds as charts
 from stressopt.display.explanation import Spec, figure
 from stressopt.errors import InputError
-from stressopt.funds.regression import hermite
+from stressopt.funds.fitting.curves import hermite
 from stressopt.funds.window import Window
 
 if TYPE_CHECKING:
@@ -19,21 +20,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """Where a curve was fitted. `centre` is the mean of its polynomials on the fund's periods."""
+    """Where a curve was fitted."""
 
     window: Window
     fund: int
     factor: int
-    centre: Array
     data_range: tuple[float, float]
 
     def regressors(self, change: Array) -> Array:
+        return self._polynomials(change) - self._centre
+
+    @cached_property
+    def _centre(self) -> Array:
+        return self._polynomials(self.observed()[0]).mean(axis=0)
+
+    def _polynomials(self, change: Array) -> Array:
         history, method = self.window.history, self.window.method
         u, edge = (
             (x - history.mean[self.factor]) / history.std[self.factor]
             for x in (change, np.clip(change, *self.data_range))
         )
-        return hermite(u, edge, method.degree, method.extrapolation) - self.centre
+        return hermite(u, edge, method.degree, method.extrapolation)
 
     def observed(self) -> tuple[Array, Array]:
         """The factor's changes and the fund's returns, in the periods that have both."""
@@ -60,6 +67,14 @@ class RiskCurve:
         Of the returns that the curve leaves unexplained, over one period.
     stress_range, data_range : tuple of float
         The factor's long-history quantiles, and the range that the fund has lived through.
+    stress_var : float
+        This factor's figure: `regime` times the root of `curve_loss` squared plus `residual_var`
+        squared. Unlike the fund's, it may be below the fund's own VaR.
+    move, curve_loss : float
+        The change within `stress_range` at which the curve loses most, and that loss. With
+        `measure="es"`, the loss is the curve's expected shortfall.
+    residual_var, regime : float
+        The VaR of the residual, and the fund's recent volatility over that of its window.
     context
         For stressopt's own analyses. It may change in any release.
 
@@ -85,6 +100,11 @@ class RiskCurve:
     residual_std: float
     stress_range: tuple[float, float]
     data_range: tuple[float, float]
+    stress_var: float
+    move: float
+    curve_loss: float
+    residual_var: float
+    regime: float
     context: Context
 
     def __call__(self, change: Array | float) -> Array:
@@ -116,7 +136,7 @@ class RiskCurve:
         return f"<RiskCurve of {self.fund} on {self.factor}, p = {self.p_value:.2g}>"
 
     def plot(self) -> "Figure":
-        """The fund's periods, the curve, and the factor's long-history range.
+        """The fund's periods, the curve, the factor's long-history range, and the figure.
 
         Returns
         -------
@@ -137,32 +157,69 @@ class RiskCurve:
 
 
 def chart_of(curve: RiskCurve) -> Spec:
-    ranges = curve.stress_range, curve.data_range
-    return charts.risk_curve(curve.fund, curve.factor, curve.context.observed(), curve, *ranges)
+    window = curve.context.window
+    names = window.panel.factor_names
+    spec = charts.risk_curve(
+        curve.fund,
+        names.described(curve.factor),
+        curve.context.observed(),
+        curve,
+        (curve.stress_range, curve.data_range),
+        names.unit(curve.factor),
+    )
+    worst = f"{names.move(curve.factor, curve.move)}: curve loss {curve.curve_loss:.1%}"
+    if window.method.measure == "es":
+        worst = f"{names.move(curve.factor, curve.move)}: the worst in the range"
+    height = float(curve(curve.move) + curve.context.observed()[1].mean())
+    point = curve.move, height, worst
+    return charts.with_figure(spec, names.unit(curve.factor), point, curve.stress_var, _sum(curve))
+
+
+def _sum(curve: RiskCurve) -> tuple[str, str]:
+    """How its figure is made, in two lines."""
+    return (
+        f"Figure {curve.stress_var:.1%} = regime {curve.regime:.2f} \N{MULTIPLICATION SIGN}",
+        f"√(curve loss {curve.curve_loss:.1%}² + residual {curve.residual_var:.1%}²)",
+    )
 
 
 def risk_curves(window: Window, funds: Indices, factors: Indices) -> Iterator[RiskCurve]:
     """The curve of each fund against its entry of `factors`, in no particular order."""
     history, chosen = window.history, dict(zip(funds.tolist(), factors.tolist(), strict=True))
     fund_names, factor_names = window.panel.funds.columns, window.panel.factors.columns
-    for members, _, design, fits in window.batches(funds):
+    for members, fits in window.batches(funds):
         pairs = (np.array([chosen[fund] for fund in members]), np.arange(len(members)))
-        p_values, residuals = fits.p_values(pairs), fits.residual_std(pairs)
-        ends = np.array([history.low, history.high, design.least, design.most])
-        for place, (fund, factor) in enumerate(zip(members, pairs[0], strict=True)):
-            if not design.tested[factor]:
-                raise InputError(
-                    f"{fund_names[fund]} and {factor_names[factor]} share too few periods, or the "
-                    "factor has too little history, for a curve."
-                )
-            low, high, least, most = history.change(factor, ends[:, factor]).tolist()
+        if not (tested := fits.tested[pairs]).all():
+            place = int(tested.argmin())
+            raise InputError(
+                f"{fund_names[members[place]]} and {factor_names[pairs[0][place]]} share too few "
+                "periods, or the factor has too little history, for a curve."
+            )
+        curves = fits.curves(pairs, members)
+        figures, p_values, residuals = window.figures(curves), curves.p_values, curves.residual_std
+        totals, at = figures.total, curves.factor
+        points = [
+            history.low[at],
+            history.high[at],
+            curves.least,
+            curves.most,
+            window.worst_moves(curves),
+        ]
+        changes = history.change(at, np.array(points)).T.tolist()
+        for place, (fund, factor) in enumerate(zip(members, at, strict=True)):
+            low, high, least, most, move = changes[place]
             yield RiskCurve(
                 fund=fund_names[fund],
                 factor=factor_names[factor],
-                coefficients=design.rotation[factor] @ fits.weights[factor, :, place],
+                coefficients=curves.coefficients[:, place],
                 p_value=float(p_values[place]),
                 residual_std=float(residuals[place]),
                 stress_range=(low, high),
                 data_range=(least, most),
-                context=Context(window, fund, factor, design.centre[factor], (least, most)),
+                stress_var=float(totals[place]),
+                move=move,
+                curve_loss=float(figures.curve_loss[place]),
+                residual_var=float(figures.residual_var[place]),
+                regime=float(figures.regime[place]),
+                context=Context(window, fund, factor, (least, most)),
             )

@@ -18,7 +18,6 @@ _IMPLAUSIBLE_MEDIAN = 0.25
 _LEAST_NAV, _LEAST_LEVEL = 0.5, 0.015  # of a fund, and of a factor: steady returns lie below
 _MOST_PERCENT_RETURN = 3  # a positive column that is typically higher is a price, however it jumps
 _OTHER_UNIT = 15  # how many times smaller than the rest a column is, if it may be in decimals
-_WORTHLESS = np.finfo(float).tiny  # a level must be above zero; from any other, this returns -1
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def changes(
     frame[percent] = frame[percent] / 100
     _note_units(series, frame, percent, shown)
     if of_funds:
-        _end_at_zero(series, frame, [name for name in kinds if kinds[name] == "levels"])
+        _doubt_zeros(series, frame, [name for name in kinds if kinds[name] == "levels"])
     return Changes(series.simple_returns(frame), kinds)
 
 
@@ -77,18 +76,11 @@ def _kind(series: Series, column: pd.Series) -> str | None:
     raise ask(series.grid.name, cause, "values", "returns", "levels", target=name)
 
 
-def _last_zeros(frame: pd.DataFrame) -> pd.DataFrame:
-    """Where a column is zero, and stays so."""
-    return (frame == 0) & ~(frame.fillna(0) != 0).iloc[::-1].cummax().iloc[::-1]
-
-
-def _end_at_zero(series: Series, frame: pd.DataFrame, navs: Sequence[str]) -> None:
-    """A NAV that falls to zero has a last return of -100%, and none after it."""
-    for name, zeros in _last_zeros(frame[navs]).items():
+def _doubt_zeros(series: Series, frame: pd.DataFrame, navs: Sequence[str]) -> None:
+    """A NAV of zero may be a total loss, or only a sheet's way to say that none was reported."""
+    for name, zeros in periods.last_zeros(frame[navs]).items():
         if zeros.any() and (frame[name] > 0).any():
             day = zeros.idxmax()
-            frame.loc[zeros, name] = np.nan
-            frame.loc[day, name] = _WORTHLESS
             text = (
                 f"{name} falls to zero on {day:%Y-%m-%d}, which is read as a loss of 100%. If "
                 "there was no report, leave the cell blank."
@@ -152,7 +144,7 @@ def _places(values: pd.Series) -> int:
 
 
 def _ask_if_levels(series: Series, unknown: pd.DataFrame, of_funds: bool) -> None:
-    unknown = unknown.mask(_last_zeros(unknown)) if of_funds else unknown
+    unknown = unknown.mask(periods.last_zeros(unknown)) if of_funds else unknown
     if len(names := periods.look_like_levels(unknown, _LEAST_NAV if of_funds else _LEAST_LEVEL)):
         cause = f"{listing(names, most=4)} looks like levels rather than returns."
         answers = ("levels", "returns") if of_funds else ("levels", "rates", "returns")

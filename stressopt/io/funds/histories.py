@@ -27,7 +27,10 @@ def load_funds_and_factors(
 ) -> tuple[Changes, Changes]:
     """Each is read file by file, so that every file has its own units, and joined on the date."""
     if not factors:
-        raise InputError("Give the factor history with --factors FILE.")
+        raise InputError(
+            "Give the factor history with --factors FILE. If you have none, stressopt factors FILE "
+            "downloads a starter set."
+        )
     if len(funds) == 1:
         own = inputs.series(funds[0], lambda s: changes(s, of_funds=True, until=until), main=True)
     else:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from stressopt.base.arrays import Array, divide, norms
+from stressopt.base.arrays import Array, Indices, divide, norms
 from stressopt.errors import InputError, SolverError
-from stressopt.funds.regression import GRID_POINTS
+from stressopt.funds.fitting.regression import GRID_POINTS
 from stressopt.funds.window import Window
 from stressopt.solvers.exact import conic
 
@@ -20,28 +20,28 @@ class PortfolioRisk:
     gives the portfolio's own VaR.
     """
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Window, funds: Indices | None = None) -> None:
+        """`funds` are in ascending order. By default they are all that can still be bought."""
         if window.method.measure != "var":
-            raise InputError("Allocation adds up risk curves, so it needs measure='var'.")
-        self.funds = np.flatnonzero(window.reporting)  # a fund that has stopped cannot be bought
-        factors, sigmas = window.standardised.shape[1] + 1, window.method.sigmas
+            raise InputError("A portfolio adds up risk curves, so it needs measure='var'.")
+        self.funds = np.flatnonzero(window.reporting) if funds is None else funds
+        factors, method = window.standardised.shape[1] + 1, window.method
         self._curves = np.zeros((factors, GRID_POINTS, len(self.funds)))
         own = window.centred[:, self.funds]
         self._residuals = np.tile(
             own * window.plain_var[self.funds] / norms(own.T), (factors, 1, 1)
         )
-        for members, periods, design, fits in window.batches(self.funds):
-            factor, fund = pairs = fits.passing(window.method.significance)
-            weights, regime = fits.weights[factor, :, fund], window.regime[members[fund]]
-            place = np.searchsorted(self.funds, members[fund])
-            stressed, fitted = (
-                np.einsum("mgd,md->mg", design.basis(u)[factor], weights)
-                for u in (window.history.grid, window.standardised)
-            )
-            left = np.nan_to_num(window.centred.T[members[fund]] - fitted) * periods
-            size = sigmas * regime * fits.residual_std(pairs)
-            self._curves[factor, :, place] = stressed * regime[:, None]
-            self._residuals[factor, :, place] = left * divide(size, norms(left))[:, None]
+        curves = window.stress.curves.only(np.isin(window.stress.curves.fund, self.funds))
+        fund, factor, regime = curves.fund, curves.factor, window.regime[curves.fund]
+        stressed, fitted = (
+            curves.at(u[:, factor], method.extrapolation).T
+            for u in (window.history.grid, window.standardised)
+        )
+        left = np.nan_to_num(window.centred.T[fund] - fitted) * window.present.T[fund]
+        size = method.sigmas * regime * curves.residual_std
+        place = np.searchsorted(self.funds, fund)
+        self._curves[factor, :, place] = stressed * regime[:, None]
+        self._residuals[factor, :, place] = left * divide(size, norms(left))[:, None]
         self._sizes = norms(self._residuals.transpose(0, 2, 1))
         self.each = window.stress_var[self.funds]
 
@@ -53,6 +53,26 @@ class PortfolioRisk:
 
     def total(self, weights: Array) -> float:
         return float(self.by_factor(weights).max())
+
+    def leader(self, weights: Array) -> int:
+        """The factor behind the total, or -1 if it is the portfolio's own VaR."""
+        figures = self.by_factor(weights)
+        return int(figures.argmax()) if figures.max() > figures[-1] * (1 + 1e-9) else -1
+
+    def worst_point(self, weights: Array, factor: int) -> tuple[int, Array]:
+        """The place on the factor's grid where the portfolio loses most, and each fund's loss."""
+        point = int((self._curves[factor] @ weights).argmin())
+        return point, -self._curves[factor, point]
+
+    def contributions(self, weights: Array) -> Array:
+        """Weight times the total's slope. The total scales with the weights, so they add up."""
+        factor = self.leader(weights)
+        losses, residuals = self.worst_point(weights, factor)[1], self._residuals[factor]
+        correlated = weights * (residuals.T @ (residuals @ weights))
+        independent = (weights * self._sizes[factor]) ** 2
+        squares = max(correlated, independent, key=np.sum)
+        squares = squares + weights * losses * max(losses @ weights, 0.0)
+        return squares / np.sqrt(squares.sum())
 
     def equal_risk(self, cap: float) -> Array:
         """Weight times StressVaR is the same for every fund that the cap does not hold back."""
@@ -78,10 +98,19 @@ class PortfolioRisk:
         return weights
 
     def _optimise(self, expected: Array | None, limit: float | None, cap: float) -> Array | None:
+        """The solver can stall by rounding alone, and then gets through in another unit."""
+        unit = float(np.median(self.each))
+        try:
+            return self._solve(expected, limit, cap, unit)
+        except SolverError:
+            return self._solve(expected, limit, cap, unit / 3)
+
+    def _solve(
+        self, expected: Array | None, limit: float | None, cap: float, unit: float
+    ) -> Array | None:
         """Few factors bind, so constraints are added only for those that turn out to."""
         import cvxpy as cp
 
-        unit = float(np.median(self.each))
         weights = cp.Variable(len(self.funds), nonneg=True)
         ceiling = cp.Variable() if limit is None else cp.Constant(limit / unit)
         objective = ceiling if expected is None else -expected @ weights

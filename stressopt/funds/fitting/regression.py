@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from stressopt.base.arrays import Array, Indices, Mask, divide
+from stressopt.funds.fitting.curves import Curves, hermite, p_values
 from stressopt.funds.method import FEWEST_HISTORY, Method
 
 GRID_POINTS = 25
@@ -63,52 +64,53 @@ def quantiles(values: Array, levels: list[float]) -> Array:
     return low + (place - below) * (high - low)
 
 
-def hermite(u: Array, edge: Array, degree: int, extrapolation: str) -> Array:
-    """x, x² - 1, x³ - 3x, ... along a new last axis. `edge` is `u` clipped to the data's range."""
-    at = u if extrapolation == "polynomial" else edge
-    terms = [np.ones_like(at), at]
-    for order in range(1, degree):
-        terms.append(at * terms[order] - order * terms[order - 1])
-    beyond = (u - at) * (extrapolation == "linear")
-    return np.stack([terms[k] + k * terms[k - 1] * beyond for k in range(1, degree + 1)], axis=-1)
-
-
 @dataclass(frozen=True)
 class Fits:
     """Arrays by (factor, fund). `weights` is (factor, degree, fund), in the design's own basis."""
 
+    design: "Design"
     weights: Array
     df: Array
     r_squared: Array
     total_squares: Array
     count: Indices
+    tested: Mask
 
-    def residual_std(self, pairs: Pairs) -> Array:
-        unexplained = np.maximum(1 - self.r_squared[pairs], 0) * self.total_squares[pairs]
-        return np.sqrt(unexplained / (self.count[pairs[0]] - 1 - self.df[pairs]))
-
-    def p_values(self, pairs: Pairs) -> Array:
-        """The F test, in its form for the share of variance explained."""
-        df, left = np.maximum(self.df[pairs], 1e-9), np.clip(1 - self.r_squared[pairs], 0, 1)
-        return special.betainc((self.count[pairs[0]] - 1 - df) / 2, df / 2, left)
-
-    def passing(self, significance: float, among: Pairs | None = None) -> Pairs:
-        """The pairs whose p-value is below `significance`, in order of factor.
-
-        A table of critical values decides nearly all of them, so few p-values are computed.
-        """
+    def passing(self, significance: float) -> Pairs:
+        """The pairs whose p-value is below `significance`, in order of factor."""
         degree = self.weights.shape[1]
-        counts, row = np.unique(self.count, return_inverse=True)
-        table = np.array([_critical(int(count), degree, significance) for count in counts])
-        if among is None:
-            lowest = table[row, (self.df.min(axis=1) * _STEPS_A_DEGREE).astype(np.intp)]
-            among = np.divmod(np.flatnonzero(self.r_squared > lowest[:, None]), self.df.shape[1])
-        (factor, fund), r_squared = among, self.r_squared[among]
-        place = (self.df[among] * _STEPS_A_DEGREE).astype(np.intp) + row[factor] * table.shape[1]
-        passes = r_squared > table.take(place)
-        doubtful = np.flatnonzero(passes & (r_squared <= table.take(place + 1)))
-        passes[doubtful] = self.p_values((factor[doubtful], fund[doubtful])) < significance
-        return factor[passes], fund[passes]
+        lowest = _critical(len(self.design.u), degree, significance)
+        floors = lowest[(self.df.min(axis=1) * _STEPS_A_DEGREE).astype(np.intp)]
+        pairs = np.divmod(np.flatnonzero(self.r_squared > floors[:, None]), self.df.shape[1])
+        fit = self.r_squared[pairs], self.df[pairs], self.count[pairs]
+        passes = significant(*fit, degree, significance)
+        return pairs[0][passes], pairs[1][passes]
+
+    def curves(self, pairs: Pairs, members: Indices) -> Curves:
+        """`members` gives these funds' places among all."""
+        (factor, fund), (least, most, shift) = pairs, self._extent(pairs)
+        rotation, centre = self.design.rotation[factor], self.design.centre[factor]
+        coefficients = np.einsum("mde,me->dm", rotation, self.weights[factor, :, fund])
+        level = np.einsum("md,dm->m", centre, coefficients) + shift
+        fit = (each[pairs] for each in (self.count, self.df, self.r_squared, self.total_squares))
+        return Curves(members[fund], factor, coefficients, level, least, most, *fit)
+
+    def _extent(self, pairs: Pairs) -> tuple[Array, Array, Array]:
+        """Each pair's range of data, and its curve's mean there as the design centres it."""
+        return self.design.least[pairs[0]], self.design.most[pairs[0]], np.zeros(len(pairs[0]))
+
+
+def significant(r_squared: Array, df: Array, count: Indices, degree: int, level: float) -> Mask:
+    """A table of critical values decides nearly all fits, so few p-values are computed."""
+    occurring = np.bincount(count)
+    table = np.zeros((len(occurring), degree * _STEPS_A_DEGREE + 2))
+    for each in np.flatnonzero(occurring).tolist():
+        table[each] = _critical(each, degree, level)
+    place = (df * _STEPS_A_DEGREE).astype(np.intp) + count * table.shape[1]
+    passes = r_squared > table.take(place)
+    doubtful = np.flatnonzero(passes & (r_squared <= table.take(place + 1)))
+    passes[doubtful] = p_values(r_squared[doubtful], df[doubtful], count[doubtful]) < level
+    return passes
 
 
 @cache
@@ -118,15 +120,21 @@ def _critical(count: int, degree: int, significance: float) -> Array:
     return np.r_[0.0, special.betainccinv(df / 2, np.maximum(count - 1 - df, 1) / 2, significance)]
 
 
+def adaptive_strength(unexplained: Array, count: Array, rank: Array) -> Array:
+    """The penalty is noise over prior variance, so a curve that fits well is hardly shrunk."""
+    return np.clip(unexplained * ((count - 1) / (count - 1 - rank)), 1e-3, 1)
+
+
 class Design:
     """The regressors of every factor on one set of periods, for the funds that share them.
 
     Each factor's regressors are rotated so that both X'X and the ridge penalty are diagonal.
-    A fit is then a few elementwise operations, whatever each fund's penalty is.
+    A fit is then a few elementwise operations, whatever each fund's penalty is. `u` is
+    (period, factor), `present` (factor, period), and `regressors` (factor, degree, period).
     """
 
     def __init__(self, u: Array, method: Method) -> None:
-        self._method = method
+        self.u, self._method = u, method
         present = np.isfinite(u)
         self.least = np.where(present, u, np.inf).min(axis=0)
         self.most = np.where(present, u, -np.inf).max(axis=0)
@@ -134,12 +142,13 @@ class Design:
         self.least, self.most = (
             np.where(self.tested, edge, 0.0) for edge in (self.least, self.most)
         )
-        self._present = (present | ~self.tested).T.astype(float)
-        self.count = self._present.sum(axis=1).astype(np.intp)
-        raw = self._polynomials(np.where(present & self.tested, u, 0.0))
-        self.centre = (self._present[:, None] @ raw)[:, 0] / self.count[:, None]
+        self.present = (present | ~self.tested).T.astype(float)
+        self.count = self.present.sum(axis=1).astype(np.intp)
+        seen = np.where(present & self.tested, u, 0.0).T
+        raw = hermite(seen, seen, method.degree, method.extrapolation)
+        self.centre = (self.present[:, None] @ raw)[:, 0] / self.count[:, None]
         centred = (
-            (raw - self.centre[:, None]) * self._present[..., None] * self.tested[:, None, None]
+            (raw - self.centre[:, None]) * self.present[..., None] * self.tested[:, None, None]
         )
 
         self._penalised = bool(method.penalties.any())
@@ -155,45 +164,35 @@ class Design:
         self.rotation = self.rotation * kept[:, None]
         self._eigenvalues, self._rank = (eigenvalues * kept)[..., None], kept.sum(axis=1)[:, None]
         self._inverse_eigenvalues = divide(1.0, self._eigenvalues)
-        self._regressors = np.ascontiguousarray((centred @ self.rotation).transpose(0, 2, 1))
-
-    def basis(self, u: Array) -> Array:
-        """(factor, point, degree) regressors at (point, factor) values. Times weights: a curve."""
-        return (self._polynomials(u) - self.centre[:, None]) @ self.rotation
+        self.regressors = np.ascontiguousarray((centred @ self.rotation).transpose(0, 2, 1))
 
     def fit(self, returns: Array) -> Fits:
         """`returns` is (period, fund), with no gaps."""
         y = returns - returns.mean(axis=0)
         count = self.count[:, None]
-        total_squares = self._present @ y**2 - (self._present @ y) ** 2 / count
+        total_squares = self.present @ y**2 - (self.present @ y) ** 2 / count
         per_square = 1 / np.maximum(total_squares, 1e-300)
-        cross = (self._regressors.reshape(-1, len(y)) @ y).reshape(len(count), -1, y.shape[1])
+        cross = (self.regressors.reshape(-1, len(y)) @ y).reshape(len(count), -1, y.shape[1])
+        shared = [np.broadcast_to(v[:, None], per_square.shape) for v in (self.count, self.tested)]
         if not self._penalised:
             weights = cross * self._inverse_eigenvalues
             r_squared = np.einsum("kdn,kdn->kn", weights, cross) * per_square
             df = np.broadcast_to(1.0 * self._rank, total_squares.shape)
-            return Fits(weights, df, r_squared, total_squares, self.count)
+            return Fits(self, weights, df, r_squared, total_squares, *shared)
 
         # These arrays are the bulk of a large screen's work, so each is written once and reused.
         squares = cross * cross
         strength = np.ones(total_squares.shape)
         if self._method.is_adaptive:
-            # The penalty is noise over prior variance, so a curve that fits well is hardly shrunk.
             unshrunk = np.einsum("kd,kdn->kn", self._inverse_eigenvalues[..., 0], squares)
-            strength -= unshrunk * per_square
-            strength *= (count - 1) / (count - 1 - self._rank)
-            np.clip(strength, 1e-3, 1, out=strength)
+            strength = adaptive_strength(1 - unshrunk * per_square, count, self._rank)
         ridge_inverse = self._eigenvalues + strength[:, None]
         np.reciprocal(ridge_inverse, out=ridge_inverse)
         cross *= ridge_inverse
         df = np.einsum("kd,kdn->kn", self._eigenvalues[..., 0], ridge_inverse)
         explained = np.einsum("kdn,kdn->kn", squares, ridge_inverse)
         explained += strength * np.einsum("kdn,kdn->kn", cross, cross)
-        return Fits(cross, df, explained * per_square, total_squares, self.count)
-
-    def _polynomials(self, u: Array) -> Array:
-        edge = np.clip(u, self.least, self.most)
-        return hermite(u.T, edge.T, self._method.degree, self._method.extrapolation)
+        return Fits(self, cross, df, explained * per_square, total_squares, *shared)
 
 
 def sharing_periods(present: Mask) -> Iterator[tuple[Mask, Indices]]:

@@ -1,0 +1,75 @@
+"""Signs that a fund's returns are not what they seem. Arrays are (period, fund)."""
+
+import numpy as np
+from scipy import special
+
+from stressopt.base.arrays import Array, Mask, divide
+
+_ALL_GONE = -0.999
+_AUTOCORRELATED_Z = 2.33
+"""Of the first autocorrelation: a one-sided test at 1%."""
+_STEADY_SHARPE = 1.5
+"""A period. Honest marks would hardly give gains so steady."""
+_STEADY_FOR_YEARS, _LONG_LIFE = 1.0, 60
+"""A lower ratio is as hard to believe if it is kept up for so many periods."""
+_FALSE_ALARMS = 0.002
+"""The chance that any fund of a rightly dated file is said to be out of step, in each direction."""
+_FAR_BETTER = 2
+"""Times the evidence. An illiquid fund follows the period before too, but seldom so much more."""
+
+
+def ruined(returns: Array) -> Mask:
+    return np.any(returns <= _ALL_GONE, axis=0)
+
+
+def zero_runs(returns: Array) -> tuple[Mask, Mask]:
+    """Funds whose zeros run in from either end, as in padded sheets; and those at the far end."""
+    zero = returns == 0
+    first, last = (
+        np.logical_and.accumulate(each, axis=0).sum(axis=0) for each in (zero, zero[::-1])
+    )
+    padded = (np.maximum(first, last) >= 3) & (zero.sum(axis=0) - first - last <= 2)
+    return padded, padded & (last >= 3)
+
+
+def infrequent(present: Mask) -> Mask:
+    """Funds with hardly any two returns in a row: each is presumably of several periods."""
+    count = present.sum(axis=0)
+    return (count >= 3) & (4 * (present[1:] & present[:-1]).sum(axis=0) < count - 1)
+
+
+def infrequent_spell(returns: Array) -> Mask:
+    """Funds that four times running have two blanks or zeros, and then a return."""
+    moves, pattern = np.nan_to_num(returns) != 0, [False, False, True] * 4
+    starts = max(len(moves) - len(pattern) + 1, 0)
+    matches = [moves[at : at + starts] == wanted for at, wanted in enumerate(pattern)]
+    return np.logical_and.reduce(matches).any(axis=0)
+
+
+def autocorrelated(autocorrelation: Array, count: Array) -> Mask:
+    return autocorrelation * np.sqrt(count) > _AUTOCORRELATED_Z
+
+
+def too_steady(
+    mean: Array, volatility: Array, life: Array, life_mean: Array, life_volatility: Array
+) -> Mask:
+    """On the window, or over the whole of a long `life`."""
+    for_years = (life >= _LONG_LIFE) & (life_mean > _STEADY_FOR_YEARS * life_volatility)
+    return (mean > _STEADY_SHARPE * volatility) | for_years
+
+
+def out_of_step(returns: Array, factors: Array, shifted: Array, fewest: int) -> Mask:
+    """Funds that some `shifted` factor explains beyond chance, and far better than any other."""
+    as_dated, moved = (_evidence(returns, each, fewest) for each in (factors, shifted))
+    tried = max(returns.shape[1] * factors.shape[1], 1)
+    return (moved > special.chdtri(1, _FALSE_ALARMS / tried)) & (moved > _FAR_BETTER * as_dated)
+
+
+def _evidence(returns: Array, factors: Array, fewest: int) -> Array:
+    """By fund, the likelihood ratio statistic of its best line, with Bartlett's correction."""
+    (y, has_y), (x, has_x) = ((np.nan_to_num(v), 1.0 * np.isfinite(v)) for v in (returns, factors))
+    count, sum_x, sum_y = has_x.T @ has_y, x.T @ has_y, has_x.T @ y
+    spreads = (count * (x.T**2 @ has_y) - sum_x**2) * (count * (has_x.T @ y**2) - sum_y**2)
+    usable = (count >= fewest) & (spreads > 1e-18)
+    r_squared = divide((count * (x.T @ y) - sum_x * sum_y) ** 2, spreads * usable)
+    return (-(count - 2.5) * np.log1p(-r_squared.clip(0, 1 - 1e-12))).max(axis=0, initial=0)

@@ -1,0 +1,89 @@
+"""What a screen says of each fund: the factor to lead with, and whether to flag it."""
+
+import numpy as np
+import pandas as pd
+
+from stressopt.funds.table import attribution, doubts_on_returns, is_weak
+from stressopt.funds.window import WEAK_ABOVE, Window
+
+SHARE = "{:z.1%}"
+HIDES = 1.5
+"""Times a fund's own VaR. Funds of pure noise seldom reach it."""
+_STATUS_MEANINGS = {
+    "weak attribution": (
+        f"the largest factor's p-value is above {WEAK_ABOVE} once adjusted for the number of "
+        "factors tried, so it may be chance"
+    ),
+    "rests on one period": "without one of the {period}s, the largest factor is not significant",
+    "smooth returns": (
+        "returns are autocorrelated or implausibly steady, as with stale or invented prices, so "
+        "every figure is likely too low"
+    ),
+    "or irregular returns": "some returns seem to cover several {period}s",
+    "own VaR is larger": "than any factor's figure, so it is the StressVaR",
+    "no significant factor": "the StressVaR is the fund's own VaR",
+}
+
+
+def findings(window: Window, table: pd.DataFrame) -> pd.DataFrame:
+    """The screen's table, with the figure to read first and its verdicts.
+
+    `lead` is the largest factor, or the main one where that is weak. A fund `hides` risk if its
+    lead is not weak itself, and gives far more than its own VaR.
+    """
+    stress = window.stress
+    largest = attribution(window, stress.leaders[:, 0])
+    lead = np.where(is_weak(largest), stress.main, stress.leaders[:, 0])
+    led, names = attribution(window, lead), window.panel.factor_names
+    factors, figures = window.names_of(lead), window.figures_of(lead)
+    hides = ~is_weak(led) & (figures >= HIDES * window.plain_var)
+    in_doubt = np.any(list(doubts_on_returns(window).values()), axis=0)
+    alarming = (window.stress_var >= HIDES * window.plain_var) | (window.stress_var > 1)
+    # A fluke that the p-value alone would have passed.
+    fragile = np.isfinite(largest["pivot"]) & (largest["adjusted_p_value"] <= WEAK_ABOVE)
+
+    def moves(factors: np.ndarray, changes: np.ndarray) -> list[str | None]:
+        return [
+            None if f is None else names.move(f, x) for f, x in zip(factors, changes, strict=True)
+        ]
+
+    columns = {
+        "lead": factors,
+        "lead_figure": figures,
+        "lead_move": moves(factors, led["move"]),
+        "lead_is_weak": is_weak(led),
+        "lead_is_largest": lead == stress.leaders[:, 0],
+        "move": moves(window.names_of(stress.leaders[:, 0]), largest["move"]),
+        "hides": hides,
+        "ruined": window.ruined,
+        "too_steady": window.too_steady,
+        "smooth": doubts_on_returns(window)["smooth returns"],
+        "flagged": hides | in_doubt | alarming | fragile,
+    }
+    return table.join(pd.DataFrame(columns, window.panel.funds.columns))
+
+
+def verdict(row: pd.Series, window: Window) -> str:
+    """Of one row of the findings: what follows the fund's name in a sentence."""
+    kind, period = "VaR" if window.method.measure == "var" else "ES", window.panel.period
+    title, own = f"Stress{' ' * (kind == 'ES')}{kind}", f"own {kind} of {row['plain_var']:.1%}"
+    if row["ruined"]:
+        return "has lost everything"
+    if pd.isna(row["stress_var"]):
+        return f"has no figure: {row['status']}"
+    if row["ratio"] == 1:
+        return f"has a {title} of {row['stress_var']:.1%} in one {period}, which is its own {kind}"
+    loses = (
+        f"could lose {row['lead_figure']:.1%} in one {period} if {row['lead']} moves "
+        f"{row['lead_move']}, against its {own}"
+    )
+    if row["lead_is_largest"]:
+        return loses + (", though that attribution is weak" if row["lead_is_weak"] else "")
+    return f"{loses}; its {title} of {row['stress_var']:.1%} rests weakly on {row['factor']}"
+
+
+def status_meanings(statuses: str, period: str) -> str:
+    """A sentence for each finding among these statuses that does not explain itself."""
+    meanings = (f"{k}: {v}.".format(period=period) for k, v in _STATUS_MEANINGS.items())
+    found = [text.removeprefix("or ") for text in meanings if text.split(":")[0] in statuses]
+    return " ".join(text[0].upper() + text[1:] for text in found)

@@ -1,0 +1,109 @@
+"""How factors and their moves are spoken of. None of it changes a figure."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
+
+from stressopt.base import checks, labels
+from stressopt.errors import InputError
+
+Descriptions: TypeAlias = Mapping[str, str] | pd.Series | pd.DataFrame | None
+
+_IS_RETURN = {"return": True, "level": True, "price": True}
+_IS_RETURN |= {"difference": False, "diff": False, "change": False, "rate": False}
+_VOLATILITY = r"vix|vxo|vstoxx|vol\b|volatility"
+_HINTS_AT_A_DIFFERENCE = re.compile(
+    rf"^d[_. ]|\b(diff|difference|delta|change|chg|bps?|rates?|spreads?|slope|oas|ted|libor)\b"
+    rf"|(?<!high )(?<!high)yield|\d ?(y|yr|m)\b|\bd?gs\d|{_VOLATILITY}"
+)
+_IN_BASIS_POINTS, _IN_POINTS = 0.015, 0.12
+"""The typical moves up to which a rate, and a volatility, are taken to be in decimals."""
+
+
+class Unit(NamedTuple):
+    """A change times `scale` is in the unit that `suffix` names."""
+
+    scale: float
+    suffix: str
+
+
+class FactorNames:
+    """A move is a percentage only if the factor is known to be a return, or nothing says otherwise.
+
+    Any other is in basis points or a plain number, which is right whichever it is. `sources` are
+    the factors that the columns of `changes` come from, and `kinds` is by those.
+    """
+
+    def __init__(
+        self, changes: pd.DataFrame, sources: Sequence[str], kinds: pd.Series, given: Descriptions
+    ) -> None:
+        described, stated = ({}, {}) if given is None else _read(given, sources)
+        self._changes, self._sources = changes, dict(zip(changes.columns, sources, strict=True))
+        self._descriptions, stated = described, stated | kinds.dropna().to_dict()
+        self._is_return = {name: _IS_RETURN[_singular(kind)] for name, kind in stated.items()}
+        self._units: dict[str, Unit] = {}
+
+    def description(self, factor: str) -> str:
+        return self._descriptions.get(self._sources[factor], "")
+
+    def described(self, factor: str) -> str:
+        text = self.description(factor)
+        return f"{factor} ({text})" if text else factor
+
+    def is_assumed_return(self, factor: str) -> bool:
+        return self._sources[factor] not in self._is_return and self.unit(factor).suffix == "%"
+
+    def unit(self, factor: str) -> Unit:
+        if factor not in self._units:
+            self._units[factor] = self._unit(factor)
+        return self._units[factor]
+
+    def move(self, factor: str, change: float) -> str:
+        scale, suffix = self.unit(factor)
+        size = abs(scale * change)
+        if not suffix:
+            return f"{change:+z.3g}" if size < 1000 else f"{change:+,.0f}"
+        digits = 0 if suffix == " bp" and size >= 10 else 1 if size >= 2 else 2
+        return f"{scale * change:+z.{digits}f}{suffix}"
+
+    def _unit(self, factor: str) -> Unit:
+        source, typical = self._sources[factor], self._changes[factor].std()
+        words = f"{source} {source.replace('_', ' ')} {self.description(factor)}".lower()
+        hinted = _HINTS_AT_A_DIFFERENCE.search(words) or re.match("d[A-Z]|Δ", source)
+        if self._is_return.get(source, not hinted and typical < 1):
+            return Unit(100, "%")
+        if typical < _IN_BASIS_POINTS:
+            return Unit(10_000, " bp")
+        in_points = typical < _IN_POINTS and re.search(_VOLATILITY, words)
+        return Unit(100, " points") if in_points else Unit(1, "")
+
+
+def _singular(kind: object) -> str:
+    return str(kind).strip().lower().removesuffix("s")
+
+
+def _read(given: Descriptions, factors: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The descriptions and the kinds that are given, by factor."""
+    if isinstance(given, Mapping | pd.Series):
+        table = pd.Series(given, dtype=object).to_frame("description")
+    elif isinstance(given, pd.DataFrame) and {"description", "kind"} & set(given.columns):
+        table = given
+    else:
+        raise InputError(
+            "factor_names is a dict of descriptions by factor, or a DataFrame by factor with a "
+            "description or a kind column."
+        )
+    table = table.reindex(columns=["description", "kind"]).rename(index=str)
+    if not set(labels.names(table.index, "factor_names")) & set(factors):
+        raise InputError(
+            f"The factor names describe {labels.listing(table.index, most=4)}, but none of the "
+            f"factors: {labels.listing(dict.fromkeys(factors), most=6)}."
+        )
+    table = table.mask(table == "")
+    checks.refuse(
+        "A factor's kind is return or difference",
+        (f"{n}: {k}" for n, k in table["kind"].dropna().items() if _singular(k) not in _IS_RETURN),
+    )
+    return table["description"].dropna().to_dict(), table["kind"].dropna().to_dict()

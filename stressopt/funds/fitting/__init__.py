@@ -1,0 +1,1 @@
+"""Fitting a curve to every pair of a fund and a factor."""

@@ -1,0 +1,1 @@
+"""Several funds held together."""

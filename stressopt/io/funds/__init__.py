@@ -1,0 +1,1 @@
+"""The inputs of the commands on funds."""

@@ -1,0 +1,106 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import stressopt as so
+from tests.support import funds as simulated
+
+HISTORY = simulated.factors(4, months=420)
+FUNDS = simulated.exposed_funds(HISTORY, 6).join(
+    simulated.noise_funds(HISTORY, 1, seed=5).set_axis(["noise"], axis=1)
+)
+SCREEN = so.stress_var(FUNDS, HISTORY)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_figure_its_slopes_and_redemptions_by_hand(seed):
+    weights = np.random.default_rng(seed).dirichlet(np.ones(7))
+    mix = SCREEN.portfolio(pd.Series(5e7 * weights, FUNDS.columns))
+    steps, others = 1e-6 * np.diag(weights), weights * (1 - np.eye(7))
+    whole, up, down, redeemed, reinvested = (
+        simulated.portfolio_stress_var(FUNDS, HISTORY, each)
+        for each in (
+            weights,
+            weights + steps,
+            weights - steps,
+            others,
+            others / others.sum(1)[:, None],
+        )
+    )
+    table = mix.table.loc[FUNDS.columns]
+    assert (mix.stress_var, mix.contributions.sum()) == pytest.approx((whole[0], whole[0]))
+    assert table["contribution"].to_numpy() == pytest.approx((up - down) / 2e-6, abs=1e-8)
+    assert table["if_redeemed"].to_numpy() == pytest.approx(redeemed)
+    assert table["if_reinvested"].to_numpy() == pytest.approx(reinvested)
+
+
+def test_one_fund_alone_has_its_own_figure_and_replays_even_with_gaps():
+    gaps = np.random.default_rng(0).random(FUNDS.shape) < 0.1
+    screen = so.stress_var(FUNDS.mask(gaps), HISTORY)
+    for fund, row in screen.table.iterrows():
+        mix = screen.portfolio({fund: 3})
+        assert mix.contributions.to_dict() == pytest.approx({fund: row["stress_var"]})
+        assert mix.factor == (row["factor"] if row["ratio"] > 1 else None)
+        own = screen.crises.xs(fund, level="fund").drop(columns="factors")
+        pd.testing.assert_frame_equal(mix.crises, own, check_index_type=False)
+        assert f"{row['stress_var']:.1%}" in repr(mix)
+
+
+def test_funds_on_one_factor_fail_together():
+    mix = SCREEN.portfolio(dict.fromkeys(["Fund 0000", "Fund 0004", "Fund 0002"], 1))
+    row = mix.by_factor.iloc[0]
+    assert (mix.factor, row.name, row["weak"]) == ("X0000", "X0000", False)
+    assert set(row["funds"]) == {"Fund 0000", "Fund 0004"}
+    assert (row["weight"], row["stress_var"]) == pytest.approx((2 / 3, mix.stress_var))
+    assert row["move"] == pytest.approx(HISTORY["X0000"].quantile(0.01))
+
+
+def test_shares_that_fall_short_and_funds_that_have_stopped_are_cautions():
+    assert "add up to 80.0%" in SCREEN.portfolio({"noise": 0.5, "Fund 0000": 0.3}).notes[0]
+    assert "Caution" not in SCREEN.portfolio({"noise": 0.7, "Fund 0000": 0.3}).summary()
+    screen = so.stress_var(FUNDS.assign(gone=FUNDS["noise"].iloc[:-4]), HISTORY)
+    assert "gone, with no recent return" in screen.portfolio({"gone": 1, "noise": 1}).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ({"noise": 1, "young": 1}, "young: too few months"),
+        ({"noise": 1, "Fund 0000": -1}, "below zero"),
+        ({"noise": 0}, "Every weight is zero"),
+        ({"noise": np.nan}, "finite"),
+        ({"nois": 1}, "did you mean noise"),
+        ([1, 2], "by name"),
+    ],
+)
+def test_bad_weights_are_refused(weights, message):
+    screen = so.stress_var(FUNDS.assign(young=FUNDS["noise"].iloc[-5:]), HISTORY)
+    with pytest.raises(so.InputError, match=message):
+        screen.portfolio(weights)
+
+
+def test_the_bands_hold_what_linear_funds_really_made_in_the_crises():
+    history = HISTORY.copy()
+    history.loc[["1987-10-31", "1998-08-31", "2008-09-30", "2008-10-31"], "X0001"] = -0.15
+    funds = simulated.noise_funds(history, 60, 420).mul(0.3).add(0.5 * history["X0001"], axis=0)
+    screen = so.stress_var(funds, history)
+    rows, mix = screen.crises, screen.portfolio(dict.fromkeys(funds, 1))
+    autumn = (1 + funds.loc["2008-09":"2008-11"]).prod() - 1
+    assert rows.loc["Autumn 2008", "actual"].to_numpy() == pytest.approx(autumn)
+    assert rows["actual"].between(rows["low"], rows["high"]).mean() > 0.9
+    assert mix.crises.index.tolist() == ["October 1987", "August 1998", "Autumn 2008", "March 2020"]
+    assert mix.crises["return"].to_numpy() == pytest.approx(mix.crises["actual"], abs=0.005)
+    assert (mix.crises["high"] - mix.crises["low"]).max() < 0.1
+
+
+def test_a_crisis_is_blank_where_a_funds_factor_is_younger_and_absent_where_all_are():
+    history = HISTORY.assign(X0000=HISTORY["X0000"].loc["2000":]).loc["1990":]
+    mix = so.stress_var(FUNDS, history).portfolio({"Fund 0000": 1, "Fund 0001": 1})
+    assert mix.crises["return"].isna().to_dict() == {
+        "August 1998": True,
+        "Autumn 2008": False,
+        "March 2020": False,
+    }
+    assert "It is blank" in " ".join(mix.summary().split())
+    early = so.stress_var(FUNDS, HISTORY.loc["2010":], as_of="2020-02").portfolio({"noise": 1})
+    assert early.to_dict()["crises"] == [] and "crises" not in early.summary()
