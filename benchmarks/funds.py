@@ -9,7 +9,6 @@ from benchmarks.measuring import DATA, NO_DATA, clean, fastest
 from tests.support import funds as simulated
 
 SAMPLED_FUNDS = 10
-PROTOTYPE = {"shrinkage": (4, 30, 90), "significance": 0.01, "decay": None}
 
 
 def screening():
@@ -56,24 +55,13 @@ def backtests():
     factors = clean("factors_monthly").loc["1970":]
     for name in ("hedge_funds_monthly", "fund_panel_monthly"):
         funds = clean(name)
-        ours, fixed = (
-            so.backtest_stress_var(funds, factors, "2002-01", **each).forecasts
-            for each in ({}, PROTOTYPE)
-        )
+        ours = so.backtest_stress_var(funds, factors, "2002-01").forecasts
         if name == "hedge_funds_monthly":
             tuned = ours.index.get_level_values("date") < "2012"
         else:
             tuned = ours.index.get_level_values("fund").isin(funds.columns[1::2])
-        ours["fixed penalties"] = fixed["stress_var"]
         for part, rows in (("all", ours), ("tuning part", ours[tuned]), ("held out", ours[~tuned])):
-            for method in (
-                "stress_var",
-                "fixed penalties",
-                "three_sigma",
-                "gaussian",
-                "historical",
-                "cornish_fisher",
-            ):
+            for method in ("stress_var", "three_sigma", "gaussian", "historical", "cornish_fisher"):
                 yield f"{name}, {part}, {method}: {scores(rows, method)}"
         predicted = so.backtest_predictions(funds, factors, "2002-01", n_jobs=-1)
         r_squared = predicted.summary()["r_squared"].round(2).to_dict()
