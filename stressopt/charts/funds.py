@@ -141,7 +141,7 @@ def with_figure(
     point = {"x": x, "y": y, "text": style.label(label), "arrowhead": 6, "arrowcolor": style.INK}
     point |= {"ax": 28 if on_the_left else -28, "ay": 16, "arrowwidth": 1}
     point |= {"xanchor": "left" if on_the_left else "right"}
-    total = {"xref": "paper", "x": float(on_the_left), "y": -loss, "yanchor": "top"}
+    total = {"xref": "paper", "yref": "paper", "x": float(on_the_left), "y": 0}
     total |= {"text": "<br>".join(style.labels(made)), "showarrow": False}
     line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": -loss, "y1": -loss}
     line |= {"line": {"color": style.INK, "width": 1, "dash": "dot"}}
@@ -151,7 +151,7 @@ def with_figure(
     }
     heights = [-loss, *(y for trace in spec["data"] for y in trace["y"])]
     low, span = min(heights), np.ptp(heights)
-    room = {"range": [low - 0.2 * span, low + 1.05 * span]}  # for the text under the line
+    room = {"range": [low - 0.3 * span, low + 1.05 * span]}  # for the text under the line
     layout |= {"yaxis": spec["layout"]["yaxis"] | room}
     return spec | {"layout": spec["layout"] | layout}
 

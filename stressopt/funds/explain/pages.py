@@ -120,7 +120,10 @@ def _facts(row: pd.Series, window: Window) -> list[tuple[str, str]]:
             f"{count(row['months'], period)}, with a volatility of {row['volatility']:.1%} a "
             f"{period} and a largest drawdown of {row['max_drawdown']:.1%}"
         )
-        facts += [("Record", record), (f"Next {period}", f"a VaR of {row['forecast_var']:.1%}")]
+        facts += [
+            ("Record", record),
+            ("Forecast", f"{row['forecast_var']:.1%} at risk next {period}"),
+        ]
     return facts
 
 

@@ -125,7 +125,7 @@ def _ranking(rows: pd.DataFrame, window: Window) -> Table:
     layout: Layout = {
         "stress_var": (stressed, SHARE),
         "plain_var": (own, SHARE),
-        "forecast_var": (f"Next {period}", SHARE),
+        "forecast_var": ("Forecast", SHARE),
         "hidden_risk_ratio": ("HRR", "{:z.1f}"),
         "lead": ("Lead factor", None),
         "lead_move": ("Move", "{}"),
@@ -133,10 +133,10 @@ def _ranking(rows: pd.DataFrame, window: Window) -> Table:
         "status": ("Status", None),
     }
     remark = (
-        f"{stressed} is the largest figure from any factor, at the extremes of its history. Next "
-        f"{period} is a forecast for today's market. HRR, the Hidden Risk Ratio: {stressed} less "
-        "maximum drawdown, over volatility. The lead factor is the largest; or where that is weak, "
-        "the one that explains the fund best. "
+        f"{stressed} is the largest loss from any one factor, at the extremes of its history. "
+        f"Forecast is the risk of the next {period}, in today's market. HRR, the Hidden Risk "
+        f"Ratio: {stressed} less maximum drawdown, over volatility. The lead factor is the largest; "
+        "or where that is weak, the one that explains the fund best. "
     ) + status_meanings(" ".join(rows["status"].unique()), period)
     # The status is of the largest factor, so it names that where the row shows another.
     frame = rows.assign(
