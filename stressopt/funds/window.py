@@ -177,11 +177,11 @@ class Window:
             at = np.flatnonzero(tried == each)
             fit = curves.r_squared[at], curves.df[at], curves.periods[at]
             firm[at] = significant(*fit, method.degree, WEAK_ABOVE / each)
-        leaders, firm_leader = [], _best(curves, np.where(firm, totals, -np.inf), count)
+        leaders, firm_leader = [], best_factors(curves, np.where(firm, totals, -np.inf), count)
         for _ in range(RANKS):
-            leaders.append(_best(curves, totals, count))
+            leaders.append(best_factors(curves, totals, count))
             totals[curves.factor == leaders[-1][curves.fund]] = -np.inf
-        main = _best(curves, -curves.unexplained, count)
+        main = best_factors(curves, -curves.unexplained, count)
         return Stress(curves, tested, figures, np.column_stack(leaders), firm_leader, main)
 
     def figures(self, curves: Curves) -> Figures:
@@ -236,7 +236,7 @@ class Window:
         return loss
 
 
-def _best(curves: Curves, scores: Array, funds: int) -> Indices:
+def best_factors(curves: Curves, scores: Array, funds: int) -> Indices:
     """By fund, the factor of its curve with the highest score; -1 if none is above -inf."""
     highest, none = np.full(funds, -np.inf), np.iinfo(np.intp).max
     np.maximum.at(highest, curves.fund, scores)

@@ -93,6 +93,16 @@ def test_the_bands_hold_what_linear_funds_really_made_in_the_crises():
     assert (mix.crises["high"] - mix.crises["low"]).max() < 0.1
 
 
+def test_a_short_puts_band_in_a_crash_reaches_its_curve():
+    history = simulated.factors(4, months=420, calm=36)
+    history.loc["1987-10-31", "X0000"] = -0.22
+    puts = history["X0000"].clip(upper=0) + simulated.noise_funds(history, 1, 420).squeeze() / 10
+    screen = so.stress_var(puts.to_frame("puts"), history)
+    row = screen.crises.iloc[0]
+    assert row["low"] < screen.curve("puts")(-0.22) + puts.iloc[-36:].mean() < row["return"]
+    assert row["low"] < row["actual"] < row["high"]
+
+
 def test_a_crisis_is_blank_where_a_funds_factor_is_younger_and_absent_where_all_are():
     history = HISTORY.assign(X0000=HISTORY["X0000"].loc["2000":]).loc["1990":]
     mix = so.stress_var(FUNDS, history).portfolio({"Fund 0000": 1, "Fund 0001": 1})

@@ -9,6 +9,8 @@ from stressopt.funds.window import WEAK_ABOVE, Window
 SHARE = "{:z.1%}"
 HIDES = 1.5
 """Times a fund's own VaR. Funds of pure noise seldom reach it."""
+_NOTABLE = 0.1
+"""How far from 1 a regime multiplier is before a sentence would mislead without it."""
 _STATUS_MEANINGS = {
     "weak attribution": (
         f"the largest factor's p-value is above {WEAK_ABOVE} once adjusted for the number of "
@@ -73,9 +75,11 @@ def verdict(row: pd.Series, window: Window) -> str:
         return f"has no figure: {row['status']}"
     if row["ratio"] == 1:
         return f"has a {title} of {row['stress_var']:.1%} in one {period}, which is its own {kind}"
+    is_scaled = abs(row["regime"] - 1) > _NOTABLE
+    scaled = f" (scaled by {row['regime']:.2f} for its recent volatility)" if is_scaled else ""
     loses = (
         f"could lose {row['lead_figure']:.1%} in one {period} if {row['lead']} moves "
-        f"{row['lead_move']}, against its {own}"
+        f"{row['lead_move']}{scaled}, against its {own}"
     )
     if row["lead_is_largest"]:
         return loses + (", though that attribution is weak" if row["lead_is_weak"] else "")

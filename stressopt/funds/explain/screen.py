@@ -135,8 +135,8 @@ def _ranking(rows: pd.DataFrame, window: Window) -> Table:
     remark = (
         f"{stressed} is the largest loss from any one factor, at the extremes of its history. "
         f"Forecast is the risk of the next {period}, in today's market. HRR, the Hidden Risk "
-        f"Ratio: {stressed} less maximum drawdown, over volatility. The lead factor is the largest; "
-        "or where that is weak, the one that explains the fund best. "
+        f"Ratio: {stressed} less maximum drawdown, over volatility. The lead factor is the "
+        "largest; or where that is weak, the one that explains the fund best. "
     ) + status_meanings(" ".join(rows["status"].unique()), period)
     # The status is of the largest factor, so it names that where the row shows another.
     frame = rows.assign(

@@ -5,7 +5,8 @@ import pandas as pd
 
 from stressopt.base.arrays import Array, Mask, divide, norms, unit_rows
 from stressopt.funds.models import loess
-from stressopt.funds.window import Window
+from stressopt.funds.table import attribution, is_weak
+from stressopt.funds.window import Window, best_factors
 
 CRISES = {
     "October 1987": ("1987-10-01", "1987-10-31"),
@@ -52,13 +53,17 @@ def _replayed(window: Window, rows: Array) -> pd.DataFrame:
     moves = window.history.values[rows]
     known = np.isfinite(moves.sum(axis=0))
     steps = [loess.predict(window, np.where(known, each, np.nan)) for each in moves]
-    middle = np.prod([np.maximum(1 + step.fit.prediction, 0) for step in steps], axis=0) - 1
+    local = np.array([step.fit.prediction for step in steps])
+    curved = _along_curves(window, moves, known)
+    middle, second = (np.maximum(1 + each, 0).prod(axis=0) - 1 for each in (local, curved))
+    # LOESS is straight beyond the data, so the band must reach a curve whose losses steepen.
+    disagreement = np.nan_to_num(second - middle)
     halves = np.array([step.band(BAND)[1] - step.fit.prediction for step in steps])
     noise = np.array([divide(step.fit.residual_variance, step.fit.variance) for step in steps])
     # Noise is new in each period, but an error of estimation is much the same in all of them.
     estimation = (halves * np.sqrt(np.maximum(1 - noise, 0))).sum(axis=0)
     unexplained = halves * _turbulence(window, moves[:, known], known)[:, None]
-    half = np.sqrt(estimation**2 + (unexplained**2 * noise).sum(axis=0))
+    half = np.sqrt(estimation**2 + (unexplained**2 * noise).sum(axis=0) + disagreement**2)
 
     chosen, names = np.hstack([step.chosen for step in steps]), window.panel.factors.columns
     middle[_out_of_reach(window, known)] = np.nan
@@ -70,6 +75,16 @@ def _replayed(window: Window, rows: Array) -> pd.DataFrame:
         [tuple(names[at] for at in dict.fromkeys(row) if at >= 0) for row in chosen.tolist()],
     ]
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)), window.panel.funds.columns)
+
+
+def _along_curves(window: Window, moves: Array, known: Mask) -> Array:
+    """(period, fund) returns from the `known` factor that explains each best; NaN if it is weak."""
+    curves = window.stress.curves.only(known[window.stress.curves.factor])
+    driver = best_factors(curves, -curves.unexplained, len(window.count))
+    driver[is_weak(attribution(window, driver))] = -1
+    curves, returns = window.stress.curves_of(driver), np.full((len(moves), len(driver)), np.nan)
+    returns[:, curves.fund] = curves.at(moves[:, curves.factor], window.method.extrapolation)
+    return returns + window.mean
 
 
 def _out_of_reach(window: Window, known: Mask) -> Mask:
