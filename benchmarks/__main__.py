@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, books, funds, peers, proofs, regions, scaling, smiles
+from benchmarks import accuracy, books, commands, funds, peers, proofs, regions, scaling, smiles
 
 BENCHMARKS = {
     "delta-gamma": books.delta_gamma,
@@ -12,7 +12,7 @@ BENCHMARKS = {
     "american": books.american_options,
     "reverse": peers.reverse_stress,
     "funds": funds.screening,
-    "start-up": scaling.start_up,
+    "commands": commands.whole_commands,
     "ten-times": scaling.ten_times_the_size,
     "files": scaling.reading_files,
     "workers": scaling.two_workers,

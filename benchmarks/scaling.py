@@ -1,4 +1,4 @@
-"""Start-up, growth with size, and workers."""
+"""Growth with size, and workers."""
 
 import compileall
 import resource
@@ -15,28 +15,6 @@ from benchmarks.books import stress
 from benchmarks.measuring import fastest, timed
 from tests.support import funds
 from tests.support.books import hedged_book, hedged_positions
-
-
-def start_up():
-    # An installed package is compiled, as the baseline is; a checkout may not be.
-    compileall.compile_dir(Path(so.__file__).parent, quiet=1)
-    commands = (
-        ["-c", "import pandas, scipy.optimize"],
-        ["-c", "import stressopt"],
-        ["-m", "stressopt", "--help"],
-    )
-    runs = (
-        lambda words=words: subprocess.run(
-            [sys.executable, *words], check=True, capture_output=True
-        )
-        for words in commands
-    )
-    baseline, library, help_text = fastest(*runs, rounds=10)
-    yield (
-        f"import stressopt: {library:.2f} s, {library / baseline:.2f} times pandas and "
-        "scipy.optimize"
-    )
-    yield f"stressopt --help: {help_text:.2f} s, {help_text / baseline:.2f} times"
 
 
 def time_and_memory(what, size):

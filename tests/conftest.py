@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 # Test workers already fill the cores, and linear algebra threads would only fight over them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pandas as pd
 import pytest

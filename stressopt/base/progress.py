@@ -2,13 +2,19 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import numpy as np
+
+from stressopt.base.arrays import Array, Batched
+
 _QUIET_SECONDS = 2.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 _SECONDS_BETWEEN_REDRAWS = 0.2
+_LONG_SECONDS = 120.0
 
 
 class _Display:
@@ -51,7 +57,8 @@ def show_progress() -> Iterator[None]:
     """Within this block, report on standard error any work that takes over two seconds.
 
     On a terminal one line is redrawn, and cleared at the end. In a log a line is added every ten
-    seconds. Outside such a block the library prints nothing.
+    seconds. Outside such a block the library prints nothing, and only warns if a slow model is
+    about to take minutes.
 
     Returns
     -------
@@ -87,3 +94,23 @@ def report(text: str) -> None:
     """Report how work stands, where it is not a matter of counting."""
     if display := _display.get():
         display.show(text)
+
+
+def foreseen(price: Batched, rows: Array, calls: int) -> Array:
+    """`price` of the first few `rows` of a run, with a notice if all its `calls` will take long."""
+    parts, seconds = [], []
+    for some in np.split(rows, [1, 2]):  # the first call warms up, and the second shows overhead
+        started = time.perf_counter()
+        parts.append(price(some))
+        seconds.append(time.perf_counter() - started)
+    if (total := calls * (seconds[2] - seconds[1]) / max(len(rows) - 3, 1)) > _LONG_SECONDS:
+        span = f"{total / 60:.0f} minutes" if total < 7200 else f"{total / 3600:,.0f} hours"
+        notice = (
+            f"This run will call the pricer about {float(f'{calls:.1g}'):,.0f} times, which at its "
+            f"pace takes {span}. A budget, on a function or command that takes one, limits that."
+        )
+        if _display.get():
+            print(notice, file=sys.stderr, flush=True)
+        else:
+            warnings.warn(notice, stacklevel=2)
+    return np.concatenate(parts)

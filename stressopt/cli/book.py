@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from stressopt.base import checks
 from stressopt.cli.case import Book, CaseOptions, RegionOptions, SearchOptions, VarCaseOptions
 from stressopt.cli.moves import Move
-from stressopt.cli.options import Jobs, Repeated, flag, number
+from stressopt.cli.options import Budget, Jobs, Repeated, flag, number
 from stressopt.display.explained import explain
 from stressopt.errors import InputError
 from stressopt.factors.distribution import history_of
@@ -84,6 +84,16 @@ def worst(
     extras.add_realism(answer, result, search.keeps_to_record)
     extras.add_delta_gamma(answer, model, result)
     extras.add_limit(answer, "the worst loss", result.loss, most, result.bound)
+    extras.add_overrun(
+        answer,
+        search.budget,
+        samples=samples,
+        sensitivities=sensitivities,
+        diversification=diversification,
+        var=var,
+        compare=compare,
+        compare_distributions=compare_distributions,
+    )
     shared: dict[str, Any] = {"views": views, "seed": search.seed, "n_jobs": search.jobs}
     if components:
         extras.add_components(answer, market, result.scenario)
@@ -155,6 +165,7 @@ def reverse(
         answer.main = alternatives_to(result, count, min_likelihood, variance_explained, rescale)
     extras.add_assumptions(answer, result, better_assumptions(model, market, known), search.seed)
     extras.add_probability(answer, result, samples, search.seed)
+    extras.add_overrun(answer, search.budget, samples=samples, scenarios=answer.main is not result)
     if components:
         extras.add_components(answer, market, result.scenario)
     return answer
@@ -173,12 +184,16 @@ def var(
     samples: Annotated[int | None, flag(None, "Draws, for other distributions.", "N")] = None,
     seed: Annotated[int, flag(None, "Of every random step.", "N")] = 0,
     jobs: Jobs = None,
+    budget: Budget = None,
 ) -> Answer:
     """Find the Value at Risk and the expected shortfall, with the scenario behind them."""
     most, ((model,), market, *_) = _limit(limit), case.load(inputs, book)
-    risk = value_at_risk(model, market, alpha, samples=samples, seed=seed, n_jobs=jobs)
+    risk = value_at_risk(
+        model, market, alpha, samples=samples, seed=seed, n_jobs=jobs, budget=budget
+    )
     answer = Answer(risk)
-    if history and (past := history_of(market)) and past.dated:
+    extras.add_overrun(answer, budget, backtest=backtest)
+    if history and not budget and (past := history_of(market)) and past.dated:
         episodes = worst_episodes(model, market, history, n_jobs=jobs)
         extras.add_episodes(answer, episodes, risk.context.setting, as_main_table=False)
     if backtest:
@@ -262,6 +277,7 @@ def hedge(
     ] = None,
     seed: Annotated[int, flag(None, "Of every random step.", "N")] = 0,
     jobs: Jobs = None,
+    budget: Budget = None,
 ) -> Answer:
     """Find the quantities of candidate instruments that lower the worst loss most."""
     offered = read_candidates(inputs, candidates, case.pricing)
@@ -275,6 +291,7 @@ def hedge(
         costs=offered.costs,
         seed=seed,
         n_jobs=jobs,
+        budget=budget,
         **region.keywords,
     )
     return Answer(found)

@@ -9,7 +9,7 @@ import typer
 
 from stressopt.base.labels import listing
 from stressopt.cli.moves import Move, as_views, implied_shocks
-from stressopt.cli.options import Jobs, Repeated, flag, number, pairs
+from stressopt.cli.options import Budget, Jobs, Repeated, flag, number, pairs
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
 from stressopt.io.books import read_book
@@ -224,7 +224,7 @@ class SearchOptions:
         ),
     ] = None
     method: Annotated[str, flag(_SEARCH, f"{', '.join(SOLVERS)}.", "NAME")] = "auto"
-    budget: Annotated[int | None, flag(_SEARCH, "The most calls of a slow pricer.", "N")] = None
+    budget: Budget = None
     gap: Annotated[
         str | None, flag(_SEARCH, "Prove the answer to within this share, such as 1%.", "SHARE")
     ] = None

@@ -86,4 +86,5 @@ class Reading:
         return Inputs(settings, rename)
 
 
+Budget = Annotated[int | None, flag("Search", "The most calls of a slow pricer.", "N")]
 Jobs = Annotated[int | None, flag(None, "Worker processes; -1 for every core.", "N")]

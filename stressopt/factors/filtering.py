@@ -40,7 +40,9 @@ def filtered(changes: Array, rows: int) -> Filtered:
     steps = np.where(is_constant, 0.0, changes / before)
 
     known = (~np.isnan(steps[:, ~is_constant])).mean(axis=1) if (~is_constant).any() else np.ones(1)
-    first = max(np.argmax(known > 0), min(np.argmax(known >= _MOSTLY_KNOWN), len(steps) - _ENOUGH_ROWS))
+    first = max(
+        np.argmax(known > 0), min(np.argmax(known >= _MOSTLY_KNOWN), len(steps) - _ENOUGH_ROWS)
+    )
     changes, before, steps = changes[first:], before[first:], steps[first:]
     complete = _completed(steps)
     moves = _sums(changes, rows) / before[: len(before) - rows + 1]

@@ -10,7 +10,6 @@ from stressopt.base.arrays import Array, norms, unit_rows
 from stressopt.errors import InputError
 
 
-
 @dataclass(frozen=True)
 class Law:
     """Student's t with `df` degrees of freedom, which is the normal law if `df` is infinite."""

@@ -19,6 +19,7 @@ class Description:
     independent between holdings, and one and the same wherever a holding appears twice.
     `weighs_by_exposure` is the default of `rescale` in `diverse_scenarios`. `units` are for factors
     that are spoken in a way of their own. `smiles` draw an underlying's smile in a scenario.
+    The steps of a model that `is_fitted` are part of its error, and no feature of the book.
     """
 
     shocks: Mapping[str, str] = field(default_factory=dict)
@@ -28,6 +29,7 @@ class Description:
     notes: tuple[str, ...] = ()
     residuals: Mapping[str, float] = field(default_factory=dict)
     weighs_by_exposure: bool = False
+    is_fitted: bool = False
     currency: str | None = None
     volatilities: frozenset[str] = frozenset()
     units: Mapping[str, Unit] = field(default_factory=dict)

@@ -21,6 +21,7 @@ from stressopt.pnl.model import (
     describe,
     greeks_of,
     has_gradient,
+    has_parts,
     has_positions,
     hints_of,
     slopes_of,
@@ -155,7 +156,7 @@ class Embedded(PnLModel):
             )
             lower, upper = map(self._narrow, edges)
             stencil = Stencil(self._select(stencil.steps), lower, upper, stencil.central)
-        if type(self.model).pnl_and_gradient is PnLModel.pnl_and_gradient:
+        if not (self._has_gradient() or has_parts(self.model)):
             values, slopes = stencil.differentiate(self._own_pnl, own)
         else:
             pair = guard.call(lambda rows: slopes_of(self.model, rows, stencil), names, own)
@@ -165,8 +166,7 @@ class Embedded(PnLModel):
         return self.weight * values, self._widen(self.weight * slopes)
 
     def _own_pnl(self, own: Array) -> Array:
-        values = guard.call(self.model.pnl, self._own_factors, own)
-        return guard.checked_values(values, self._own_factors, own)
+        return guard.values(self.model.pnl, self._own_factors, own)
 
     def _select(self, x: Array) -> Array:
         return _gather(np.asarray(x, dtype=float), self._inwards, len(self._moving))

@@ -1,15 +1,29 @@
 """Calls to a model that cannot fail quietly: a fault comes back with the scenario behind it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
 
-from stressopt.base.arrays import Array
+from stressopt.base.arrays import Array, Batched
 from stressopt.base.labels import listing
 from stressopt.errors import ModelError
 
 Outcome = TypeVar("Outcome")
+_lenient = ContextVar("lenient", default=False)
+is_lenient = _lenient.get
+_BOUNDS = "If the model does not hold there, keep the search away with bounds."
+
+
+def leniently(pnl: Batched, x: Array) -> Array:
+    """`pnl`, with NaN for each scenario in which the model fails."""
+    token = _lenient.set(True)
+    try:
+        return pnl(x)
+    finally:
+        _lenient.reset(token)
 
 
 def fault_at(factors: Sequence[str], x: Array, what: str) -> ModelError:
@@ -34,8 +48,24 @@ def call(function: Callable[[Array], Outcome], factors: Sequence[str], x: Array)
             raise raised_at(factors, culprit, error) from error
         raise ModelError(
             f"The model raised {type(error).__name__} ({error}) on {len(x)} scenarios at once, "
-            "but not on fewer. If it prices one at a time, use Function(..., vectorized=False)."
+            "but not on fewer. If it fails now and then, use Function(..., retries=2); if it "
+            "prices one at a time, Function(..., vectorized=False)."
         ) from error
+
+
+def values(pnl: Batched, factors: Sequence[str], x: Array) -> Array:
+    """The checked P&L of each scenario."""
+    if not is_lenient():
+        return checked_values(call(pnl, factors, x), factors, x)
+    try:
+        found = numbers(pnl(x.copy()), (len(x),), "a P&L")
+    except MemoryError:
+        raise
+    except Exception:
+        if len(x) == 1:
+            return np.array([np.nan])
+        return np.concatenate([values(pnl, factors, half) for half in np.array_split(x, 2)])
+    return np.where(np.isfinite(found), found, np.nan)
 
 
 def _failing_row(function: Callable[[Array], object], x: Array) -> Array | None:
@@ -64,21 +94,33 @@ def checked_slopes(pair: object, factors: Sequence[str], x: Array) -> tuple[Arra
     return checked_values(pair[0], factors, x), _checked(pair[1], x.shape, "a gradient", factors, x)
 
 
-def _checked(
-    result: object, shape: tuple[int, ...], what: str, factors: Sequence[str], x: Array
-) -> Array:
+def numbers(result: object, shape: tuple[int, ...], what: str) -> Array:
     array = np.asarray(result)
     if array.dtype.kind not in "fiu":
         raise ModelError(f"The model returned {what} that is not real numbers: {result!r:.80}.")
     if array.shape != shape:
         raise ModelError(
-            f"The model returned {what} of shape {array.shape} for {len(x)} scenarios; "
+            f"The model returned {what} of shape {array.shape} for {shape[0]} scenarios; "
             f"it must have shape {shape}."
         )
-    if not np.isfinite(array).all():
-        culprit = x[np.argwhere(~np.isfinite(array))[0, 0]]
-        error = fault_at(factors, culprit, f"returned {what} that is NaN or infinite")
-        raise ModelError(
-            f"{error} Make it finite there, or keep the search away with bounds.", error.scenario
-        )
     return array.astype(float)
+
+
+def _checked(
+    result: object, shape: tuple[int, ...], what: str, factors: Sequence[str], x: Array
+) -> Array:
+    if not np.isfinite(array := numbers(result, shape, what)).all():
+        culprit = x[np.argwhere(~np.isfinite(array))[0, 0]]
+        raise fault_at(factors, culprit, f"returned {what} that is NaN or infinite")
+    return array
+
+
+@contextmanager
+def advising_bounds() -> Iterator[None]:
+    """For the functions that take bounds, which can keep a search away from a fault."""
+    try:
+        yield
+    except ModelError as error:
+        if error.scenario is not None and _BOUNDS not in str(error):
+            error.args = (f"{error} {_BOUNDS}",)
+        raise

@@ -364,6 +364,11 @@ def has_gradient(model: PnLModel) -> bool:
     return model._has_gradient()
 
 
+def has_parts(model: PnLModel) -> bool:
+    """Whether it wraps other models, and so takes differences only in those that need them."""
+    return type(model)._slopes is not PnLModel._slopes
+
+
 def slopes_of(model: PnLModel, x: Array, stencil: Stencil) -> tuple[Array, Array]:
     """`pnl_and_gradient`, where any differences take steps that suit each factor's unit."""
     return model._slopes(x, stencil)

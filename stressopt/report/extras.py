@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base.arrays import divide
+from stressopt.base.labels import listing
 from stressopt.display.explanation import Layout, Table
 from stressopt.display.formats import amount, percent, signed
 from stressopt.errors import InputError, ModelError
@@ -81,6 +82,12 @@ def add_realism(answer: Answer, result: StressResult, within_record: bool) -> No
             "a likelier scenario, use `stressopt var`"
             f"{record * (share is not None and not within_record)}."
         )
+
+
+def add_overrun(answer: Answer, budget: int | None, **asked: object) -> None:
+    flags = [f"--{name.replace('_', '-')}" for name, given in asked.items() if given]
+    if budget and flags:
+        answer.notes.append(f"The budget covers the main answer. {listing(flags)} took more calls.")
 
 
 def add_limit(

@@ -11,6 +11,7 @@ from stressopt.solvers import verify
 from stressopt.solvers.bounds import semidefinite
 from stressopt.solvers.problem import Finding, Problem, Solver
 from stressopt.solvers.registry import Method, choose
+from stressopt.solvers.rough import noise, steps
 from stressopt.solvers.search.multistart import most_likely
 
 
@@ -26,9 +27,9 @@ def solve(problem: Problem, method: Method = "auto") -> Solution:
     solver = choose(problem, method)
     finding = _trivial(problem)
     if finding is None:
-        if not (problem.objective.quadratic or problem.budget or callable(method)):
-            verify.gradient(problem)
-        finding = solver.solve(problem)
+        problem, solver, is_unknown = _prepared(problem, method)
+        finding = steps.solve(problem, solver.solve) if is_unknown else solver.solve(problem)
+        finding = finding._replace(noise=finding.noise or problem.noise)
     finding, pnl = verify.points(problem, finding, solver.name)
     if not finding.certified:
         relaxed = semidefinite.bound(problem, finding.points[0])
@@ -38,23 +39,40 @@ def solve(problem: Problem, method: Method = "auto") -> Solution:
     return Solution(finding, pnl, solver)
 
 
-def frontier(problem: Problem, radii: Array, method: Method = "auto") -> tuple[Array, Array]:
-    """The worst point at each radius, and its P&L."""
-    points = np.tile(problem.origin, (len(radii), 1))
-    solvable = np.flatnonzero((radii > norms(problem.origin)) & (problem.dimension > 0))
-    at_once = choose(problem, method).frontier
-    if at_once and len(solvable):
-        points[solvable] = at_once(problem, radii[solvable])
-        return points, verify.repriced(problem, points)
+def _prepared(problem: Problem, method: Method) -> tuple[Problem, Solver, bool]:
+    """The problem with any noise measured, its solver, and whether to look for steps."""
+    if problem.objective.quadratic or problem.budget or callable(method):
+        return problem, choose(problem, method), False
+    if is_opaque := problem.objective.is_opaque():
+        problem = replace(problem, noise=noise.measure(problem))
+    if not problem.noise:
+        verify.gradient(problem)
+    return problem, choose(problem, method), is_opaque and not problem.noise
+
+
+def frontier(problem: Problem, radii: Array, method: Method = "auto") -> Solution:
+    """The worst point at each radius, in their order."""
+    points, pnl = np.tile(problem.origin, (len(radii), 1)), np.zeros(len(radii))
+    solvable = (radii > norms(problem.origin)) & (problem.dimension > 0)
+    solver, found = choose(problem, method), Finding(points)
+    if not solvable.all():
+        pnl[~solvable] = problem.pnl(problem.origin[None])
+    if solver.frontier and solvable.any():
+        found = solver.frontier(problem, radii[solvable])
+        points[solvable] = found.points
+        pnl[solvable] = verify.repriced(problem, found.points) if found.pnl is None else found.pnl
+        return Solution(found._replace(points=points), pnl, solver)
     known = problem.starts
-    for index in solvable[np.argsort(radii[solvable])]:
+    for index in np.flatnonzero(solvable)[np.argsort(radii[solvable])]:
         # Starting from the smaller region's optima keeps the frontier from ever falling.
         inside = replace(problem.worst_within(radii[index]), starts=known)
-        found = solve(inside, method).finding.points
-        points[index] = found[0]
-        known = found if problem.starts is None else np.vstack([found, problem.starts])
-        progress.advance("Radii", total=len(solvable))
-    return points, problem.pnl(points)
+        found, values, _ = solve(inside, method)
+        points[index], pnl[index] = found.points[0], values[0]
+        known = (
+            found.points if problem.starts is None else np.vstack([found.points, problem.starts])
+        )
+        progress.advance("Radii", total=int(solvable.sum()))
+    return Solution(found._replace(points=points), pnl, solver)
 
 
 def _why_unproved(problem: Problem, solver: Solver) -> str:

@@ -14,6 +14,7 @@ from stressopt.solvers.region import Ball, LinearConstraints
 
 FEASIBLE = 1e-7
 """The largest `Problem.violation` of a point that counts as allowed."""
+ON_REQUEST = "with gap= in value_in_stress and reverse_stress, or --gap in worst and reverse"
 _FARTHEST = 50  # standard deviations: beyond what even fat tails allow
 
 
@@ -57,7 +58,8 @@ class Objective:
     `smooth` is True where the gradient is the model's own. `guide` gives a cheaper objective
     that is good enough to steer by, within a radius. `gross` gives the size of the P&L before
     positions offset each other, which is what rounding is relative to. `additive` gives the P&L
-    as a sum of small terms, or else the reason why it is none.
+    as a sum of small terms, or else the reason why it is none. A model that `is_opaque` shows
+    nothing of how it is built, so it may have steps or noise.
     """
 
     pnl: Batched
@@ -67,6 +69,7 @@ class Objective:
     guide: Callable[[float], "Objective"] | None = None
     gross: Callable[[], float] = float
     additive: Callable[[], Additive | str] = _opaque
+    is_opaque: Callable[[], bool] = bool
 
     def within(self, radius: float) -> "Objective":
         return self.guide(radius) if self.guide else self
@@ -116,6 +119,8 @@ class Problem:
         Of random steps; the most calls of the model; and points that are worth trying.
     gap, proves
         How near a bound was asked to come; and whether to look for one by branching at all.
+    noise
+        The standard deviation of a scenario's P&L from one call to the next.
 
     Examples
     --------
@@ -140,6 +145,7 @@ class Problem:
     starts: Array | None = None
     gap: float | None = None
     proves: bool = True
+    noise: float = 0.0
 
     @property
     def dimension(self) -> int:
@@ -204,6 +210,12 @@ class Problem:
     def reaches(self, pnl: Array) -> Mask:
         return self.shortfall(pnl) <= FEASIBLE
 
+    @property
+    def reach(self) -> float:
+        """The radius; or for reverse stress about the 99% region's, where most answers lie."""
+        typical = 1.5 + float(np.sqrt(self.dimension)) + length(self.origin)
+        return self.radius if self.loss is None else typical
+
     def ball(self, radius: float | None = None) -> Ball:
         radius = self.radius if radius is None else radius
         return Ball(
@@ -232,7 +244,9 @@ class Finding(NamedTuple):
 
     `bound` is what no point can beat: a P&L for the worst loss, a length for reverse stress.
     It `is_estimate` if it rests on numerical estimates of curvature. `unproved` says why there
-    is no bound, or why it is looser than was asked.
+    is no bound, or why it is looser than was asked. `pnl` is the model's own at the points,
+    where calls are too dear or too noisy to repeat. `noise` and `has_steps` say what the P&L
+    turned out to be like.
     """
 
     points: Array
@@ -241,6 +255,9 @@ class Finding(NamedTuple):
     notes: tuple[str, ...] = ()
     is_estimate: bool = False
     unproved: str = ""
+    pnl: Array | None = None
+    noise: float = 0.0
+    has_steps: bool = False
 
 
 @dataclass(frozen=True)
@@ -257,4 +274,4 @@ class Solver:
     applies: Callable[[Problem], bool]
     solve: Callable[[Problem], Finding]
     keeps_to_budget: bool = False
-    frontier: Callable[[Problem, Array], Array] | None = None
+    frontier: Callable[[Problem, Array], Finding] | None = None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressopt.base.arrays import Array, length, norms, tie_breaker, unit_rows
+from stressopt.base.arrays import Array, Mask, length, norms, tie_breaker, unit_rows
 from stressopt.errors import ModelError, SolverError
 from stressopt.solvers.problem import FEASIBLE, Finding, Problem
 
@@ -10,21 +10,24 @@ _CLOSED_GAP = 1e-6  # of the answer; a bound this near proves it
 _CONTRADICTION = 1e-4  # a bound that is beaten by more was not just rounded
 _FORM_PROBES, _FORM_TOLERANCE = 4, 1e-5
 # A gradient is wrong if most probes miss by this share of its size; one or two may be on kinks.
-_GRADIENT_PROBES, _GRADIENT_STEP, _GRADIENT_TOLERANCE = 5, 1e-4, 0.01
+_GRADIENT_PROBES, _GRADIENT_TOLERANCE = 5, 0.01
+_GRADIENT_STEPS = (1e-4, 1e-2, 0.2)  # single precision needs the wider ones
+_NUDGES = (1e-12, 1e-8, 1e-5, 1e-4, 1e-3)  # of the distance
 
 
 def points(problem: Problem, finding: Finding, method: str) -> tuple[Finding, Array]:
     """The finding's allowed points in order of merit, and the model's own P&L at each."""
-    kept = finding.points[np.isfinite(finding.points).all(axis=1)]
-    kept = kept[problem.violation(kept) <= FEASIBLE * (1 + norms(kept))]
+    rows = np.flatnonzero(np.isfinite(finding.points).all(axis=1))
+    rows = rows[_is_allowed(problem, finding.points[rows])]
+    kept = finding.points[rows]
     if len(kept):
-        pnl = repriced(problem, kept)
+        pnl = repriced(problem, kept) if finding.pnl is None else finding.pnl[rows]
         if problem.loss is not None:
-            kept, pnl = kept[problem.reaches(pnl)], pnl[problem.reaches(pnl)]
+            kept, pnl = _reaching(problem, kept, pnl)
     if not len(kept):
         raise SolverError(
             f"The {method} method returned no scenario that meets the constraints. "
-            "Try another method, and check the model with check_model."
+            "Check the model with check_model."
         )
     merit = pnl if problem.loss is None else problem.negative_log_density(kept)
     # Mirror images tie up to rounding, so the side that they lie on decides their order.
@@ -32,6 +35,20 @@ def points(problem: Problem, finding: Finding, method: str) -> tuple[Finding, Ar
     order = np.lexsort([kept @ tie_breaker(problem.dimension), np.where(tied, merit.min(), merit)])
     certified = finding.certified and np.array_equal(kept[0], finding.points[0])
     return finding._replace(points=kept[order], certified=certified), pnl[order]
+
+
+def _is_allowed(problem: Problem, z: Array) -> Mask:
+    return problem.violation(z) <= FEASIBLE * (1 + norms(z))
+
+
+def _reaching(problem: Problem, z: Array, pnl: Array) -> tuple[Array, Array]:
+    """Rounding can put a point on the wrong side of a jump, so one that falls short is nudged."""
+    for nudge in _NUDGES:
+        moved = problem.origin + (1 + nudge) * (z - problem.origin)
+        if (short := ~problem.reaches(pnl) & _is_allowed(problem, moved)).any():
+            z, pnl = np.where(short[:, None], moved, z), pnl.copy()
+            pnl[short] = problem.pnl(z[short])
+    return z[problem.reaches(pnl)], pnl[problem.reaches(pnl)]
 
 
 def bound(problem: Problem, finding: Finding, pnl: float, other: float | None) -> Finding:
@@ -79,15 +96,16 @@ def gradient(problem: Problem) -> None:
     size, shape = 0.5 * min(problem.radius, 1.0), (2, _GRADIENT_PROBES, problem.dimension)
     z, ways = np.random.default_rng(0).uniform(-size, size, shape) / np.sqrt(problem.dimension)
     values, slopes = problem.pnl_and_gradient(z)
-    steps = _GRADIENT_STEP * ways
-    up, down = np.split(problem.pnl(np.vstack([z + steps, z - steps])), 2)
-    miss = np.abs((up - down) / (2 * _GRADIENT_STEP) - np.sum(slopes * ways, axis=1))
     allowed = _GRADIENT_TOLERANCE * norms(slopes).max() * norms(ways) + 1e-7 * np.abs(values).max()
-    if (miss > allowed).mean() > 0.5 and np.abs(up - down).max() > 1e-9:
-        raise ModelError(
-            "The model's gradient disagrees with differences of its pnl. Correct "
-            "pnl_and_gradient, or remove it; check_model shows which factor is wrong."
-        )
+    for step in _GRADIENT_STEPS:
+        up, down = np.split(problem.pnl(np.vstack([z + step * ways, z - step * ways])), 2)
+        miss = np.abs((up - down) / (2 * step) - np.sum(slopes * ways, axis=1))
+        if (miss > allowed).mean() <= 0.5 or np.abs(up - down).max() <= 1e-9:
+            return
+    raise ModelError(
+        "The model's gradient disagrees with differences of its pnl. Correct the gradient, or "
+        "remove it; check_model shows which factor is wrong."
+    )
 
 
 def _rounding(problem: Problem, z: Array) -> float:

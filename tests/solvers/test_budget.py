@@ -1,7 +1,10 @@
+from functools import partial
+
 import pytest
 
 import stressopt as so
 from tests.support.books import hedged_book
+from tests.support.pricers import Counted, function, noisy, normal, smooth
 
 
 def counted(book):
@@ -44,3 +47,72 @@ def test_bounds_hold_and_a_tiny_budget_is_refused():
     )
     with pytest.raises(so.InputError, match="at least"):
         so.value_in_stress(book, market, budget=10)
+
+
+def spending(size, seed):
+    market, price = normal(size, 0.3), Counted(smooth(size, seed))
+    return function(price.f, market), function(price, market), market, price
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_probability_under_a_budget(seed):
+    free, model, market, price = spending(4, seed)
+    loss = 0.9 * so.value_in_stress(free, market).loss
+    found = so.loss_probability(model, market, loss, budget=1500)
+    right = so.loss_probability(free, market, loss).probability
+    assert found.probability == pytest.approx(right, rel=0.15)
+    assert abs(found.probability - right) < 4 * found.standard_error + 0.03 * right
+    assert price.calls <= 1500
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_var_under_a_budget(seed):
+    free, model, market, price = spending(5, seed)
+    found = so.value_at_risk(model, market, samples=10_000, budget=500)
+    right = so.value_at_risk(free, market, samples=10_000)
+    assert found.total == pytest.approx(right.total, rel=0.005)
+    assert found.expected_shortfall == pytest.approx(right.expected_shortfall, rel=0.005)
+    assert -free.revalue(found.scenario) >= found.expected_shortfall
+    assert "budget" in found.summary()
+    assert found.to_dict()["var"] == found.total
+    assert price.calls <= 500
+    with pytest.raises(so.InputError, match="give at least"):
+        so.value_at_risk(model, market, budget=30)
+
+
+def test_a_frontier_under_a_budget():
+    free, model, market, price = spending(4, 1)
+    found, right = so.loss_frontier(model, market, budget=600), so.loss_frontier(free, market)
+    assert found["loss"].to_numpy() == pytest.approx(right["loss"].to_numpy(), rel=0.02)
+    assert (found["distance"] <= found.index * (1 + 1e-7)).all()
+    assert price.calls <= 600
+
+
+@pytest.mark.parametrize(("budget", "noise"), [(600, 0), (None, 0.005)])
+def test_a_hedge_of_a_slow_or_noisy_pricer(budget, noise):
+    free, _, market, _ = spending(4, 2)
+    shocks = dict(free.shocks)
+    futures = {name: so.Linear({name: 1e5}, shocks={name: shocks[name]}) for name in shocks}
+    right = so.hedge(free, market, futures)
+    price = Counted(noisy(free.pnl, noise * right.after.loss, 0))
+    found = so.hedge(function(price, market), market, futures, budget=budget)
+    hedged = free + sum(units * futures[name] for name, units in found.quantities.items())
+    true = so.value_in_stress(hedged, market).loss
+    assert true == pytest.approx(right.after.loss, rel=0.03)
+    assert found.after.loss == pytest.approx(true, rel=0.02)
+    assert found.before.loss == pytest.approx(right.before.loss, rel=0.02)
+    assert found.to_dict()["quantities"]
+    assert budget is None or price.calls <= budget
+
+
+@pytest.mark.parametrize("loss", [None, 2e6])
+def test_explaining_a_result_stays_within_its_budget(loss):
+    _, model, market, price = spending(3, 0)
+    whole = model + so.Linear({"F00": 1.0}, shocks={"F00": "absolute"})
+    ask = partial(so.reverse_stress, loss=loss) if loss else so.value_in_stress
+    result = ask(whole, market, budget=150, bounds={"F01": (-3, 3)})
+    assert result.summary()
+    assert result.to_dict()["contributions"]
+    assert "budget" in result._repr_html_()
+    assert result.plot().data
+    assert price.calls <= 150

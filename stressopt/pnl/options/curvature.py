@@ -91,7 +91,7 @@ class _Box:
         self._cash = (self._currency + discount).exp(cash)
         now = np.log(asset) - np.log(np.maximum(cash, 1e-300))
         self._m = m = (spot + discount.scaled(terms.on_future - 1)).shifted(now)
-        if ledger.pricer is pricers.PAYOFF:
+        if ledger.pricer == pricers.PAYOFF:
             paid = m.scaled(sign)
             self._n1 = self._n2 = _Interval(
                 1.0 * (paid.low >= -_ON_THE_EDGE), 1.0 * (paid.high > _ON_THE_EDGE)
@@ -116,7 +116,7 @@ class _Box:
         if c.any():
             total += self._n2.times(self._cash).scaled(-terms.sign * c**2)
             total += self._currency.exp().scaled(-self._ledger.entry * currency**2)
-        if self._ledger.pricer is pricers.PAYOFF:
+        if self._ledger.pricer == pricers.PAYOFF:
             # A kink sags no more than a curvature of twice its jump in slope over the width.
             inside = (self._m.low < -_ON_THE_EDGE) & (self._m.high > _ON_THE_EDGE)
             jump = inside * self._cash.high * np.abs(a - c)
@@ -126,7 +126,7 @@ class _Box:
             cubed = _Interval(self._deviation.low**3, self._deviation.high**3)
             shape += self._deviation.scaled(w * (a + c + w)) + cubed.scaled(-(w**2) / 4)
         convexity = shape.times(self._density)
-        if self._ledger.pricer is pricers.AMERICAN:
+        if self._ledger.pricer == pricers.AMERICAN:
             return self._with_premium(total, convexity, (a, c, w, rate), width)
         return total + convexity
 

@@ -157,7 +157,7 @@ def on_all_cores(work: Callable[..., Outcome], tasks: Sequence[object], size: in
 
 def hessian_at_rest(ledger: Ledger, width: int) -> Array:
     """From differences of each contract's slopes in its drivers."""
-    if ledger.pricer is PAYOFF:
+    if ledger.pricer == PAYOFF:
         # A payoff in the money is stock less cash. Differences of that cannot straddle its kink.
         sign, spot, strike = ledger.terms[:3]
         stock = ledger.terms._replace(sign=np.abs(sign), strike=0 * strike)

@@ -101,7 +101,7 @@ class Revaluation(PnLModel):
                 found = np.array([np.log(own.strike / own.spot), ledger.units[rows] * own.strike])
                 name = self.factors[column]
                 kinks[name] = np.hstack([kinks.get(name, found[:, :0]), found])
-        is_estimate = any(each.pricer is pricers.AMERICAN for each in self.ledgers)
+        is_estimate = any(each.pricer == pricers.AMERICAN for each in self.ledgers)
         return Hints(sum(each.cost for each in self.ledgers), kinks, is_estimate)
 
     def _checked(self, x: Array) -> Array:

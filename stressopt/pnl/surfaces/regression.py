@@ -1,7 +1,7 @@
 """A P&L surface by regression: a cross-validated polynomial, or any scikit-learn regressor."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.arrays import Array, blocks
+from stressopt.base.arrays import Array, blocks, norms
 from stressopt.base.quadratic import Quadratic
 from stressopt.errors import InputError
 from stressopt.pnl.surfaces.surface import Sample, Surface
@@ -20,6 +20,9 @@ _PENALTIES = 10.0 ** np.arange(-10, 4)
 _WORTH_A_DEGREE = 0.97
 _MOST_BLENDED, _BLEND_WITHIN = 4, 2.0
 _LARGEST_PROBED = 60
+# A surface is flat if going this much further loses a small share of what coming this far did.
+_FURTHER, _FLAT = 1.4, 0.3
+_ENOUGH_BEYOND = 0.15  # with this share of the data as far out, the P&L itself may be flat
 
 
 class RegressionSurface(Surface):
@@ -120,6 +123,19 @@ class RegressionSurface(Surface):
 
     def pnl(self, x: Array) -> Array:
         return self._predict(np.asarray(x, dtype=float))
+
+    def cautions(self, x: Array) -> Sequence[str]:
+        """Trees repeat their last leaf's mean where the data thin out, however the P&L goes on."""
+        sample = self._sample
+        stretches = np.array([1.0, _FURTHER, 1 / _FURTHER])[:, None]
+        here, further, nearer = self.pnl(sample.mean + stretches * (x - sample.mean))
+        as_far = (norms(sample.u) >= norms(sample.whitened(x))).mean()
+        has_gone_flat = here - further < _FLAT * (nearer - here) and as_far < _ENOUGH_BEYOND
+        flat = (
+            "The surface has gone flat at this scenario, where it has few data, so it probably "
+            "understates the loss. Fit it to draw_scenarios, or use the default polynomial."
+        )
+        return [*super().cautions(x), *[flat] * bool(self.estimator is not None and has_gone_flat)]
 
     def quadratic_form(self) -> Quadratic | None:
         return self._form

@@ -10,6 +10,7 @@ from stressopt.base.arrays import Array, length
 from stressopt.base.shocks import shocks_for
 from stressopt.display.formats import amount
 from stressopt.errors import InputError
+from stressopt.pnl.description import Description
 from stressopt.pnl.model import PnLModel
 
 _POOR_FIT, _LARGE_ERROR = 0.1, 0.03
@@ -91,6 +92,8 @@ class Surface(PnLModel):
     r_squared
         The share of the P&L's variance explained on those scenarios.
     """
+
+    _description = Description(is_fitted=True)
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ from stressopt.base.arrays import Array, length
 from stressopt.errors import UnreachableLossError
 from stressopt.solvers.bounds.groups import Groups
 from stressopt.solvers.bounds.tree import Tree
-from stressopt.solvers.problem import FEASIBLE, Finding, Problem, Solver
+from stressopt.solvers.problem import FEASIBLE, ON_REQUEST, Finding, Problem, Solver
 from stressopt.solvers.search import plan
 
 DEFAULT_GAP = 0.01
@@ -56,6 +56,8 @@ def _allowance(problem: Problem, groups: Groups, has_cliffs: bool) -> float:
     first = _FIRST_TABLE * groups.costs.sum()
     if len(groups) > _MOST_GROUPS:
         return 0.0
+    if not problem.proves:  # only its scenarios are wanted
+        return _SIDE_WORK
     if problem.gap is not None:
         return max(_ASKED_WORK, 4 * first)
     if len(groups) <= _FEW_GROUPS and first <= _DEFAULT_WORK / 4:
@@ -66,7 +68,7 @@ def _allowance(problem: Problem, groups: Groups, has_cliffs: bool) -> float:
 def _too_large(groups: Groups) -> str:
     if len(groups) > _MOST_GROUPS:
         return f"a proof takes at most {_MOST_GROUPS} underlyings"
-    return "a book of this size is only proved on request, with gap= or --gap"
+    return f"a book of this size is only proved on request, {ON_REQUEST}"
 
 
 def _worst(problem: Problem, groups: Groups) -> Finding:

@@ -107,7 +107,9 @@ class Relaxation:
             state = trial
         return state
 
-    def _line_search(self, samples: Samples, state: State, step: Array, gain: float) -> State | None:
+    def _line_search(
+        self, samples: Samples, state: State, step: Array, gain: float
+    ) -> State | None:
         def moved(size: float) -> Multipliers:
             quadratics = state.multipliers.quadratics.copy()
             quadratics[self._free] += size * step[:-1]

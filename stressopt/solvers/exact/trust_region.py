@@ -51,11 +51,12 @@ def solve(problem: Problem) -> Finding:
     return Finding(spectrum.to_points(found), certified=True, notes=notes)
 
 
-def frontier(problem: Problem, radii: Array) -> Array:
+def frontier(problem: Problem, radii: Array) -> Finding:
     """The worst point at each radius, from one decomposition."""
     assert problem.objective.quadratic is not None
     spectrum = Spectrum(problem.objective.quadratic)
-    return spectrum.to_points([spectrum.worst(radius, problem.boundary)[0] for radius in radii])
+    worst = [spectrum.worst(radius, problem.boundary)[0] for radius in radii]
+    return Finding(spectrum.to_points(worst))
 
 
 class Spectrum:

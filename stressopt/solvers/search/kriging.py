@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from stressopt.base.arrays import Array
+from stressopt.base.arrays import Array, blocks, divide
+from stressopt.solvers.problem import Objective
 
 _MOST_POINTS = 500  # those that lose most; the fit is cubic in their number
 _WIDTH = 0.5  # of the kernel, in radii
 _PAIRS = 0.3  # the weight of pairs of factors, against single ones
 _NUGGET = 1e-5  # keeps the fit stable where priced points crowd together
+_SIGNAL = 4  # the variance that the kernel stands for, against that of the values
+_TERMS_AT_ONCE = 200_000  # to stay within the processor's cache
 
 
 class Kriging:
@@ -17,7 +20,9 @@ class Kriging:
     fewer scenarios than learning a function of all the factors together.
     """
 
-    def __init__(self, points: Array, values: Array, axes: Array, radius: float) -> None:
+    def __init__(
+        self, points: Array, values: Array, axes: Array, radius: float, noise: float = 0.0
+    ) -> None:
         from scipy.linalg import solve
 
         kept = np.argsort(values, kind="stable")[:_MOST_POINTS]
@@ -25,11 +30,17 @@ class Kriging:
         self._centres, self._level = (points[kept] @ self._axes.T).T, values[kept].mean()
         self._pair_weight = _PAIRS / len(axes) ** 0.5
         gram = self._kernel(points[kept])[0]
-        gram[np.diag_indices(len(kept))] *= 1 + _NUGGET
+        gram[np.diag_indices(len(kept))] *= 1 + _NUGGET + divide(noise**2, _SIGNAL * values.var())
         self._weights = solve(gram, values[kept] - self._level, assume_a="pos")
 
     def value(self, z: Array) -> Array:
-        return self._level + self._kernel(z)[0] @ self._weights
+        parts = blocks(len(z), _TERMS_AT_ONCE // self._centres.size)
+        fitted = [self._kernel(z[rows])[0] @ self._weights for rows in parts]
+        return self._level + np.concatenate([np.zeros(0), *fitted])
+
+    @property
+    def objective(self) -> Objective:
+        return Objective(self.value, self.value_and_gradient)
 
     def value_and_gradient(self, z: Array) -> tuple[Array, Array]:
         kernel, each, total, gaps, decay = self._kernel(z)

@@ -21,7 +21,6 @@ _FAR_BASIN, _SAME_BASIN = 0.7, 0.1  # in radii
 # Where this many basins come within this share of the best, one fruitless round proves little.
 _RUGGED_BASINS, _RUGGED_WITHIN, _RUGGED_PATIENCE = 10, 0.1, 3
 _RIDGE = 1e-6  # of the loss; a lower ridge between two optima is rounding
-_FIRST_BALL = 1.5  # beyond the typical distance: about the 99% region, where most answers lie
 
 
 def worst(problem: Problem) -> Array:
@@ -99,7 +98,7 @@ def _reach_the_loss(problem: Problem) -> Array:
         known = problem.starts[problem.reaches(problem.pnl(problem.starts))]
         if len(known):
             return np.vstack([first_crossings(problem, known, INWARDS), known])
-    radius, best = _FIRST_BALL + np.sqrt(problem.dimension) + length(problem.origin), None
+    radius, best = problem.reach, None
     while True:
         inside, guide = problem.worst_within(radius), problem.objective.within(radius)
         glimpsed = descent.glance(inside, guide)

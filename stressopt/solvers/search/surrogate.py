@@ -1,179 +1,194 @@
-"""The search under a budget of calls, for a slow pricer.
+"""The search for a pricer that is slow or noisy.
 
 A surface is fitted to the scenarios priced so far, its optima are priced for real, and it is
-fitted again. What is returned was always priced by the model itself.
+fitted again. What is returned was always priced by the model itself: once, or under noise as the
+mean of fresh calls, which no lucky draw has chosen.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from stressopt.base import progress
-from stressopt.base.arrays import Array, length, norms, unit_rows
-from stressopt.errors import InputError, SolverError
+from stressopt.base.arrays import Array, length, norms
+from stressopt.errors import SolverError
 from stressopt.solvers.local.basins import separated, spaced_best
-from stressopt.solvers.local.projected_gradient import ProjectedGradient
-from stressopt.solvers.problem import Finding, Objective, Problem, Solver
-from stressopt.solvers.search.kriging import Kriging
-from stressopt.solvers.search.starts import random_points
+from stressopt.solvers.problem import Finding, Problem, Solver
+from stressopt.solvers.search import multistart
+from stressopt.solvers.search.survey import Survey, require_calls
 
-_VERIFIED = 3
-"""Calls kept back for the driver, which prices each returned point once more."""
-_FOR_THE_CROSSING = 16  # calls kept back to land on the loss surface
-_FIRST_SHARE, _ROUNDS, _LEAST_ROUND = (
-    0.2,
-    22,
-    4,
-)  # the calls that map the ball, and those that refit
-# Each round descends the surface from the best priced points and a few random ones.
-_KNOWN_STARTS, _KNOWN_SPACING, _RANDOM_STARTS, _STEPS = 12, 0.4, 6, 25
-_FOLLOWED_AT_FIRST, _FOLLOWED_SPACING = 9, 0.3  # falling to one as the budget runs out
-_LEADER_SHARE = 0.45  # of the neighbours; each next optimum takes that share of the rest
-_FIRST_WIDTH, _NARROWING = 0.5, 0.06  # of the neighbourhood in radii, and what is left at the end
+_REPORTED = 3
+"""The most optima. A call is kept back for each, to split its loss by position."""
 _REPORTED_SPACING, _RIDGE = 0.6, 0.01  # wide and high, as the surface is rough
+_CROSSING_STEPS, _NOISY_CROSSING_STEPS = 16, 6  # to land on the loss surface
+_BEFORE_REVERSE = 2  # calls that the driver has spent on the most likely scenario
 _FIRST_RADIUS, _RADIUS_STEP = 3, (0.6, 1.5)  # in reverse stress
+_NOISY_CALLS, _NOISY_CALLS_A_FACTOR = 600, 40  # where no budget is given
+_AVERAGED_SHARE = 0.04  # of the calls, for each mean under noise
+_LAST_SHARE = 0.25  # of the calls, for a region that is not round
 
 
 def solve(problem: Problem) -> Finding:
-    assert problem.budget is not None
-    if problem.budget < (fewest := 2 * len(problem.axes) + 4 * problem.dimension + 30):
-        raise InputError(
-            f"A budget of {problem.budget} calls is too small for these factors: give at "
-            f"least {fewest}."
-        )
-    survey = _Survey(problem)
-    if problem.loss is None:
-        survey.run(problem.radius, problem.budget - _VERIFIED)
-        points = survey.optima(problem.radius)
+    survey, calls = Survey(problem), calls_for(problem) - _REPORTED
+    find = _worst if problem.loss is None else _nearest
+    return concluded(problem, survey, *find(problem, survey, calls))
+
+
+def calls_for(problem: Problem, more: int = 0) -> int:
+    if problem.budget is None:
+        return _NOISY_CALLS + _NOISY_CALLS_A_FACTOR * (problem.dimension + more)
+    return require_calls(problem, more)
+
+
+def concluded(problem: Problem, survey: Survey, points: Array, pnl: Array) -> Finding:
+    calls = survey.calls + _BEFORE_REVERSE * (problem.loss is not None)
+    spent = f"The pricer was called {calls:,} times, of a budget of {problem.budget or 0:,}."
+    notes = (spent,) if problem.budget else ()
+    return Finding(points, notes=notes, pnl=pnl, noise=survey.noise, has_steps=survey.has_steps)
+
+
+def repeats_for(survey: Survey, calls: int) -> int:
+    return max(round(_AVERAGED_SHARE * calls), 1) if survey.noise else 0
+
+
+def _worst(problem: Problem, survey: Survey, calls: int) -> tuple[Array, Array]:
+    survey.start(problem.radius, calls)
+    repeats = repeats_for(survey, calls)
+    mapped = int((calls - _REPORTED * repeats) * (1 - _LAST_SHARE * (not problem.is_round)))
+    for count, spent in survey.rounds(mapped):
+        survey.improve(problem.radius, count, spent)
+    if not problem.is_round:
+        best = _in_any_region(problem, survey, problem.radius, calls - repeats)
+        return best, survey.mean(best, repeats)
+    return lowest(problem, survey, repeats)
+
+
+def lowest(problem: Problem, survey: Survey, repeats: int) -> tuple[Array, Array]:
+    """The distinct optima within the radius, and their P&L. Noise costs `repeats` calls each."""
+    if survey.noise:
+        points = survey.optima(problem.radius, 3 * _REPORTED)
+        values = survey.surface.value(points)
     else:
-        points = _nearest(problem, survey)
-    note = (
-        f"The pricer was called {survey.calls + len(points) + (problem.loss is not None) * 2:,} "
-        f"times, of a budget of {problem.budget:,}."
-    )
-    return Finding(points, notes=(note,))
+        allowed = problem.violation(survey.points) <= 1e-9
+        points, values = survey.points[allowed], survey.values[allowed]
+    best = spaced_best(points, values, _REPORTED_SPACING * problem.radius, _REPORTED)
+    apart = separated(points[best], survey.surface.value, _RIDGE * np.ptp(survey.values))
+    best = best[(points[best, None] == apart).all(axis=2).any(axis=1)]
+    return points[best], survey.mean(points[best], repeats) if survey.noise else values[best]
 
 
-class _Survey:
-    """Every scenario priced so far."""
+def _in_any_region(problem: Problem, survey: Survey, radius: float, calls: int) -> Array:
+    """The surface's best point under the whole of the constraints, after a refit about it."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._rng = problem, np.random.default_rng(problem.seed)
-        self.points, self.values = np.zeros((0, problem.dimension)), np.zeros(0)
+    def best() -> Array:
+        on_surface = replace(problem, objective=survey.fit(radius).objective, starts=None)
+        return multistart.solve(on_surface).points[:1]
 
-    @property
-    def calls(self) -> int:
-        return len(self.values)
-
-    def price(self, points: Array) -> Array:
-        values = self._problem.pnl(points)
-        self.points, self.values = np.vstack([self.points, points]), np.r_[self.values, values]
-        progress.advance("Pricer calls", len(points), self._problem.budget)
-        return values
-
-    def run(self, radius: float, calls: int) -> None:
-        self.start(radius, calls)
-        size = max(_LEAST_ROUND, (calls - self.calls) // _ROUNDS)
-        while self.calls < calls:
-            self.improve(radius, min(size, calls - self.calls), self.calls / calls)
-
-    def start(self, radius: float, calls: int) -> None:
-        problem = self._problem
-        shocks = radius * np.vstack([np.zeros(problem.dimension), problem.axes, -problem.axes])
-        count = max(int(_FIRST_SHARE * calls) - len(shocks), _LEAST_ROUND)
-        scattered = random_points(problem.dimension, radius, count, self._rng)[count // 4 :][:count]
-        self.price(problem.ball(radius).project(np.vstack([shocks, scattered])))
-
-    def improve(self, radius: float, count: int, spent: float) -> None:
-        """Price the surface's optima and their neighbours: many at first, the best few later."""
-        problem, ball = self._problem, self._problem.ball(radius)
-        self._surface = surface = Kriging(self.points, self.values, problem.axes, radius)
-        known = spaced_best(self.points, self.values, _KNOWN_SPACING * radius, _KNOWN_STARTS)
-        fresh = random_points(problem.dimension, radius, _RANDOM_STARTS, self._rng)
-        descent = ProjectedGradient(
-            Objective(surface.value, surface.value_and_gradient),
-            ball,
-            np.vstack([self.points[known], fresh]),
-        )
-        descent.descend(_STEPS)
-        descent.thin(
-            _FOLLOWED_SPACING, max(1, min(count // 2, round(_FOLLOWED_AT_FIRST * (1 - spent))))
-        )
-        optima = descent.points
-        around = optima[
-            np.minimum(self._rng.geometric(_LEADER_SHARE, count - len(optima)), len(optima)) - 1
-        ]
-        width = (
-            radius
-            * _FIRST_WIDTH
-            * _NARROWING**spent
-            * self._rng.uniform(0.5, 1.5, (len(around), 1))
-        )
-        nearby = around + width * unit_rows(self._rng.standard_normal(around.shape))
-        # Neighbours stay on the surface of the ball if their optimum does.
-        outer = norms(around)[:, None] > 0.999 * radius
-        self.price(
-            ball.project(np.vstack([optima, np.where(outer, radius * unit_rows(nearby), nearby)]))
-        )
-
-    def optima(self, radius: float) -> Array:
-        allowed = self._problem.violation(self.points) <= 1e-9
-        points, values = self.points[allowed], self.values[allowed]
-        best = points[spaced_best(points, values, _REPORTED_SPACING * radius, _VERIFIED)]
-        return separated(best, self._surface.value, _RIDGE * np.ptp(values))
+    for count, spent in survey.rounds(calls, count=1):
+        survey.price_around(best(), radius, count, spent)
+    return best()
 
 
-def _nearest(problem: Problem, survey: _Survey) -> Array:
+def _frontier(problem: Problem, radii: Array) -> Finding:
+    """One survey serves every radius, from the largest inwards."""
+    survey, calls = Survey(problem), calls_for(problem, more=6 * len(radii)) - 1
+    survey.start(radii.max(), calls)
+    repeats = repeats_for(survey, calls // len(radii)) * 2
+    calls -= _REPORTED * repeats * len(radii)
+    points, pnl = np.zeros((len(radii), problem.dimension)), np.zeros(len(radii))
+    order = np.argsort(-radii)
+    for left, at in zip(range(len(radii), 0, -1), order, strict=True):
+        # The first also has to find the basins, which the others inherit.
+        share = (calls - survey.calls) * min(2 / (left + 1) if at == order[0] else 1 / left, 1)
+        for count, spent in survey.rounds(survey.calls + max(int(share), 1), count=4):
+            survey.improve(radii[at], count, spent)
+    for at in order:
+        survey.fit(radii[at])
+        found, values = lowest(problem.worst_within(radii[at]), survey, repeats)
+        points[at], pnl[at] = found[values.argmin()], values.min()
+    return concluded(problem, survey, points, pnl)
+
+
+def approach(problem: Problem, survey: Survey, calls: int) -> float:
     """Keep the ball's radius at the distance where the worst direction would reach the loss."""
-    assert problem.loss is not None and problem.budget is not None
-    calls, origin = problem.budget - _VERIFIED - _FOR_THE_CROSSING, problem.origin
-    radius = _FIRST_RADIUS + length(origin)
-    survey.start(radius, calls)
-    size, base = max(_LEAST_ROUND, (calls - survey.calls) // _ROUNDS), survey.values[0]
-    while survey.calls < calls:
-        survey.improve(radius, min(size, calls - survey.calls), survey.calls / calls)
-        reached = (base - survey.values[norms(survey.points) <= radius * 1.001].min()) / (
-            base + problem.loss
-        )
-        radius = min(
-            max(radius * np.clip(max(reached, 1e-9) ** -0.5, *_RADIUS_STEP), 1.01 * length(origin)),
-            problem.farthest,
-        )
+    assert problem.loss is not None
+    least, base = 1.01 * length(problem.origin), survey.values[0]
+    radius = first_radius(problem)
+    for count, spent in survey.rounds(calls):
+        survey.improve(radius, count, spent)
+        inside = survey.points[norms(survey.points) <= radius * 1.001]
+        values = survey.values[norms(survey.points) <= radius * 1.001]
+        deepest = (survey.surface.value(inside) if survey.noise else values).min(initial=base)
+        reached = max((base - deepest) / (base + problem.loss), 1e-9)
+        radius = np.clip(radius * np.clip(reached**-0.5, *_RADIUS_STEP), least, problem.farthest)
+    return float(radius)
 
-    shares = np.maximum((base - survey.values) / (base + problem.loss), 1e-9)
-    # How far out each ray would reach the loss. One that is known to is preferred.
-    guess = norms(survey.points) * np.where(shares >= 1, 1, 1.02 / shares)
-    ray = survey.points[1 + guess[1:].argmin()]
-    ball, low, high = (
-        problem.ball(np.inf if not problem.inequalities else 3 * radius),
-        (0.0, base + problem.loss),
-        None,
-    )
-    stretch = 1.0
-    for _ in range(_FOR_THE_CROSSING):
-        miss = (
-            survey.price(ball.project((origin + stretch * (ray - origin))[None]))[0] + problem.loss
-        )
-        low, high = ((stretch, miss), high) if miss > 0 else (low, (stretch, miss))
-        if high is not None and high[1] > -1e-6 * problem.loss_scale:
-            break
-        if high is None:
-            stretch *= 1.002 + min(miss / (base + problem.loss), 0.3)
-        else:  # aim just past the crossing, so that the last point priced still reaches the loss
-            share = (low[1] + 5e-7 * problem.loss_scale) / (low[1] - high[1])
-            stretch = low[0] + min(share, 0.999) * (high[0] - low[0])
-    reaching = survey.points[problem.reaches(survey.values)]
-    if not len(reaching):
+
+def first_radius(problem: Problem) -> float:
+    return _FIRST_RADIUS + length(problem.origin)
+
+
+def _nearest(problem: Problem, survey: Survey, calls: int) -> tuple[Array, Array]:
+    assert problem.loss is not None
+    calls -= _BEFORE_REVERSE
+    survey.start(first_radius(problem), calls - _CROSSING_STEPS)
+    repeats = repeats_for(survey, calls) or 1
+    steps = _NOISY_CROSSING_STEPS if survey.noise else _CROSSING_STEPS
+    calls -= steps * repeats
+    radius = approach(problem, survey, int(calls * (1 - _LAST_SHARE * (not problem.is_round))))
+    if not problem.is_round:
+        ray = _in_any_region(problem, survey, radius, calls)[0]
+    elif survey.noise:
+        ray = survey.optima(radius, 1)[0]
+    else:
+        # How far out each ray would reach the loss. One that is known to is preferred.
+        base = survey.values[0]
+        shares = np.maximum((base - survey.values) / (base + problem.loss), 1e-9)
+        guess = norms(survey.points) * np.where(shares >= 1, 1, 1.02 / shares)
+        ray = survey.points[1 + guess[1:].argmin()]
+
+    points, values = _crossing(problem, survey, ray, steps, repeats)
+    if not survey.noise:
+        points, values = survey.points, survey.values
+    if not len(reaching := np.flatnonzero(problem.reaches(values))):
+        remedy = "Raise the budget, or ask" if problem.budget else "Ask"
         raise SolverError(
-            f"No scenario priced within the budget loses this much: the largest loss was "
-            f"{-survey.values.min():,.6g}. Raise the budget, or ask for a smaller loss."
+            "No scenario that was priced loses this much: the largest loss was "
+            f"{-survey.values.min():,.6g}. {remedy} for a smaller loss."
         )
-    return reaching[[norms(reaching).argmin()]]
+    nearest = reaching[[norms(points[reaching]).argmin()]]
+    return points[nearest], values[nearest]
+
+
+def _crossing(
+    problem: Problem, survey: Survey, ray: Array, steps: int, repeats: int
+) -> tuple[Array, Array]:
+    """Points priced along the ray, which close in on the loss by the secant rule."""
+    assert problem.loss is not None
+    origin, drop = problem.origin, survey.values[0] + problem.loss
+    ball = problem.ball(3 * length(ray) if problem.inequalities else np.inf)
+    near = max(1e-6 * problem.loss_scale, 3 * survey.noise / np.sqrt(repeats))
+    low, high, stretch, points, values = (0.0, drop), None, 1.0, [], []
+    for _ in range(steps):
+        points.append(ball.project((origin + stretch * (ray - origin))[None]))
+        values.append(survey.mean(points[-1], repeats))
+        miss = values[-1][0] + problem.loss
+        low, high = ((stretch, miss), high) if miss > 0 else (low, (stretch, miss))
+        if high is None:
+            stretch *= 1.002 + min((miss + near / 2) / drop, 0.3)
+        elif high[1] > -near:
+            break
+        else:  # aim just past the crossing, so that the last point priced still reaches the loss
+            share = (low[1] + near / 2) / (low[1] - high[1])
+            stretch = low[0] + min(share, 0.999) * (high[0] - low[0])
+    return np.vstack(points), np.concatenate(values)
 
 
 SOLVER = Solver(
     name="surrogate",
-    label="search under a budget of pricer calls",
+    label="search on a surface fitted to the pricer's calls",
     needs="a budget and an ellipsoidal region with flat views",
-    applies=lambda problem: problem.budget is not None and problem.is_round,
+    applies=lambda problem: problem.is_round if problem.budget else bool(problem.noise),
     solve=solve,
     keeps_to_budget=True,
+    frontier=_frontier,
 )

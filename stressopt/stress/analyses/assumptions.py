@@ -35,7 +35,7 @@ def losses_under(
 ) -> pd.DataFrame:
     """By assumption: its `flag`, and the worst `loss` found that is as plausible as the result."""
     rows = {}
-    for each in assumptions:
+    for each in () if result.context.setting.budget else assumptions:
         try:
             rows[each.label] = (each.flag, _loss(result, each, seed))
         except StressOptError:  # such as views that the other region cannot meet
@@ -47,7 +47,9 @@ def losses_under(
 def _loss(result: StressResult, assumption: Assumption, seed: int) -> float:
     given, question, starts = result.context.setting, result.context.question, result.context.optima
     setting = Setting(assumption.model, assumption.market, given.views)
-    if given.budget or not given.problem().is_round:
+    if not given.problem().is_round:
+        if setting.market is not given.market:
+            raise InputError("Only regions that are ellipsoids are compared.")
         return -float(setting.pnl(given.to_factors(starts)).min())
     if setting.market is not given.market:
         if setting.space.law.check(result.alpha):

@@ -18,6 +18,7 @@ from stressopt.stress.core.setting import Setting
 from stressopt.stress.core.views import Bounds, gather
 
 _MOST_AXES = 20
+_GRADIENT_STEPS = (1e-5, 3e-3, 5e-2)  # in typical moves; single precision needs the wider ones
 
 
 def check_model(
@@ -129,7 +130,7 @@ class _Trial:
 
     def batch(self) -> str | None:
         alone = np.concatenate([self._pnl(row[None]) for row in self._x])
-        if self._differs(self._values, alone, 1e-8):
+        if self._differs(self._values, alone, self._rounding):
             return "scenarios priced one at a time differ from the same priced together."
         return None
 
@@ -150,21 +151,19 @@ class _Trial:
             return None
         pair = guard.call(self._model.pnl_and_gradient, self._factors, self._x)
         values, given = guard.checked_slopes(pair, self._factors, self._x)
-        if self._differs(self._values, values, 1e-8):
+        if self._differs(self._values, values, self._rounding):
             return "pnl_and_gradient returns other values than pnl."
-        differenced = Stencil(1e-5 * self._scale, *self._edges).differentiate(self._pnl, self._x)[1]
-        given, differenced = given * self._scale, differenced * self._scale
-        allowed = 2e-3 * np.abs(differenced).max(axis=0) + 1e-7 * np.abs(self._values).max()
-        # A scenario or two may sit on a kink, where no gradient is right.
-        wrong = ((np.abs(given - differenced) > allowed) & (self._edges[0] < self._edges[1])).sum(
-            axis=0
-        ) > 2
-        if wrong.any():
-            return (
-                "it disagrees with differences of pnl in "
-                f"{labels.listing(np.array(self._factors)[wrong])}."
-            )
-        return None
+        wrong = self._edges[0] < self._edges[1]
+        for step in _GRADIENT_STEPS:
+            stencil = Stencil(step * self._scale, *self._edges)
+            differenced = stencil.differentiate(self._pnl, self._x)[1] * self._scale
+            allowed = 2e-3 * np.abs(differenced).max(axis=0) + 1e-7 * np.abs(self._values).max()
+            # A scenario or two may sit on a kink, where no gradient is right.
+            wrong &= (np.abs(given * self._scale - differenced) > allowed).sum(axis=0) > 2
+            if not wrong.any():
+                return None
+        names = labels.listing(np.array(self._factors)[wrong])
+        return f"it disagrees with differences of pnl in {names}."
 
     def quadratic_form(self) -> str | None:
         form = self._model.quadratic_form()
@@ -205,8 +204,13 @@ class _Trial:
     def _values(self) -> Array:
         return self._pnl(self._x)
 
+    @cached_property
+    def _rounding(self) -> float:
+        """What the order of a sum may change, as a share of the P&L."""
+        return 1e-4 if (self._values.astype(np.float32) == self._values).all() else 1e-8
+
     def _pnl(self, x: Array) -> Array:
-        return guard.checked_values(guard.call(self._model.pnl, self._factors, x), self._factors, x)
+        return guard.values(self._model.pnl, self._factors, x)
 
     @staticmethod
     def _differs(first: Array, second: Array, tolerance: float) -> bool:

@@ -10,15 +10,17 @@ from stressopt.base import checks
 from stressopt.base.arrays import Array, length, norms
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
+from stressopt.pnl.guard import advising_bounds
 from stressopt.pnl.model import PnLModel
 from stressopt.solvers import driver
 from stressopt.solvers.problem import Problem
 from stressopt.solvers.registry import Method
-from stressopt.stress.core.result import Question, StressResult, build_result
+from stressopt.stress.core.result import Question, StressResult, build_result, roughness
 from stressopt.stress.core.setting import Radius, Setting
 from stressopt.stress.core.views import Bounds, Views, gather
 
 
+@advising_bounds()
 def value_in_stress(
     model: PnLModel,
     market: Distribution,
@@ -100,6 +102,7 @@ def value_in_stress(
     return solve_worst(setting, question, method, seed)
 
 
+@advising_bounds()
 def reverse_stress(
     model: PnLModel,
     market: Distribution,
@@ -155,6 +158,7 @@ def reverse_stress(
     return solve_reverse(setting, checked_loss(loss), method, seed, _checked_gap(gap))
 
 
+@advising_bounds()
 def loss_frontier(
     model: PnLModel,
     market: Distribution,
@@ -166,6 +170,7 @@ def loss_frontier(
     method: Method = "auto",
     seed: int = 0,
     n_jobs: int | None = None,
+    budget: int | None = None,
 ) -> pd.DataFrame:
     """The worst loss at each radius.
 
@@ -177,14 +182,14 @@ def loss_frontier(
         The distribution of the factors' changes over the horizon.
     radii
         Mahalanobis distances. By default 16 of them, out to the 99.9% region.
-    boundary, bounds, views, method, seed, n_jobs
-        As in `value_in_stress`.
+    boundary, bounds, views, method, seed, n_jobs, budget
+        As in `value_in_stress`. One budget covers all the radii.
 
     Returns
     -------
     DataFrame
         By radius: the `loss`, the `distance` of the worst scenario, and `alpha`, the probability
-        of the region.
+        of the region. `attrs["cautions"]` lists any about steps or noise in the P&L.
 
     Raises
     ------
@@ -199,7 +204,7 @@ def loss_frontier(
     >>> so.loss_frontier(book, market, [1, 2])["loss"].round(4).tolist()
     [1.7321, 3.4641]
     """
-    setting = Setting(model, market, gather(views, bounds), n_jobs)
+    setting = Setting(model, market, gather(views, bounds), n_jobs, budget)
     return solve_frontier(setting, radii, boundary, method, seed)
 
 
@@ -275,13 +280,15 @@ def solve_frontier(
         raise InputError("radii must be a list of at least one radius.")
     sizes = np.array([setting.radius(0.99, checks.finite(each, "A radius")) for each in radii])
     free = np.array([setting.free_radius(size) for size in sizes])
-    points, pnl = driver.frontier(base, free, method)
+    found, pnl, _ = driver.frontier(base, free, method)
     columns = {
         "loss": 0.0 - pnl,
-        "distance": norms(setting.to_standard(points)),
+        "distance": norms(setting.to_standard(found.points)),
         "alpha": _probability_within(setting, sizes),
     }
-    return pd.DataFrame(columns, pd.Index(sizes, name="radius"))
+    table = pd.DataFrame(columns, pd.Index(sizes, name="radius"))
+    table.attrs["cautions"] = roughness(found, -pnl.min())
+    return table
 
 
 def worst_problem(setting: Setting, question: Question, seed: int) -> Problem:

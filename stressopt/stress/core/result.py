@@ -11,10 +11,10 @@ from stressopt.base import labels
 from stressopt.base.arrays import Array, divide, length, norms
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import plain
-from stressopt.display.formats import signed
+from stressopt.display.formats import amount, signed
 from stressopt.errors import InputError
 from stressopt.solvers.driver import Solution
-from stressopt.solvers.problem import Finding
+from stressopt.solvers.problem import ON_REQUEST, Finding
 from stressopt.stress.core.parts import mean_parts, total_by
 from stressopt.stress.core.setting import Setting
 
@@ -149,6 +149,7 @@ class StressResult(Explained):
                 f"The typical log change of {labels.listing(names[wild])} is over 150%. Check "
                 "that the covariance is in decimals, and of changes rather than levels."
             )
+        found += [] if setting.description.is_fitted else roughness(self.context.finding, self.loss)
         return found + self._proof_notes[:1] * self._proof_falls_short
 
     @property
@@ -161,7 +162,7 @@ class StressResult(Explained):
         if finding.unproved and self.bound is None:
             notes.append(f"There is no bound on the answer, because {finding.unproved}.")
         elif finding.unproved and not self.certified:
-            more = "" if self.context.question.gap else " gap= or --gap allows more."
+            more = "" if self.context.question.gap else f" More is allowed {ON_REQUEST}."
             notes.append(f"The gap is still {self.gap:.1%}, because {finding.unproved}.{more}")
         if finding.is_estimate and self.bound is not None:
             notes.append(
@@ -274,6 +275,24 @@ class StressResult(Explained):
             for rank, each in optima
         ]
         return pd.concat(tables).set_index("factor")
+
+
+def roughness(finding: Finding, loss: float) -> list[str]:
+    """Cautions about what the P&L turned out to be like."""
+    found = []
+    if finding.noise:
+        share = f", {finding.noise / abs(loss):.2%} of this loss" if loss else ""
+        found.append(
+            f"The pricer is noisy: one scenario's P&L varies by about {amount(finding.noise)} from "
+            f"call to call{share}. The answer rests on means of many calls, and is only "
+            "approximate. Fix the pricer's seed, so that every call uses the same random numbers."
+        )
+    if finding.has_steps and not finding.certified:
+        found.append(
+            "The P&L has steps or plateaus, and was only searched, so a narrow range of scenarios "
+            "may lose more. A proof needs an OptionBook, or a model with additive_terms."
+        )
+    return found
 
 
 def chosen_results(setting: Setting, x: Array, *notes: str) -> list[StressResult]:

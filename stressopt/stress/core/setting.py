@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels, progress, workers
-from stressopt.base.arrays import Array, Stencil, length, norms, unit_rows
+from stressopt.base.arrays import Array, Batched, Stencil, length, norms, unit_rows
 from stressopt.display.formats import Unit
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, centre_and_scale, history_of, space_of
+from stressopt.pnl import guard
 from stressopt.pnl.embedded import Embedded
 from stressopt.pnl.model import PnLModel, describe, has_gradient, slopes_of
 from stressopt.solvers.problem import Additive, Density, Objective, Problem
@@ -131,6 +132,7 @@ class Setting:
             self._guide,
             self._gross,
             self._additive,
+            self._is_opaque,
         )
 
     def stencil(self, central: bool = True) -> Stencil:
@@ -155,15 +157,20 @@ class Setting:
 
     def pnl(self, x: Array, model: PnLModel | None = None) -> Array:
         """The model's P&L for changes of the space's factors, shared among the workers."""
-        model = model or self.model
+        return self._shared((model or self.model).pnl, x)
+
+    def pnl_or_nan(self, x: Array) -> Array:
+        return self._shared(partial(guard.leniently, self.model.pnl), x)
+
+    def _shared(self, pnl: Batched, x: Array) -> Array:
         if self._workers == 1 or len(x) < 2:
-            return model.pnl(x) if len(x) else np.zeros(0)
+            return pnl(x) if len(x) else np.zeros(0)
         # Many small shares keep the workers evenly busy, and let a long batch report progress.
         shares = np.array_split(
             x, min(len(x), self._workers * (1 + len(x) // (100 * self._workers)))
         )
         parts = []
-        for part in workers.map_in_order(model.pnl, shares, self.n_jobs):
+        for part in workers.map_in_order(pnl, shares, self.n_jobs):
             parts.append(part)
             progress.advance("Scenarios priced by the workers", len(part))
         return np.concatenate(parts)
@@ -250,6 +257,9 @@ class Setting:
         model = self.model.proxy(*box) or self.model
         slopes = partial(self._pnl_and_gradient, model, False)
         return Objective(partial(self._pnl, model), slopes, self.objective.quadratic)
+
+    def _is_opaque(self) -> bool:
+        return self.model.additive_terms() is None
 
     def _additive(self) -> Additive | str:
         return self._additive_form

@@ -1,33 +1,32 @@
 """The quantities of candidate instruments that lower the worst loss most."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stressopt.base import checks, labels, progress
+from stressopt.base import checks, labels
 from stressopt.base.arrays import Array
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import plain
 from stressopt.display.formats import amount
-from stressopt.errors import InputError, SolverError
+from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.embedded import Embedded
+from stressopt.pnl.guard import advising_bounds
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, union_of_factors
-from stressopt.pnl.portfolio import Portfolio
-from stressopt.solvers.search.starts import random_points
-from stressopt.stress.analyses.hedging.minimax import Minimax, Terms
+from stressopt.stress.analyses.hedging.minimax import Terms
+from stressopt.stress.analyses.hedging.rounds import Rounds, hedged, require_bounded
+from stressopt.stress.analyses.hedging.sparing import SparingSearch
 from stressopt.stress.core.questions import ask_worst, solve_worst, worst_problem
-from stressopt.stress.core.result import StressResult
+from stressopt.stress.core.result import Question, StressResult, build_result
 from stressopt.stress.core.setting import Radius, Setting
 from stressopt.stress.core.views import Bounds, Views, gather
 
-_MOST_ROUNDS = 80
-_AGREEMENT = 2e-5
 
-
+@advising_bounds()
 def hedge(
     model: PnLModel,
     market: Distribution,
@@ -42,6 +41,7 @@ def hedge(
     views: Views = None,
     seed: int = 0,
     n_jobs: int | None = None,
+    budget: int | None = None,
 ) -> "Hedge":
     """The hedge that minimises the worst loss plus its own cost, or reaches a target cheapest.
 
@@ -61,6 +61,9 @@ def hedge(
         The cost of buying or selling one unit, by instrument. The rest are free.
     alpha, radius, bounds, views, seed, n_jobs
         As in `value_in_stress`.
+    budget
+        The most scenarios in which a slow book, and each instrument, may be priced. The hedge is
+        then the best for those scenarios, so its worst loss can lie a little above a `target`.
 
     Returns
     -------
@@ -96,23 +99,22 @@ def hedge(
     parts = {WHOLE_BOOK: model, **dict(zip(names, instruments.values(), strict=True))}
     shocks = union_of_factors(parts)
     given = gather(views, bounds)
-    settings = [Setting(Embedded(part, shocks), market, given, n_jobs) for part in parts.values()]
-    before = solve_worst(settings[0], ask_worst(settings[0], alpha, radius), seed=seed)
-
-    search = _Search(parts, settings, before, terms, seed)
-    found = search.run(target)
-    if found is None:
-        best = _Search(parts, settings, before, terms._replace(costs=0 * terms.costs), seed).run(
-            None
-        )
-        assert best is not None
-        raise InputError(
-            f"The target of {amount(target or 0.0)} is unreachable: with these "
-            "instruments and limits "
-            f"the worst loss is at least {amount(best[1].loss)}. Raise the target or "
-            "widen the limits."
-        )
-    quantities, after = found
+    settings = [
+        Setting(Embedded(part, shocks), market, given, n_jobs, budget) for part in parts.values()
+    ]
+    question = ask_worst(settings[0], alpha, radius)
+    is_exact = all(each.objective.quadratic for each in settings)
+    before = None if budget and not is_exact else solve_worst(settings[0], question, seed=seed)
+    if before is None or before.context.finding.noise:
+        quantities, before, after = _sparingly(parts, settings, question, terms, target, seed)
+    else:
+        found = Rounds(parts, settings, before, terms, seed).run(target)
+        if found is None:
+            free = Rounds(parts, settings, before, terms._replace(costs=0 * terms.costs), seed)
+            best = free.run(None)
+            assert best is not None
+            raise _unreachable(target, best[1].loss)
+        quantities, after = found
     unit_costs = terms.costs if costs is not None else 0 * terms.costs
     table = pd.DataFrame(
         {"quantity": quantities, "cost": np.abs(quantities) * unit_costs},
@@ -128,6 +130,38 @@ def hedge(
         "beyond the region, which that may raise."
     )
     return Hedge(table, before, after, tuple(notes), (caution,) if len(sold) else ())
+
+
+def _sparingly(
+    parts: Mapping[str, PnLModel],
+    settings: list[Setting],
+    question: Question,
+    terms: Terms,
+    target: float | None,
+    seed: int,
+) -> tuple[Array, StressResult, StressResult]:
+    problem = worst_problem(settings[0], question, seed)
+    if not problem.is_round:
+        raise InputError(
+            "A hedge under a budget, or of a noisy pricer, needs an ellipsoidal region with flat "
+            "views."
+        )
+    search = SparingSearch(settings, problem, terms)
+    if (plan := search.run(target)) is None:
+        best = search.minimax.without_costs().solve(None)
+        assert best is not None
+        raise _unreachable(target, best[1])
+    require_bounded(parts, search.minimax, quantities := plan[0])
+    before = build_result(settings[0], question, search.worst(0 * quantities))
+    after = build_result(hedged(parts, settings[0], quantities), question, search.worst(quantities))
+    return quantities, before, after
+
+
+def _unreachable(target: float | None, least: float) -> InputError:
+    return InputError(
+        f"The target of {amount(target or 0.0)} is unreachable: with these instruments and limits "
+        f"the worst loss is at least {amount(least)}. Raise the target or widen the limits."
+    )
 
 
 def _is_curved(setting: Setting, worst: StressResult) -> bool:
@@ -147,98 +181,6 @@ def _terms(names: tuple[str, ...], limits: Bounds, costs: labels.Labelled | None
             raise InputError(f"The cost of {labels.listing(given.index[given < 0])} is negative.")
         terms.costs[labels.locate(given.index, names, "the instruments")] = given
     return terms
-
-
-class _Search:
-    """Alternate the best hedge for the scenarios so far with a new stress of the hedged book."""
-
-    def __init__(
-        self,
-        parts: Mapping[str, PnLModel],
-        settings: list[Setting],
-        before: StressResult,
-        terms: Terms,
-        seed: int,
-    ) -> None:
-        self._parts, self._settings, self._before, self._terms = parts, settings, before, terms
-        self._problem = problem = worst_problem(settings[0], before.context.question, seed)
-        self._rng, self._known = np.random.default_rng(seed), before.context.optima
-        scattered = random_points(problem.dimension, problem.radius, 100, self._rng)
-        starts = np.vstack(
-            [problem.radius * problem.axes, -problem.radius * problem.axes, scattered]
-        )
-        self._minimax = Minimax(self._price(before, starts), terms)
-        forms = [each.objective.quadratic for each in settings]
-        linear = [form for form in forms if form is not None and form.hessian is None]
-        if len(linear) == len(forms) and problem.is_round and not problem.inequalities:
-            slopes = problem.radius * np.column_stack([form.linear for form in linear])
-            self._minimax.add_every_scenario(np.array([form.constant for form in linear]), slopes)
-
-    def run(self, target: float | None) -> tuple[Array, StressResult] | None:
-        minimax = self._minimax
-        # Aiming a little low lets the rounds, which approach from above, end within the target.
-        margin = 0.0 if target is None else 2 * _AGREEMENT * max(abs(target), 0.01 * minimax.scale)
-        untouched = np.zeros(len(self._terms.costs))
-        if (
-            target is not None
-            and self._before.loss <= target
-            and (np.clip(untouched, *self._terms[:2]) == 0).all()
-        ):
-            return untouched, self._stress(untouched)
-        for _ in range(_MOST_ROUNDS):
-            if (plan := minimax.solve(None if target is None else target - margin)) is None:
-                return None
-            quantities, promised = plan
-            tolerance = margin or _AGREEMENT * max(abs(promised), 0.05 * minimax.scale)
-            after = self._stress(quantities, proves=False)
-            progress.advance("Rounds of hedging")
-            if after.loss <= promised + tolerance and not after.certified:
-                after = self._stress(quantities)  # a proof may still turn up what the search missed
-            if after.loss <= promised + tolerance:
-                self._require_bounded(quantities)
-                return quantities, after
-            # Neighbours of the new optima foresee where the next hedge would move them to.
-            gap = min((after.loss - promised) / minimax.scale, 1.0)
-            nearby = np.repeat(after.context.optima, 6, axis=0)
-            nearby += (
-                self._rng.standard_normal(nearby.shape)
-                * self._problem.radius
-                * np.sqrt(gap / nearby.shape[1])
-            )
-            minimax.add_scenarios(self._price(after, nearby))
-        raise SolverError(
-            f"The hedge did not settle in {_MOST_ROUNDS} rounds: its worst loss is "
-            f"{amount(after.loss)}, "
-            f"against a bound of {amount(promised)}. Give position limits, or fewer instruments."
-        )
-
-    def _stress(self, quantities: Array, proves: bool = True) -> StressResult:
-        weights = zip(self._parts.items(), [1.0, *quantities], strict=True)
-        hedged = Portfolio(
-            {name: Embedded(part, weight=weight) for (name, part), weight in weights}
-        )
-        first = self._settings[0]
-        setting = Setting(hedged, first.market, first.views, first.n_jobs)
-        question = replace(self._before.context.question, proves=proves)
-        found = solve_worst(setting, question, seed=self._problem.seed, starts=self._known)
-        self._known = np.vstack([found.context.point, self._known])
-        return found
-
-    def _price(self, result: StressResult, more: Array) -> Array:
-        """Every part's P&L at a result's optima, and at those of `more` that are allowed."""
-        more = self._problem.ball().project(more)
-        points = np.vstack([result.context.optima, more[self._problem.violation(more) <= 1e-9]])
-        return np.column_stack([each.objective.pnl(points) for each in self._settings])
-
-    def _require_bounded(self, quantities: Array) -> None:
-        if (immense := self._minimax.immense(quantities)).any():
-            names = np.array(list(self._parts)[1:])[immense]
-            raise InputError(
-                "The hedge is unbounded: a combination that includes "
-                f"{labels.listing(names)} gains in "
-                "every plausible scenario, so more of it is always better. Give position "
-                "limits or costs."
-            )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -34,6 +34,9 @@ class Minimax:
         self._terms, self._pnl = terms, pnl
         self._cone: tuple[Array, Array] | None = None
 
+    def without_costs(self) -> "Minimax":
+        return Minimax(self._pnl, self._terms._replace(costs=0 * self._terms.costs))
+
     def add_scenarios(self, pnl: Array) -> None:
         self._pnl = np.vstack([self._pnl, pnl])
 

@@ -1,30 +1,33 @@
 """The probability of losing at least a given amount."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from stressopt.base import checks
-from stressopt.base.arrays import Array, length, norms
+from stressopt.base.arrays import Array, Stencil, length, norms
 from stressopt.base.quadratic import Quadratic
 from stressopt.display.formats import chance
-from stressopt.errors import UnreachableLossError
+from stressopt.errors import ModelError, UnreachableLossError
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.filtered import overlap_of, scenarios_of
 from stressopt.factors.laws import Law
 from stressopt.pnl.model import PnLModel
-from stressopt.solvers import verify
+from stressopt.solvers import driver, verify
 from stressopt.solvers.local.rays import first_crossings
-from stressopt.solvers.problem import Problem
-from stressopt.stress.analyses.probability import importance, tails
+from stressopt.solvers.problem import FEASIBLE, Finding, Objective, Problem
+from stressopt.stress.analyses.probability import importance, sparing, tails
 from stressopt.stress.analyses.var.tail import tail_of
 from stressopt.stress.core.questions import checked_loss, solve_reverse
-from stressopt.stress.core.result import StressResult
+from stressopt.stress.core.result import StressResult, roughness
 from stressopt.stress.core.setting import Setting
 
 _FEW_EFFECTIVE_DRAWS = 30
 _SCREENED = 0.99
+_STEP = 1e-4  # of differences, in standard deviations
+_NEGLIGIBLE = 0.01  # of the probability, which is as exact as it gets
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ def loss_probability(
     samples: int = 100_000,
     seed: int = 0,
     n_jobs: int | None = None,
+    budget: int | None = None,
 ) -> Probability:
     """The probability that the book loses `loss` or more over the horizon.
 
@@ -75,6 +79,9 @@ def loss_probability(
         The most scenarios to price. Drawing stops once the standard error is 1% of the estimate.
     seed, n_jobs
         As in `value_in_stress`.
+    budget
+        The most scenarios that a slow model may be asked to price. A surface then guesses each
+        draw's outcome, and calls correct the guesses, so the standard error stays honest.
 
     Returns
     -------
@@ -83,8 +90,10 @@ def loss_probability(
 
     Raises
     ------
-    InputError, ModelError
+    InputError
         As in `value_in_stress`.
+    ModelError
+        If the model fails in scenarios that are likely enough to change the answer.
 
     Examples
     --------
@@ -94,26 +103,23 @@ def loss_probability(
     >>> round(so.loss_probability(book, market, loss=3).probability, 4)
     0.0416
     """
-    setting = Setting(model, market, n_jobs=n_jobs)
+    setting = Setting(model, market, n_jobs=n_jobs, budget=budget)
     problem = replace(setting.problem(seed), loss=checked_loss(loss))
-    return _exact(setting, problem) or _sampled(
-        setting, problem, _optima(setting, problem), samples
-    )
+    return _exact(setting, problem) or _sampled(setting, problem, None, samples)
 
 
 def probability_of(result: StressResult, samples: int, seed: int = 0) -> Probability:
     """Of a result's loss, whatever its views. Its own optima spare a search where they can."""
     given = result.context.setting
-    setting = (
-        Setting(given.model.model, given.market, n_jobs=given.n_jobs) if given.views else given
-    )
+    is_free = not (given.views or given.budget)
+    setting = given if is_free else Setting(given.model.model, given.market, n_jobs=given.n_jobs)
     problem = replace(setting.problem(seed), loss=result.loss)
     if exact := _exact(setting, problem):
         return exact
     question = result.context.question
     on_edge = question.radius is None or result.distance > 0.9999 * (result.radius or np.inf)
     if given.views or question.boundary or not on_edge:
-        return _sampled(setting, problem, _optima(setting, problem), samples)
+        return _sampled(setting, problem, None, samples)
     others = result.context.optima[1:]
     centres = np.vstack([result.context.point, first_crossings(problem, others, [1, 1.2, 1.5, 2])])
     return _sampled(setting, problem, centres, samples)
@@ -148,44 +154,97 @@ def _exact(setting: Setting, problem: Problem) -> Probability | None:
 
 def _counted(setting: Setting, count: int, loss: float, seed: int) -> Probability:
     tail = tail_of(setting, _SCREENED, count, seed)
-    if tail.quantile > loss:  # more scenarios lose this much than were priced exactly
+    if (
+        tail.quantile > loss and not setting.budget
+    ):  # more scenarios lose this much than were priced exactly
         tail = tail_of(setting, 0.5, count, seed)
     share = float((tail.losses >= loss).mean())
     error = np.sqrt(share * (1 - share) * (overlap_of(setting.market) + 1) / count)
     none = f"None of history's {count:,} scenarios loses this much."
+    if setting.budget and setting.budget < count and share > 1 - _SCREENED:
+        none = "Under this budget, some scenarios that lose this much may not have been priced."
+        return Probability(share, float(error), "filtered history", (none,))
     return Probability(share, float(error), "filtered history", () if share else (none,))
 
 
-def _optima(setting: Setting, problem: Problem) -> Array:
+def _optima(setting: Setting, problem: Problem) -> tuple[Array, Finding]:
     assert problem.loss is not None
     try:
-        found = solve_reverse(setting, problem.loss, seed=problem.seed)
+        try:
+            found = solve_reverse(setting, problem.loss, seed=problem.seed).context
+        except ModelError:  # the draws will show whether it fails where that matters
+            finding = driver.solve(_forgiving(setting, problem)).finding
+            return finding.points, Finding(finding.points)
     except UnreachableLossError:
-        return np.zeros((0, problem.dimension))
-    return found.context.optima
+        return (none := np.zeros((0, problem.dimension))), Finding(none)
+    return found.optima, found.finding
 
 
-def _sampled(setting: Setting, problem: Problem, centres: Array, samples: int) -> Probability:
-    samples = checks.whole(samples, "samples", least=100)
-    residual = setting.description.residual_deviation
-    if residual:  # it makes up any part of the loss, so the factors need not go all the way
+def _forgiving(setting: Setting, problem: Problem) -> Problem:
+    """The problem of a model that earns nothing wherever the real one fails."""
+
+    def pnl(z: Array) -> Array:
+        return np.nan_to_num(setting.pnl_or_nan(setting.to_factors(z)))
+
+    slopes = partial(Stencil(np.full(problem.dimension, _STEP)).differentiate, pnl)
+    return replace(problem, objective=Objective(pnl, slopes, smooth=False))
+
+
+def _sampled(
+    setting: Setting, problem: Problem, centres: Array | None, samples: int
+) -> Probability:
+    assert problem.loss is not None
+    samples, screen, notes = checks.whole(samples, "samples", least=100), None, []
+    if setting.budget:
+        samples = min(samples, sparing.MOST_SAMPLES)
+        screen = sparing.Screen(_forgiving(setting, problem), samples)
+        centres = screen.centres
+        notes = roughness(Finding(centres, noise=screen.survey.noise), problem.loss)
+    elif centres is None:
+        centres, finding = _optima(setting, problem)
+        notes = roughness(finding, problem.loss)
+    if residual := setting.description.residual_deviation:
+        # It makes up any part of the loss, so the factors need not go all the way.
         centres = np.vstack([centres, 0.7 * centres, 0.4 * centres, problem.origin])
     if not len(centres):
+        _require_sound(setting, problem.origin[None])
         return Probability(0.0, 0.0, "search", ("No scenario was found that loses this much.",))
     ball = problem.ball(problem.farthest + float(norms(centres).max()))
+    failed: list[Array] = []
+
+    threshold = (FEASIBLE - 1) * problem.loss
 
     def chance_at(z: Array) -> Array:
-        pnl = problem.pnl(ball.clip(z))
-        if not residual:
-            return problem.reaches(pnl)
-        return _beyond_given(setting.space.law, z, (pnl + problem.loss) / residual)
+        pnl = setting.pnl_or_nan(setting.to_factors(ball.clip(z)))
+        failed.extend(ball.clip(z[np.isnan(pnl)]))
+        if residual:
+            return _beyond_given(setting.space.law, z, (pnl + problem.loss) / residual)
+        return np.where(np.isnan(pnl), np.nan, pnl <= threshold)
 
-    estimate, error, effective = importance.estimate(
-        setting.space, centres, chance_at, samples, problem.seed
-    )
-    rough = "The probability rests on few draws, so it and its standard error are rough."
-    notes = (rough,) if effective < _FEW_EFFECTIVE_DRAWS else ()
-    return Probability(min(estimate, 1.0), error, "importance sampling", notes)
+    chance = partial(screen.chance, chance_at) if screen else chance_at
+    found = importance.estimate(setting.space, centres, chance, samples, problem.seed)
+    if found.unknown > _NEGLIGIBLE * found.probability:
+        _require_sound(setting, min(failed, key=length)[None], found.unknown)
+    if failed:
+        notes.append(
+            f"The model failed in some far scenarios, whose probability of {found.unknown:.1g} "
+            "is too small to matter."
+        )
+    if found.effective < _FEW_EFFECTIVE_DRAWS:
+        notes.append("The probability rests on few draws, so it and its standard error are rough.")
+    probability = float(np.clip(found.probability, 0, 1))
+    return Probability(probability, found.error, "importance sampling", tuple(notes))
+
+
+def _require_sound(setting: Setting, z: Array, unknown: float = 0.0) -> None:
+    """Raises the model's own fault there. With a share `unknown`, it raises in any case."""
+    how_often = f" It fails with a probability of about {unknown:.1g}, which is not negligible."
+    try:
+        setting.pnl(setting.to_factors(z))
+    except ModelError as error:
+        raise ModelError(f"{error}{how_often * bool(unknown)}", error.scenario) from error
+    if unknown:
+        raise ModelError(f"The model fails now and then.{how_often} Use Function(..., retries=2).")
 
 
 def _beyond_given(law: Law, z: Array, distance: Array) -> Array:

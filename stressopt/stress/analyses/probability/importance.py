@@ -21,15 +21,22 @@ class _Component(NamedTuple):
     log_density: Callable[[Array], Array]
 
 
-def estimate(
-    space: Space, centres: Array, chance: Batched, samples: int, seed: int
-) -> tuple[float, float, float]:
-    """The probability, its standard error, and the effective number of draws behind it."""
+class Estimate(NamedTuple):
+    """`effective` counts the draws behind it. `unknown` is the probability of a chance of NaN."""
+
+    probability: float
+    error: float
+    effective: float
+    unknown: float
+
+
+def estimate(space: Space, centres: Array, chance: Batched, samples: int, seed: int) -> Estimate:
     rng, parts = np.random.default_rng(seed), _first_mixture(space, centres)
-    mixture, terms, drawn = parts, np.zeros(0), 0
+    mixture, terms, drawn, unknown = parts, np.zeros(0), 0, 0.0
     while drawn < samples:
         z, log_density = _draw(mixture, min(_BATCH, samples - drawn), rng)
-        weights = chance(z) * np.exp(space.log_density(z) - log_density)
+        ratios, chances = np.exp(space.log_density(z) - log_density), chance(z)
+        weights, unknown = np.nan_to_num(chances) * ratios, unknown + ratios @ np.isnan(chances)
         terms, drawn = np.r_[terms, weights], drawn + len(z)
         progress.advance("Scenarios drawn", len(z))
         scale = terms.max() or 1.0  # squares of far tails would underflow
@@ -42,7 +49,7 @@ def estimate(
                 parts + _learned(_law_for(space), centres, z, weights / scale, rng),
                 np.zeros(0),
             )
-    return float(terms.mean()), error, _effective(terms / scale)
+    return Estimate(float(terms.mean()), error, _effective(terms / scale), float(unknown / drawn))
 
 
 def _law_for(space: Space) -> Law:

@@ -8,8 +8,10 @@ from scipy.special import ndtri
 
 from stressopt.base import progress
 from stressopt.base.arrays import Array, Indices, blocks
+from stressopt.errors import InputError
 from stressopt.factors.filtered import overlap_of, scenarios_of
-from stressopt.pnl.model import hints_of
+from stressopt.pnl.model import has_positions, hints_of
+from stressopt.stress.analyses.var.sparing import ranked_losses
 from stressopt.stress.core.setting import Setting
 
 INTERVAL = 0.9
@@ -18,6 +20,10 @@ INTERVAL = 0.9
 _PRICES_A_BATCH, _PRICES_UNSCREENED = 4_000_000, 20_000_000
 _TAILS_REPRICED = 3  # a likeness must misrank a scenario by this many tails to hide it
 _RESIDUAL_DRAWS = 50_000
+_TIMED = 12
+CALLS_A_TAIL = 3
+"""Under a budget, the least calls for each scenario beyond the quantile."""
+_KEPT_BACK = 2  # of a budget, for the scenario that tells the story
 
 
 @dataclass(frozen=True)
@@ -87,15 +93,29 @@ def scenarios(setting: Setting, samples: int, seed: int) -> tuple[Array, int]:
 def losses_in(setting: Setting, x: Array, share: float) -> Array:
     """For a dear book, only the worst `share` are exact, and a likeness of it ranks the rest."""
     cost = hints_of(setting.model).cost
+    if setting.budget:
+        # Each scenario of the tail may be asked for once more, by position.
+        tail = int(np.ceil(share / _TAILS_REPRICED * len(x))) + 1
+        calls = setting.budget - tail * has_positions(setting.model) - _KEPT_BACK
+        if calls < (fewest := min(len(x), CALLS_A_TAIL * tail + 10 * setting.space.dimension)):
+            raise InputError(
+                f"A budget of {setting.budget:,} calls is too small for the worst {tail:,} of "
+                f"{len(x):,} scenarios: give at least {setting.budget - calls + fewest:,}."
+            )
+        if calls < len(x):
+            return ranked_losses(setting, x, calls)
 
     def priced(rows: Array) -> Array:
         parts = []
+        if cost == 1 and len(rows) > _TIMED and not setting.budget:  # a user's own model
+            parts.append(-progress.foreseen(setting.pnl, rows[:_TIMED], len(rows)))
+            rows = rows[_TIMED:]
         for some in blocks(len(rows), _PRICES_A_BATCH // cost):
             parts.append(-setting.pnl(rows[some]))
             progress.advance("Scenarios priced", len(parts[-1]), len(rows))
         return np.concatenate(parts)
 
-    is_dear = len(x) * cost > _PRICES_UNSCREENED
+    is_dear = len(x) * cost > _PRICES_UNSCREENED and not setting.budget
     if (likeness := setting.model.proxy(x.min(axis=0), x.max(axis=0)) if is_dear else None) is None:
         return priced(x)
     losses, exact, error = -likeness.pnl(x), np.zeros(len(x), dtype=bool), 0.0

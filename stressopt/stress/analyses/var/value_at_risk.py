@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.arrays import Array, divide, length, unit_rows
+from stressopt.base.arrays import Array, divide, length, norms, unit_rows
 from stressopt.base.quadratic import Quadratic
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import plain
@@ -19,7 +19,7 @@ from stressopt.pnl.model import (
     PnLModel,
     hints_of,
 )
-from stressopt.stress.analyses.var.tail import Tail, tail_of
+from stressopt.stress.analyses.var.tail import CALLS_A_TAIL, Tail, tail_of
 from stressopt.stress.core.parts import mean_parts, total_by
 from stressopt.stress.core.questions import solve_reverse
 from stressopt.stress.core.result import StressResult, chosen_results
@@ -29,6 +29,7 @@ _SAMPLES, _SAMPLES_IF_SLOW, _PRICES_AFFORDED = 200_000, 20_000, 40_000_000
 _FEWEST_BEYOND = 10
 _RESIDUALS = "(residuals)"
 _STARTS = 8
+_LIKELIEST_PRICED = "Under a budget, the scenario is the likeliest of those that were priced."
 
 
 def value_at_risk(
@@ -39,6 +40,7 @@ def value_at_risk(
     samples: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
+    budget: int | None = None,
 ) -> "ValueAtRisk":
     """The loss that is exceeded with probability 1 - `alpha`, and the mean loss beyond it.
 
@@ -57,6 +59,9 @@ def value_at_risk(
         How many scenarios to draw. By default 200,000, or as few as 20,000 for a slow model.
     seed, n_jobs
         As in `value_in_stress`.
+    budget
+        The most scenarios that a slow model may be asked to price. A surface through those
+        priced so far picks the ones that lose most, and those are priced for real.
 
     Returns
     -------
@@ -80,7 +85,8 @@ def value_at_risk(
     >>> round(risk.total, 4), round(risk.expected_shortfall, 4)
     (4.0294, 4.6163)
     """
-    return var_of(Setting(model, market, n_jobs=n_jobs), checks.confidence(alpha), samples, seed)
+    setting = Setting(model, market, n_jobs=n_jobs, budget=budget)
+    return var_of(setting, checks.confidence(alpha), samples, seed)
 
 
 def var_of(setting: Setting, alpha: float, samples: int | None, seed: int) -> "ValueAtRisk":
@@ -94,18 +100,28 @@ def var_of(setting: Setting, alpha: float, samples: int | None, seed: int) -> "V
     if samples is None:
         afforded = _PRICES_AFFORDED // max(hints_of(setting.model).cost, 2 * space.dimension, 1)
         samples = np.clip(afforded * setting.objective.smooth, _SAMPLES_IF_SLOW, _SAMPLES).item()
+        if setting.budget:
+            beyond = max(setting.budget // (2 * CALLS_A_TAIL), _FEWEST_BEYOND)
+            samples = min(round(beyond / (1 - alpha)), _SAMPLES)
     if not is_history and checks.whole(samples, "samples") * (1 - alpha) < _FEWEST_BEYOND - 1e-9:
         raise InputError(
             f"{samples:,} samples are too few for a level of {alpha:g}: give samples of at least "
             f"{round(_FEWEST_BEYOND / (1 - alpha)):,}."
         )
     tail = tail_of(setting, alpha, samples, seed)
-    systematic = float(np.quantile(tail.losses - tail.residuals, alpha))
+    by_factors = tail.losses - tail.residuals
+    systematic = float(np.quantile(by_factors, alpha))
     exposures = np.full(len(space.factors), np.nan) if linear is None else linear.linear
     table = _by_factor(setting, exposures, _moves_at(tail, systematic, exposures, form))
     rows, weights = tail.worst
     own = float(weights @ tail.residuals[rows])
     source = "filtered history" if is_history else "Monte Carlo"
+    method = f"full revaluation in {len(tail.x):,} scenarios of {source}"
+    if setting.budget and setting.budget <= len(tail.x):
+        method = (
+            f"full revaluation in the worst of {len(tail.x):,} scenarios of {source}, ranked "
+            f"within a budget of {setting.budget:,} calls"
+        )
     return ValueAtRisk(
         tail.quantile,
         systematic,
@@ -113,8 +129,17 @@ def var_of(setting: Setting, alpha: float, samples: int | None, seed: int) -> "V
         alpha,
         tail.shortfall,
         tail.interval,
-        f"full revaluation in {len(tail.x):,} scenarios of {source}",
-        Context(setting, tail.x[rows], weights, tail.shortfall - own, own, seed, cautions),
+        method,
+        Context(
+            setting,
+            tail.x[rows],
+            weights,
+            tail.shortfall - own,
+            own,
+            seed,
+            cautions,
+            by_factors[rows],
+        ),
     )
 
 
@@ -140,7 +165,16 @@ def _exact(
         shortfall,
         (total, total),
         "exact",
-        Context(setting, mean[None], np.ones(1), shortfall - by_residuals, by_residuals, seed, []),
+        Context(
+            setting,
+            mean[None],
+            np.ones(1),
+            shortfall - by_residuals,
+            by_residuals,
+            seed,
+            [],
+            np.array([shortfall - by_residuals]),
+        ),
     )
 
 
@@ -159,7 +193,7 @@ def _by_factor(setting: Setting, exposures: Array, moves: Array) -> pd.DataFrame
 
 @dataclass(frozen=True)
 class Context:
-    """The scenarios `x` beyond the VaR, their `weights`, and the two parts of their mean loss."""
+    """Scenarios `x` beyond the VaR, their `weights` and `losses`, and two parts of their mean."""
 
     setting: Setting
     x: Array
@@ -168,6 +202,7 @@ class Context:
     by_residuals: float
     seed: int
     cautions: list[str]
+    losses: Array
 
     @cached_property
     def parts(self) -> pd.Series:
@@ -212,6 +247,10 @@ class ValueAtRisk(Explained):
         setting, x = self.context.setting, self.context.x
         if (loss := self.context.by_factors) <= 0:
             return None
+        if setting.budget:
+            enough = x[self.context.losses >= min(loss, self.context.losses.max())]
+            nearest = enough[[norms(setting.space.standardise(enough)).argmin()]]
+            return chosen_results(setting, nearest, _LIKELIEST_PRICED)[0]
         starts = setting.space.standardise(x[: 4 * _STARTS : 4])
         try:
             return solve_reverse(setting, loss, seed=self.context.seed, starts=starts, proves=False)
@@ -245,6 +284,7 @@ class ValueAtRisk(Explained):
     def notes(self) -> list[str]:
         return [
             *self.cautions,
+            *[_LIKELIEST_PRICED] * bool(self.context.setting.budget),
             *self.context.setting.market.notes,
             *self.context.setting.model.notes,
         ]

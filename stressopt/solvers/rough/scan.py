@@ -1,0 +1,30 @@
+"""Finding the steps of a P&L along straight lines."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stressopt.base.arrays import Array, Batched
+
+INTERVALS = 64
+"""Across the region: each is about a seventh of a standard deviation."""
+_WINDOW = 7  # so a step may take up to three intervals, as a tight spread does
+_STEP = 0.015  # of the P&L's range
+
+
+def along(pnl: Batched, starts: Array, ends: Array) -> Array:
+    """(lines, intervals + 1): the P&L from each start to its end."""
+    shares = np.linspace(0, 1, INTERVALS + 1)[:, None]
+    points = starts[:, None] + shares * (ends - starts)[:, None]
+    return pnl(points.reshape(-1, starts.shape[1])).reshape(len(starts), -1)
+
+
+def spikes(rises: Array) -> Array:
+    """How far each rise stands out from those around it. Curves and kinks leave almost nothing."""
+    padded = np.pad(rises, ((0, 0), (_WINDOW // 2,) * 2), mode="edge")
+    return rises - np.median(sliding_window_view(padded, _WINDOW, axis=1), axis=2)
+
+
+def has_steps(values: Array) -> bool:
+    """Whether any line of `along` has a step that is worth looking for."""
+    rounding = 1e-9 * np.abs(values).max()
+    return bool(np.abs(spikes(np.diff(values))).max() > _STEP * np.ptp(values) + rounding)

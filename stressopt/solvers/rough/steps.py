@@ -1,0 +1,122 @@
+"""Help for the search on a P&L with steps, where gradients show nothing."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from stressopt.base.arrays import Array, length, norms
+from stressopt.errors import ModelError, SolverError, UnreachableLossError
+from stressopt.solvers.bounds import branch_and_bound
+from stressopt.solvers.local.basins import MOST_OPTIMA, spaced_best
+from stressopt.solvers.local.random_search import random_search
+from stressopt.solvers.problem import FEASIBLE, Finding, Problem
+from stressopt.solvers.rough import parts, scan
+from stressopt.solvers.search.loss_surface import nearest_first
+
+_MOST_AXES, _MOST_PARTS = 60, 100
+# Scenarios drawn where the probability is. On a plateau nothing else can show the way.
+_DRAWS, _DRAWS_ON_PLATEAU, _WIDTHS = 1_000, 20_000, (1.0, 1.0, 1.4, 2.0)
+_SPACING = 0.3  # in radii
+_NEARLY_ADDITIVE = 0.5  # the share of the P&L's variance that its parts must explain
+# A proposal sits on the likeness's jumps, and the model's may lie a hair further out.
+_STRETCHES = np.array([1.0, 1.002, 1.005, 1.02, 1.1])
+_ROOM = 0.003  # standard deviations for each factor, left for that
+
+
+def solve(problem: Problem, search: Callable[[Problem], Finding]) -> Finding:
+    """What `search` finds when it also starts from proposals, if the P&L has steps."""
+    radius = problem.reach * (0.5 if problem.density else 1.0)  # the ball is wider than the region
+    ball, axes = problem.ball(problem.reach), radius * problem.axes
+    axes = axes[:: 1 + len(axes) // _MOST_AXES]
+    try:
+        lines = scan.along(lambda z: problem.pnl(ball.project(z)), -axes, axes)
+        has_steps, is_flat = scan.has_steps(lines), (np.diff(lines) == 0).mean() > 0.5
+        draws, values = _sample(problem, _DRAWS_ON_PLATEAU if is_flat else _DRAWS)
+    except ModelError:  # the search may never need to go there
+        return search(problem)
+    starts = draws[spaced_best(draws, values, _SPACING * radius, MOST_OPTIMA)]
+    if problem.loss is not None and problem.reaches(values).any():
+        starts = nearest_first(draws[problem.reaches(values)], _SPACING)
+    if has_steps:
+        starts = np.vstack([_proposals(problem, radius, draws, values), starts])
+    finding = search(_from(problem, starts) if has_steps or is_flat else problem)
+
+    # The axes pass by a payoff that needs several factors at once, or lies further out.
+    distance = length(best := finding.points[0])
+    if not has_steps and _lies_past_steps(problem, np.vstack([best, starts[:1]])):
+        has_steps, further = True, max(radius, distance)
+        starts = np.vstack([_proposals(problem, further, draws, values), starts, finding.points])
+        finding = search(_from(problem, starts))
+    elif has_steps and distance > radius * (1 + FEASIBLE) and problem.loss is not None:
+        starts = np.vstack([_proposals(problem, distance, draws, values), finding.points])
+        finding = search(_from(problem, starts))
+    if has_steps and problem.loss is not None:
+        finding = finding._replace(points=_nearer(problem, finding.points))
+    is_constant = not np.ptp(np.r_[values, problem.pnl(finding.points)])
+    return finding._replace(has_steps=has_steps or is_constant)
+
+
+def _from(problem: Problem, starts: Array) -> Problem:
+    known = starts if problem.starts is None else np.vstack([problem.starts, starts])
+    return replace(problem, starts=known)
+
+
+def _sample(problem: Problem, count: int) -> tuple[Array, Array]:
+    if problem.density:
+        draws = problem.ball(problem.reach).project(problem.density.draws[:count])
+        allowed = draws[problem.violation(draws) <= FEASIBLE]
+        draws = allowed if len(allowed) else problem.origin[None]
+    else:
+        rng = np.random.default_rng(problem.seed)
+        draws = rng.standard_normal((count, problem.dimension)) * np.resize(_WIDTHS, (count, 1))
+        draws = problem.ball(problem.reach).project(draws)
+    return draws, problem.pnl(draws)
+
+
+def _lies_past_steps(problem: Problem, points: Array) -> bool:
+    beyond = 1.0 if problem.loss is None else 1.02  # reverse stress stops on the step itself
+    ball = problem.ball(beyond * max(float(norms(points).max()), length(problem.origin), 1e-9))
+    starts = np.tile(problem.origin, (len(points), 1))
+    try:
+        lines = scan.along(lambda z: problem.pnl(ball.project(z)), starts, beyond * points)
+    except ModelError:
+        return False
+    # Each line is continued, so that a step just before its end stands out.
+    trend = np.median(np.diff(lines)[:, -5:], axis=1, keepdims=True)
+    return scan.has_steps(np.hstack([lines, lines[:, -1:] + trend * np.arange(1, 4)]))
+
+
+def _proposals(problem: Problem, radius: float, draws: Array, values: Array) -> Array:
+    """The optima of a sum of parts, where that is much like the P&L."""
+    size = problem.dimension
+    if len(problem.axes) == size <= _MOST_PARTS:
+        with suppress(ModelError, SolverError, UnreachableLossError, np.linalg.LinAlgError):
+            likeness = parts.likeness(problem, radius)
+            if np.var(values - likeness.pnl(draws)) <= (1 - _NEARLY_ADDITIVE) * np.var(values):
+                plain = Problem(
+                    likeness, problem.axes, inequalities=problem.inequalities, proves=False
+                )
+                inner = max(radius - _ROOM * np.sqrt(size), 0.5 * (radius + length(plain.origin)))
+                asked = (
+                    plain.worst_within(inner)
+                    if problem.loss is None
+                    else replace(plain, loss=problem.loss)
+                )
+                found = branch_and_bound.solve(asked).points[:2]
+                stretched = np.vstack(_STRETCHES[:, None, None] * found)
+                return problem.ball(min(problem.radius, problem.farthest)).project(stretched)
+    return np.zeros((0, size))
+
+
+def _nearer(problem: Problem, points: Array) -> Array:
+    """Along a plateau's edges to its nearest corner, which no ray from the origin finds."""
+
+    def merit(z: Array) -> Array:
+        is_valid = problem.reaches(problem.pnl(z)) & (problem.violation(z) <= FEASIBLE)
+        return np.where(is_valid, problem.negative_log_density(z), 1e300)
+
+    radius, rng = length(points[0]), np.random.default_rng(problem.seed)
+    ball = problem.ball(1.5 * float(norms(points[:2]).max()))
+    return np.vstack([random_search(merit, ball.project, points[:2], radius, rng), points[2:]])

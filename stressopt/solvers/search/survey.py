@@ -1,0 +1,122 @@
+"""Scenarios priced one round at a time, each round chosen on a surface through those before."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stressopt.base import progress
+from stressopt.base.arrays import Array, norms, unit_rows
+from stressopt.errors import InputError
+from stressopt.solvers.local.basins import spaced_best
+from stressopt.solvers.local.projected_gradient import ProjectedGradient
+from stressopt.solvers.problem import Problem
+from stressopt.solvers.rough import noise
+from stressopt.solvers.search.kriging import Kriging
+from stressopt.solvers.search.starts import random_points
+
+_FIRST_SHARE = 0.2  # of the calls, to map the ball
+_ROUNDS, _LEAST_ROUND = 22, 4
+_REPEATED = 3  # scenarios priced twice, to see whether there is noise
+# Each round descends the surface from the best priced points and a few random ones.
+_KNOWN_STARTS, _KNOWN_SPACING, _RANDOM_STARTS, _STEPS = 12, 0.4, 6, 25
+_FOLLOWED_AT_FIRST, _FOLLOWED_SPACING = 9, 0.3  # falling to one as the calls run out
+_LEADER_SHARE = 0.45  # of the neighbours; each next optimum takes that share of the rest
+_FIRST_WIDTH, _NARROWING = 0.5, 0.06  # of the neighbourhood in radii, and what is left at the end
+_NARROWING_IN_NOISE = 0.4  # nearer neighbours would differ by noise alone
+_NEAR = 1.4  # radii; scenarios further out say little about the ball
+
+
+def require_calls(problem: Problem, more: int = 0) -> int:
+    """The budget, if it is enough to map the factors."""
+    assert problem.budget is not None
+    if problem.budget < (fewest := 2 * len(problem.axes) + 4 * problem.dimension + 30 + more):
+        raise InputError(
+            f"A budget of {problem.budget} calls is too small for these factors: give at "
+            f"least {fewest}."
+        )
+    return problem.budget
+
+
+class Survey:
+    """Every scenario priced so far, as `points` and `values`, and the `surface` through them."""
+
+    surface: Kriging
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._rng = problem, np.random.default_rng(problem.seed)
+        self.points, self.values = np.zeros((0, problem.dimension)), np.zeros(0)
+        self.noise = problem.noise
+
+    @property
+    def calls(self) -> int:
+        return len(self.values)
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether the P&L took only one value, or stood on several plateaus."""
+        distinct = np.unique(self.points.round(3), axis=0, return_index=True)[1]
+        counts = np.unique(self.values[distinct], return_counts=True)[1]
+        return len(counts) == 1 or (counts > 4).sum() > 1
+
+    def price(self, points: Array) -> Array:
+        values = self._problem.pnl(points)
+        self.points, self.values = np.vstack([self.points, points]), np.r_[self.values, values]
+        progress.advance("Pricer calls", len(points), self._problem.budget)
+        return values
+
+    def mean(self, points: Array, times: int) -> Array:
+        """Over separate calls, since a pricer may draw its random numbers once for a batch."""
+        return np.mean([self.price(noise.beside(points, each)) for each in range(times)], axis=0)
+
+    def start(self, radius: float, calls: int) -> None:
+        problem = self._problem
+        shocks = radius * np.vstack([np.zeros(problem.dimension), problem.axes, -problem.axes])
+        count = max(int(_FIRST_SHARE * calls) - len(shocks), _LEAST_ROUND)
+        scattered = random_points(problem.dimension, radius, count, self._rng)[count // 4 :][:count]
+        values = self.price(problem.ball(radius).project(np.vstack([shocks, scattered])))
+        if not self.noise:
+            worst = np.argsort(values, kind="stable")[:_REPEATED]
+            again = self.price(noise.beside(self.points[worst]))
+            self.noise = noise.between(values[worst], again, np.ptp(values))
+
+    def rounds(self, calls: int, count: int = _ROUNDS) -> Iterator[tuple[int, float]]:
+        """Until `calls` are spent in all: each round's size, and the share spent before it."""
+        size = max(_LEAST_ROUND, (calls - self.calls) // count)
+        while self.calls < calls:
+            yield min(size, calls - self.calls), self.calls / calls
+
+    def fit(self, radius: float) -> Kriging:
+        lengths = norms(self.points)
+        enough = np.sort(lengths)[: 4 * self._problem.dimension + 10][-1]
+        radius = max(radius, enough / _NEAR)
+        near = lengths <= max(_NEAR * radius, enough)
+        points, values = self.points[near], self.values[near]
+        self.surface = Kriging(points, values, self._problem.axes, radius, self.noise)
+        return self.surface
+
+    def optima(self, radius: float, most: int) -> Array:
+        """Of a new surface, lowest first."""
+        problem, surface = self._problem, self.fit(radius)
+        known = spaced_best(self.points, self.values, _KNOWN_SPACING * radius, _KNOWN_STARTS)
+        fresh = random_points(problem.dimension, radius, _RANDOM_STARTS, self._rng)
+        starts = np.vstack([self.points[known], fresh])
+        descent = ProjectedGradient(surface.objective, problem.ball(radius), starts)
+        descent.descend(_STEPS)
+        descent.thin(_FOLLOWED_SPACING, most)
+        return descent.points
+
+    def improve(self, radius: float, count: int, spent: float) -> None:
+        """Price the surface's optima and their neighbours: many at first, the best few later."""
+        followed = max(1, min(count // 2, round(_FOLLOWED_AT_FIRST * (1 - spent))))
+        self.price_around(self.optima(radius, followed), radius, count, spent)
+
+    def price_around(self, optima: Array, radius: float, count: int, spent: float) -> None:
+        ranks = self._rng.geometric(_LEADER_SHARE, count - len(optima))
+        around = optima[np.minimum(ranks, len(optima)) - 1]
+        narrowing = _NARROWING_IN_NOISE if self.noise else _NARROWING
+        widths = _FIRST_WIDTH * narrowing**spent * self._rng.uniform(0.5, 1.5, (len(around), 1))
+        nearby = around + radius * widths * unit_rows(self._rng.standard_normal(around.shape))
+        # Neighbours stay on the surface of the ball if their optimum does.
+        outer = norms(around)[:, None] > 0.999 * radius
+        nearby = np.where(outer, radius * unit_rows(nearby), nearby)
+        self.price(self._problem.ball(radius).project(np.vstack([optima, nearby])))

@@ -1,0 +1,56 @@
+"""Whether each of many scenarios loses enough, from calls in only a few."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from stressopt.base.arrays import Array, Batched, norms
+from stressopt.solvers.local.rays import first_crossings
+from stressopt.solvers.problem import Problem
+from stressopt.solvers.search import surrogate
+from stressopt.solvers.search.survey import Survey, require_calls
+
+MOST_SAMPLES = 12_000
+"""Too few for pilot runs, which need weights that are never negative."""
+_SURVEY_SHARE, _MOST_SURVEYED = 0.35, 500
+_LEAST_SAMPLED = 100
+_STRETCHES = (0.5, 0.8, 1, 1.3, 1.6, 2)
+_DOUBT = 0.05  # of the loss: how wrong the surface is taken to be near it
+_SPOT_CHECKS = 0.05  # a scenario that seems sure is priced this often, against one in doubt
+
+
+class Screen:
+    """A surface guesses each scenario's outcome, and calls at random correct its guesses.
+
+    Each correction is weighted by one over its chance of being made. So the estimate is unbiased
+    however poor the surface is, and its standard error tells how poor.
+    """
+
+    def __init__(self, problem: Problem, samples: int) -> None:
+        self._problem, self._rng = problem, np.random.default_rng(problem.seed + 1)
+        budget = require_calls(problem, more=_LEAST_SAMPLED)
+        mapped = max(min(int(_SURVEY_SHARE * budget), _MOST_SURVEYED), 6 * problem.dimension + 30)
+        self.survey = survey = Survey(problem)
+        survey.start(surrogate.first_radius(problem), mapped)
+        radius = surrogate.approach(problem, survey, mapped)
+        optima = survey.optima(radius, most=8)
+        fitted = replace(problem, objective=survey.surface.objective)
+        reached = first_crossings(fitted, optima, _STRETCHES)
+        priced = survey.points[fitted.reaches(survey.values)]
+        self.centres = np.vstack([reached, priced[np.argsort(norms(priced))[:1]]])
+        self._calls, self._samples = budget - survey.calls - 1, samples
+
+    def chance(self, chance_of: Batched, z: Array) -> Array:
+        """An unbiased estimate of `chance_of(z)`, within this batch's share of the calls."""
+        problem, guess = self._problem, self.survey.surface.value(z)
+        believed = ndtr(-problem.shortfall(guess) / _DOUBT)
+        wanted = 2 * np.sqrt(believed * (1 - believed)) + _SPOT_CHECKS
+        calls = min(self._calls * len(z) // self._samples, len(z))
+        self._calls, self._samples = self._calls - calls, self._samples - len(z)
+        odds = np.minimum(wanted * calls / wanted.sum(), 1)
+        # Systematic sampling makes no more calls than the odds add up to.
+        marks = np.floor(np.r_[0, np.cumsum(odds)] + self._rng.random())
+        picked = np.flatnonzero(np.diff(marks))[:calls]
+        believed[picked] += (chance_of(z[picked]) - believed[picked]) / odds[picked]
+        return believed
