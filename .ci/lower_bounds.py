@@ -5,5 +5,6 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
-for requirement in [*project["dependencies"], *project["optional-dependencies"]["dask"]]:
+extras = project["optional-dependencies"]
+for requirement in [*project["dependencies"], *extras["dask"], *extras["data"]]:
     print(re.sub(r"\[.*\]", "", requirement).replace(">=", "=="))

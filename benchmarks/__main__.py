@@ -4,7 +4,18 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, books, commands, funds, peers, proofs, regions, scaling, smiles
+from benchmarks import (
+    accuracy,
+    books,
+    commands,
+    fund_forecasts,
+    funds,
+    peers,
+    proofs,
+    regions,
+    scaling,
+    smiles,
+)
 
 BENCHMARKS = {
     "delta-gamma": books.delta_gamma,
@@ -26,6 +37,9 @@ BENCHMARKS = {
     "regions": regions.out_of_sample,
     "smiles": smiles.hedged_books,
     "backtest": funds.backtests,
+    "forecast-fit": fund_forecasts.fit,
+    "forecast": fund_forecasts.backtests,
+    "crises": fund_forecasts.crises,
 }
 
 if __name__ == "__main__":

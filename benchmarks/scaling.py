@@ -1,8 +1,6 @@
 """Growth with size, and workers."""
 
-import compileall
 import resource
-import subprocess
 import sys
 import tempfile
 import time

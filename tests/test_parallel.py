@@ -100,7 +100,8 @@ def test_a_long_run_shows_progress_and_stops_cleanly_on_ctrl_c(write, jobs):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        progress = process.stderr.readline()
+        # A notice of how long the run will take may come first.
+        progress = next(line for line in process.stderr if "will call" not in line)
         process.send_signal(signal.SIGINT)
         output, rest = process.communicate(timeout=60)
     assert "Scenarios priced" in progress

@@ -6,6 +6,8 @@ import numpy as np
 
 from stressopt.base.arrays import Array, dots
 
+_WORTH_A_TRIANGLE = 200  # factors
+
 
 class Quadratic(NamedTuple):
     """`constant + linear'x + x'hessian x / 2`. A linear form has no hessian."""
@@ -22,10 +24,18 @@ class Quadratic(NamedTuple):
         value = self.constant + x @ self.linear + 0.5 * dots(curvature, x)
         return value, self.linear + curvature
 
-    def substitute(self, offset: Array, matrix: Array) -> "Quadratic":
-        """The same function of z, where x = offset + matrix z."""
+    def substitute(self, offset: Array, matrix: Array, *, is_lower: bool = False) -> "Quadratic":
+        """The same function of z, where x = offset + matrix z. A triangle halves the work."""
         value, gradient = self.value_and_gradient(offset)
-        hessian = None if self.hessian is None else matrix.T @ self.hessian @ matrix
+        if self.hessian is None:
+            hessian = None
+        elif is_lower and len(matrix) >= _WORTH_A_TRIANGLE:
+            from scipy.linalg.blas import dtrmm
+
+            half = dtrmm(1.0, matrix.T, self.hessian.T)
+            hessian = dtrmm(1.0, matrix.T, half, side=1, trans_a=1, overwrite_b=1).T
+        else:
+            hessian = matrix.T @ self.hessian @ matrix
         return Quadratic(float(value), gradient @ matrix, hessian)
 
     def scaled(self, weight: float) -> "Quadratic":

@@ -85,7 +85,14 @@ class Pages:
     draw: Callable[[], Sequence["Explanation"]]
 
 
-Section = Table | Chart | Gallery | Pages
+@dataclass(frozen=True)
+class PageTables:
+    """Tables that only a page shows, and that are only worked out for one."""
+
+    make: Callable[[], Sequence[Table]]
+
+
+Section = Table | Chart | Gallery | Pages | PageTables
 
 
 @dataclass(frozen=True)

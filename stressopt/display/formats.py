@@ -43,8 +43,12 @@ def percent(value: float) -> str:
     return (text.rstrip("0").rstrip(".") if "." in text else text) + "%"
 
 
+REMOTE = 1e-15
+"""A chance below this is not given in figures."""
+
+
 def chance(probability: float) -> str:
-    if probability < 1e-15:
+    if probability < REMOTE:
         return "under 1 in a million billion"
     if probability > 0.2:
         return percent(probability)

@@ -9,7 +9,16 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from stressopt.display.explanation import Chart, Explanation, Gallery, Pages, Spec, Table, plain
+from stressopt.display.explanation import (
+    Chart,
+    Explanation,
+    Gallery,
+    Pages,
+    PageTables,
+    Spec,
+    Table,
+    plain,
+)
 from stressopt.display.text import printable
 
 _MOST_ROWS_ON_A_PAGE = 5_000
@@ -31,7 +40,12 @@ def page(explanation: Explanation, provenance: Sequence[tuple[str, str]]) -> str
         figures.append(list(specs.values()))
         return len(figures) - 1, list(specs)
 
-    sections = [each for each in explanation.sections if not isinstance(each, Pages)]
+    sections = [
+        part
+        for each in explanation.sections
+        if not isinstance(each, Pages)
+        for part in (each.make() if isinstance(each, PageTables) else [each])
+    ]
     pages = [
         page for each in explanation.sections if isinstance(each, Pages) for page in each.draw()
     ]
@@ -70,8 +84,9 @@ def _rows(table: Table, most: int) -> list[dict[str, Any]]:
         span = (max(values.max(), 0.0) - low) or 1.0
         starts, widths = 100 * (np.minimum(values, 0) - low) / span, 100 * np.abs(values) / span
         bars = list(zip(starts.round(1), widths.round(1), values < 0, strict=True))
+    is_numeric = table.is_numeric
     return [
-        {"cells": list(zip(cells, row_keys, table.is_numeric, strict=True)), "bar": bar}
+        {"cells": list(zip(cells, row_keys, is_numeric, strict=True)), "bar": bar}
         for cells, row_keys, bar in zip(table.cells(most), keys, bars, strict=True)
     ]
 

@@ -52,7 +52,7 @@ def _lines(explanation: Explanation, width: int) -> Iterator[tuple[str, str]]:
         indent = max(len(label) for label, _ in explanation.facts)
         for label, fact in explanation.facts:
             yield from prose(fact, lead=f"  {printable(label):<{indent}}  ")
-    for table in (each for each in explanation.tables if each.most):
+    for table in explanation.tables:
         yield blank
         yield from prose(table.title, "bold")
         yield from _grid(table)

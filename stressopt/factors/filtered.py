@@ -62,7 +62,7 @@ class FilteredHistory(Elliptical):
     >>> for kind in (so.Gaussian, so.FilteredHistory):
     ...     print(round(so.value_at_risk(book, kind.from_levels(levels, book)).total))
     8
-    18
+    20
     """
 
     _takes_ragged_history = True

@@ -59,7 +59,7 @@ class Objective:
     that is good enough to steer by, within a radius. `gross` gives the size of the P&L before
     positions offset each other, which is what rounding is relative to. `additive` gives the P&L
     as a sum of small terms, or else the reason why it is none. A model that `is_opaque` shows
-    nothing of how it is built, so it may have steps or noise.
+    nothing of how it is built, so it may have steps or noise. `cost` is as in `Term`.
     """
 
     pnl: Batched
@@ -70,6 +70,7 @@ class Objective:
     gross: Callable[[], float] = float
     additive: Callable[[], Additive | str] = _opaque
     is_opaque: Callable[[], bool] = bool
+    cost: int = 1
 
     def within(self, radius: float) -> "Objective":
         return self.guide(radius) if self.guide else self

@@ -254,7 +254,7 @@ def test_a_plugins_printing_stays_out_of_the_json(run, write, cov):
         ),
         (POSITIONS.replace("2022-07-15", "2022-05-20"), [], "expired"),
         ("factor,delta,gamma,factor2\nSPX,0,1,VIX\nVIX,0,1,SPX\n", [], "list each pair once"),
-        ("factor,delta,gamma\nSPX,#N/A,1\n", [], "marked as missing"),
+        ("factor,delta,gamma\nSPX,N/A,1\n", [], "marked as missing"),
         ("a,b\n1,2\n", [], "not those of a book"),
     ],
 )

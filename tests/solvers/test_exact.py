@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import stressopt as so
+from stressopt.solvers.exact import lanczos
 from tests.support import oracles
 from tests.support.books import delta_gamma_book, frame, hidden, standard_normal
 
@@ -162,3 +163,23 @@ def test_equality_views_keep_the_solution_exact():
     assert (exact.method, exact.certified, exact.scenario["F0001"]) == ("eigenvalue", True, 0.02)
     assert exact.loss == pytest.approx(searched.loss, rel=1e-6)
     assert exact.distance == pytest.approx(oracles.gaussian_radius(4))
+
+
+@pytest.mark.parametrize("slope", [1.0, 0.01, 0.0])
+@pytest.mark.parametrize("tied", [False, True])
+def test_a_large_book_has_the_optima_of_the_full_decomposition(slope, tied, monkeypatch):
+    rng, size = np.random.default_rng(0), lanczos.LEAST_DIMENSION
+    names = [f"F{i:03}" for i in range(size)]
+    axes = np.linalg.qr(rng.standard_normal((size, size)))[0]
+    curvatures = np.r_[-3, -3 if tied else -2.2, rng.uniform(-2, 2, size - 2)]
+    delta = dict(zip(names, slope * rng.standard_normal(size) / size**0.5, strict=True))
+    model = so.DeltaGamma(delta, frame(axes * curvatures @ axes.T, names))
+    market = so.Gaussian(frame(np.diag(rng.uniform(1, 1.1, size) ** (not tied)), names))
+    found = so.value_in_stress(model, market)
+    monkeypatch.setattr(lanczos, "LEAST_DIMENSION", size + 1)
+    full = so.value_in_stress(model, market)
+    assert found.certified
+    assert found.scenario.to_numpy() == pytest.approx(full.scenario.to_numpy(), abs=1e-6)
+    assert [each.loss for each in (found, *found.others)] == pytest.approx(
+        [each.loss for each in (full, *full.others)], rel=1e-10
+    )

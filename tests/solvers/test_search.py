@@ -83,7 +83,8 @@ def test_bounded_books_of_many_factors(seed):
 def test_reverse_stress_follows_the_narrow_troughs_of_butterflies(seed):
     book, market = butterfly_book(5, seed)
     worst = so.value_in_stress(book, market)
-    assert so.reverse_stress(book, market, 0.9999 * worst.loss).distance <= worst.radius
+    found = so.reverse_stress(book, market, 0.9999 * worst.loss, method="search")
+    assert found.distance <= worst.radius
 
 
 def test_the_model_is_only_called_within_the_region_and_the_bounds():

@@ -67,7 +67,7 @@ def test_every_built_in_model_passes():
         delta_gamma_book(5, 0),
         (surface, surface.market),
     ]:
-        assert len(so.check_model(*case)) == 8
+        assert len(so.check_model(*case)) == 8 + (case[0] is book)
 
 
 def plugin(name):

@@ -4,7 +4,9 @@ import pytest
 from scipy import stats
 
 import stressopt as so
-from tests.support.books import delta_gamma_book, frame, hidden, names, standard_normal
+from stressopt.stress.analyses.probability import sparing
+from stressopt.stress.core.setting import Setting
+from tests.support.books import delta_gamma_book, frame, hedged_book, hidden, names, standard_normal
 
 
 def test_a_linear_book_is_exact():
@@ -63,3 +65,15 @@ def test_an_unreachable_loss_and_a_loss_that_is_the_rule():
     assert so.loss_probability(model, market, 0).probability == pytest.approx(
         stats.norm.cdf(np.arctanh(0.5)), rel=0.04
     )
+
+
+def test_a_large_book_has_the_probability_of_its_exact_prices():
+    book, market = hedged_book(2, 0, each=300)
+    loss = 0.8 * so.value_in_stress(book, market).loss
+    found = so.loss_probability(book, market, loss, samples=8000)
+    drawn = (book.pnl(np.asarray(market.sample(60_000))) <= -loss).mean()
+    assert found.probability == pytest.approx(drawn, abs=4 * np.sqrt(drawn / 60_000))
+    setting, x = Setting(book, market), np.asarray(market.sample(3000))
+    x = setting.narrow(pd.DataFrame(3 * x, columns=market.factors))
+    steered = sparing.steered(setting, np.ones(4), -loss)(x)
+    assert ((steered <= -loss) == (setting.pnl(x) <= -loss)).all()

@@ -35,7 +35,10 @@ def test_a_result_explains_itself():
     data = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert data["scenario"] == result.scenario.to_dict()
     assert f"{result.loss:,.0f}" in repr(result)
-    assert all(text in result.summary() for text in ("radius", "not certified", "sticky strike"))
+    assert all(
+        text in result.summary()
+        for text in ("radius", "No scenario in the region", "sticky strike")
+    )
 
 
 def test_the_mean_centres_the_region_and_unheld_factors_take_their_expectation():

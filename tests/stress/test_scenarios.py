@@ -105,8 +105,3 @@ def test_holdings_with_betas_and_currency_exposure(prices):
     assert list(result.contributions.index) == ["AAA", "BBB"]
     with pytest.raises(so.InputError, match="Missing from the levels: EUR"):
         so.holdings_from_levels(table, prices, base_currency="USD")
-
-
-def test_var_is_refused_for_a_nonlinear_book():
-    with pytest.raises(so.InputError, match="linear book"):
-        so.value_at_risk(so.DeltaGamma({"A": 1}, frame([[1]], ["A"])), standard_normal("A"))

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from stressopt.base import checks
+from stressopt.base import checks, coverage
 from stressopt.base.arrays import Array, divide
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import (
@@ -257,33 +255,11 @@ class Backtest(Explained):
             "mean_forecast": figure.mean(),
             "mean_excess": (loss - figure)[missed].mean(),
             "pinball": ((loss - figure) * (missed - (1 - self.alpha))).mean(),
-            "kupiec_p": _kupiec(missed, 1 - self.alpha),
-            "christoffersen_p": _christoffersen(missed),
+            "kupiec_p": coverage.kupiec(missed.to_numpy(), 1 - self.alpha),
+            "christoffersen_p": coverage.christoffersen(
+                missed.astype(float).unstack("fund").to_numpy()
+            ),
         }
 
     def _records(self) -> pd.DataFrame:
         return self.forecasts
-
-
-def _log_likelihood(missed: Array | pd.Series, rate: float | None = None) -> float:
-    """Of independent exceptions at this rate: by default, at their own."""
-    hits, trials = missed.sum(), len(missed)
-    rate = hits / max(trials, 1) if rate is None else rate
-    return float(special.xlogy(hits, rate) + special.xlogy(trials - hits, 1 - rate))
-
-
-def _kupiec(missed: pd.Series, rate: float) -> float:
-    """Whether exceptions come at this rate."""
-    gain = _log_likelihood(missed) - _log_likelihood(missed, rate)
-    return float(special.chdtrc(1, max(2 * gain, 0)))
-
-
-def _christoffersen(missed: pd.Series) -> float:
-    """Whether an exception makes one in the fund's next period more likely."""
-    grid = missed.astype(float).unstack("fund").to_numpy()
-    after_miss, after_none = (
-        grid[1:][(grid[:-1] == state) & np.isfinite(grid[1:])] for state in (1, 0)
-    )
-    apart = _log_likelihood(after_miss) + _log_likelihood(after_none)
-    together = _log_likelihood(np.r_[after_miss, after_none])
-    return float(special.chdtrc(1, max(2 * (apart - together), 0)))

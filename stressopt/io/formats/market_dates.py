@@ -78,7 +78,7 @@ def stale(used: pd.DataFrame, as_of: pd.Timestamp | None) -> list[str]:
 
 def _stuck_since(column: pd.Series) -> pd.Timestamp | None:
     """When a last run of one value began, if it is far longer than any before it."""
-    moves = np.flatnonzero(column.diff() != 0)
+    moves = np.flatnonzero(np.diff(column.to_numpy(), prepend=np.nan) != 0)
     *earlier, last = np.diff(moves, append=len(column)) - 1
     is_stuck = earlier and last >= max(_FEWEST_REPEATS, 2 * max(earlier))
     return column.index[moves[-1]] if is_stuck else None

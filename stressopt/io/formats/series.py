@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -202,8 +203,8 @@ def _from_wide(
 
 def _is_text(cells: np.ndarray) -> bool:
     filled = (cell for cell in cells if not numbers.is_missing(cell))
-    first = next(filled, None)
-    return first is not None and not any(map(numbers.stands_for_number, [first, *filled][:50]))
+    first = list(islice(filled, 50))
+    return bool(first) and not any(map(numbers.stands_for_number, first))
 
 
 def _from_long(table: Table, when: int, whose: int, name: str | None) -> Series:

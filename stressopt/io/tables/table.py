@@ -38,7 +38,9 @@ class Table:
         self.cells = self._rectangle([grid.rows[at] for at in self.layout.body])
         self.faults = Faults(f"{grid.name} cannot be read", self.lines)
         self.signed_percent: set[int] = set()
-        if failed := [name for name in self.header if numbers.is_error(name)]:
+        # In a text file, a name that looks like a formula is still a name.
+        named = (name for name in self.header if not (grid.separator and name.startswith("=")))
+        if failed := list(filter(numbers.is_error, named)):
             raise grid.error(
                 f"row {grid.lines[self.layout.header]} has {listing(failed)} in place of a "
                 "column's name. Correct the cell, and save the file from a spreadsheet."
@@ -165,7 +167,8 @@ class Table:
             values[filled] = cells[filled].astype(float)
         except ValueError:
             return None
-        return None if np.isinf(values).any() or "_" in "".join(map(str, cells[filled])) else values
+        texts = cells.tolist() if self.grid.separator else [c for c in cells if isinstance(c, str)]
+        return None if np.isinf(values).any() or "_" in "".join(texts) else values
 
     @cached_property
     def _mark(self) -> str | None:

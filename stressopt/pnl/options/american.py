@@ -47,6 +47,11 @@ def _depth_at(weights: Array, depth: Array) -> Array:
     return np.sqrt(np.maximum(np.tensordot(weights, depth**2, axes=1), 0))
 
 
+def _weighted(dividends: Array, d: Array, axis: int) -> Array | float:
+    """Many books have no dividends, which saves half the work."""
+    return (dividends * ndtr(d)).sum(axis=axis) if dividends.any() else 0.0
+
+
 def _boundary(deviation: Array, rate: Array, payout: Array) -> Array:
     """log(boundary / strike) of a put after each of `_WAITS`. Arguments have one shape."""
     trailing = (..., *[None] * deviation.ndim)
@@ -69,7 +74,7 @@ def _boundary(deviation: Array, rate: Array, payout: Array) -> Array:
         d_node = (at_expiry - depth + carry * time) / node_deviation + node_deviation / 2
         cash = np.exp(-rate * time) * ndtr(d_node - node_deviation)
         cash += (interest * ndtr(d_lag - lag_deviation)).sum(axis=1)
-        asset = np.exp(-payout * time) * ndtr(d_node) + (dividends * ndtr(d_lag)).sum(axis=1)
+        asset = np.exp(-payout * time) * ndtr(d_node) + _weighted(dividends, d_lag, axis=1)
         level = np.log(np.maximum(cash, _TINY)) - np.log(np.maximum(asset, _TINY))
         depth = np.maximum(at_expiry - level, 0)
     return at_expiry - _depth_at(_TO_WAITS, depth)
@@ -96,7 +101,7 @@ def _premium(terms: Terms, with_slope: bool = False) -> tuple[Array, Array]:
     d1 = (moneyness + ((rate - payout) * wait - boundary)) / wait_deviation + wait_deviation / 2
     interest = weight * rate * np.exp(-rate * wait)
     dividends = weight * payout * np.exp(-payout * wait)
-    forgone = np.exp(moneyness) * (dividends * ndtr(-d1)).sum(axis=0)
+    forgone = np.exp(moneyness) * _weighted(dividends, -d1, axis=0)
     unit = worthwhile * np.where(call, terms.spot, terms.strike)
     premium = unit * ((interest * ndtr(wait_deviation - d1)).sum(axis=0) - forgone)
     if not with_slope:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from stressopt.base.arrays import Array, Indices, Mask
+from stressopt.base.arrays import Array, Batched, Indices, Mask
 
 ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 
@@ -44,13 +44,13 @@ class Greeks(NamedTuple):
     rate: Array
 
 
-def _parts(terms: Terms) -> tuple[Array, Array, Array, Array, Array]:
+def _parts(terms: Terms, normal: Batched = ndtr) -> tuple[Array, Array, Array, Array, Array]:
     asset = terms.spot * np.exp(-terms.payout * terms.years)
     cash = terms.strike * np.exp(-terms.rate * terms.years)
     deviation = terms.vol * np.sqrt(terms.years)
     d1 = np.log(asset / cash) / deviation + 0.5 * deviation
-    asset_leg = terms.sign * asset * ndtr(terms.sign * d1)
-    cash_leg = terms.sign * cash * ndtr(terms.sign * (d1 - deviation))
+    asset_leg = terms.sign * asset * normal(terms.sign * d1)
+    cash_leg = terms.sign * cash * normal(terms.sign * (d1 - deviation))
     return asset_leg, cash_leg, asset, deviation, d1
 
 
@@ -59,9 +59,22 @@ def value(terms: Terms) -> Array:
     return asset_leg - cash_leg
 
 
-def greeks(terms: Terms, wanted: tuple[bool, bool] = (True, True)) -> Greeks:
+def greeks(
+    terms: Terms, wanted: tuple[bool, bool] = (True, True), normal: Batched = ndtr
+) -> Greeks:
     """`wanted` says which of the slopes in volatility and rate to compute; others are zero."""
-    asset_leg, cash_leg, asset, deviation, d1 = _parts(terms)
+    asset_leg, cash_leg, asset, deviation, d1 = _parts(terms, normal)
     vega = asset * deviation * np.exp(-0.5 * d1 * d1) / ROOT_TWO_PI if wanted[0] else np.zeros(())
     rho = terms.years * (cash_leg - terms.on_future * asset_leg) if wanted[1] else np.zeros(())
     return Greeks(asset_leg - cash_leg, asset_leg, vega, rho)
+
+
+def rough_greeks(terms: Terms, wanted: tuple[bool, bool] = (True, True)) -> Greeks:
+    """Good to a few parts in 100,000 of the spot, at a fifth of the cost: enough to steer by."""
+    return greeks(Terms(*(np.asarray(each, np.float32) for each in terms)), wanted, _rough_normal)
+
+
+def _rough_normal(x: Array) -> Array:
+    """The normal distribution function as a tanh, which processors vectorise."""
+    square = np.minimum(x * x, 40)
+    return 0.5 + 0.5 * np.tanh(x * (0.79750 + square * (0.037006 - 0.000352 * square)))

@@ -32,6 +32,7 @@ def _payoff_greeks(terms: Terms, wanted: tuple[bool, bool]) -> Greeks:
 PAYOFF = Pricer(_payoff, _payoff_greeks, cost=1)
 """Expired options; also stock and futures, which are expired calls struck at zero."""
 EUROPEAN = Pricer(european.value, european.greeks, cost=1)
+ROUGH_EUROPEAN = EUROPEAN._replace(greeks=european.rough_greeks)
 AMERICAN = Pricer(american.value, american.greeks, cost=50)
 
 

@@ -6,6 +6,7 @@ other factors, where they do not.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
@@ -13,12 +14,13 @@ from numpy.polynomial import chebyshev, polynomial
 from stressopt.base.arrays import Array, Indices, blocks, divide
 from stressopt.pnl.options.ledger import Ledger, factor_groups, home_groups, on_all_cores
 from stressopt.pnl.options.loadings import NO_FACTOR, Driver, padded
+from stressopt.pnl.options.pricers import EUROPEAN, ROUGH_EUROPEAN
 
 _NODES = {Driver.VOL: 7, Driver.RATE: 3, Driver.CURRENCY: 3}
 _FEWEST_SPOT_NODES, _MOST_SPOT_NODES = 21, 161
 _PRICES_AFFORDED = 1_000_000
 _LEAST_WORK, _LEAST_WORK_A_TABLE = 400, 20  # below these, pricing is as quick as looking up
-_BLOCK = 24_000
+_BLOCK = 48_000
 _HERMITE = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]], dtype=float)
 
 
@@ -93,6 +95,8 @@ class Tables:
         axis_of = dict(zip(self._slots, grid, strict=True))
 
         def one(part: Ledger) -> tuple[Indices, Array]:
+            if part.pricer == EUROPEAN:
+                part = replace(part, pricer=ROUGH_EUROPEAN)
             loadings = part.loadings
             slots = list(enumerate(zip(loadings.columns, part.moving, strict=True)))
             changes = [

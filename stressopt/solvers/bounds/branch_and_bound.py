@@ -9,10 +9,11 @@ from stressopt.base.arrays import Array, length
 from stressopt.errors import UnreachableLossError
 from stressopt.solvers.bounds.groups import Groups
 from stressopt.solvers.bounds.tree import Tree
-from stressopt.solvers.problem import FEASIBLE, ON_REQUEST, Finding, Problem, Solver
+from stressopt.solvers.problem import FEASIBLE, ON_REQUEST, Additive, Finding, Problem, Solver
 from stressopt.solvers.search import plan
 
 DEFAULT_GAP = 0.01
+_NOT_ITS_TERMS = "the model's additive_terms do not add up to its pnl"
 _MARGIN = 0.95  # of the gap, so that the bound stays within it whatever the rounding
 
 # Work is counted in European prices, of which one core does about twenty million a second.
@@ -27,28 +28,25 @@ _GAP_ON_CLIFFS = (
 
 
 def solve(problem: Problem) -> Finding:
-    groups = _groups(problem)
-    if isinstance(groups, str):
-        return plan.solve(problem)._replace(unproved=groups)
+    additive = problem.objective.additive()
+    if isinstance(additive, str):
+        return plan.solve(problem)._replace(unproved=additive)
+    if not _adds_up(problem, additive):
+        return plan.solve(problem)._replace(unproved=_NOT_ITS_TERMS)
+    groups = Groups(problem, additive)
     return _worst(problem, groups) if problem.loss is None else _nearest(problem, groups)
 
 
-def _groups(problem: Problem) -> Groups | str:
-    """The P&L by groups, or the reason why it has none."""
-    additive = problem.objective.additive()
-    if isinstance(additive, str):
-        return additive
-    # A subclass may have changed its P&L, and not the terms that it inherited.
-    points = np.random.default_rng(0).uniform(-1, 1, (3, problem.dimension))
+def _adds_up(problem: Problem, additive: Additive) -> bool:
+    """A subclass may have changed its P&L, and not the terms that it inherited."""
+    points = np.random.default_rng(0).uniform(-1, 1, (2, problem.dimension))
     points = problem.ball(min(problem.radius, length(problem.origin) + 2)).project(points)
     values = [
         t.pnl(additive.offset[t.factors] + points @ additive.matrix[t.factors].T)
         for t in additive.terms
     ]
     values.append(additive.quadratic.value(points))
-    if np.abs(sum(values) - problem.pnl(points)).max() > 1e-9 * np.abs(values).sum():
-        return "the model's additive_terms do not add up to its pnl"
-    return Groups(problem, additive)
+    return bool(np.abs(sum(values) - problem.pnl(points)).max() <= 1e-9 * np.abs(values).sum())
 
 
 def _allowance(problem: Problem, groups: Groups, has_cliffs: bool) -> float:

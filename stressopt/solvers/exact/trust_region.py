@@ -8,12 +8,14 @@ logarithm of the shift, which keeps a nearly delta-hedged book as accurate as an
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from stressopt.base.arrays import Array, length, tie_breaker
 from stressopt.base.quadratic import Quadratic
 from stressopt.errors import SolverError
+from stressopt.solvers.exact import lanczos
 from stressopt.solvers.problem import Finding, Problem, Solver
 
 _ROUNDING = 1e-13
@@ -31,11 +33,16 @@ def applies(problem: Problem) -> bool:
 
 
 def solve(problem: Problem) -> Finding:
-    assert problem.objective.quadratic is not None
-    spectrum = Spectrum(problem.objective.quadratic)
+    form = problem.objective.quadratic
+    assert form is not None
+    if (
+        problem.loss is None
+        and (points := _by_lanczos(form, partial(_on_the_ball, problem))) is not None
+    ):
+        return Finding(points, certified=True)
+    spectrum = Spectrum(form)
     if problem.loss is None:
-        found = spectrum.worst(problem.radius, problem.boundary)
-        found += spectrum.other(lambda y: length(y) - problem.radius, found[0], problem.boundary)
+        found = _on_the_ball(problem, spectrum)
     else:
         lowest, loss = spectrum.lowest_point(), problem.loss
         if spectrum.constant <= -loss:
@@ -51,12 +58,33 @@ def solve(problem: Problem) -> Finding:
     return Finding(spectrum.to_points(found), certified=True, notes=notes)
 
 
+def _on_the_ball(problem: Problem, spectrum: "Spectrum") -> list[Array]:
+    found = spectrum.worst(problem.radius, problem.boundary)
+    return found + spectrum.other(lambda y: length(y) - problem.radius, found[0], problem.boundary)
+
+
 def frontier(problem: Problem, radii: Array) -> Finding:
     """The worst point at each radius, from one decomposition."""
     assert problem.objective.quadratic is not None
-    spectrum = Spectrum(problem.objective.quadratic)
-    worst = [spectrum.worst(radius, problem.boundary)[0] for radius in radii]
-    return Finding(spectrum.to_points(worst))
+
+    def worst(spectrum: Spectrum) -> list[Array]:
+        return [spectrum.worst(radius, problem.boundary)[0] for radius in radii]
+
+    if (points := _by_lanczos(problem.objective.quadratic, worst)) is None:
+        spectrum = Spectrum(problem.objective.quadratic)
+        points = spectrum.to_points(worst(spectrum))
+    return Finding(points)
+
+
+def _by_lanczos(form: Quadratic, optima: Callable[["Spectrum"], list[Array]]) -> Array | None:
+    """The `optima` of a large form, if a small subspace holds them."""
+    for basis, narrow in lanczos.subspaces(form):
+        spectrum = Spectrum(narrow)
+        if lanczos.has_converged(form, lowest := spectrum.vectors[:, 0] @ basis):
+            points = spectrum.to_points(optima(spectrum)) @ basis
+            if lanczos.are_optima(form, points, lowest):
+                return points
+    return None
 
 
 class Spectrum:
@@ -137,21 +165,18 @@ class Spectrum:
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq
+    """By bisection of the logarithm, since the ends may be a hundred orders of magnitude apart.
 
-    def in_logs(t: float) -> float:
-        # arcsinh keeps the sign and tames values that span a hundred orders of magnitude.
-        return math.asinh(function(min(max(math.exp(t), low), high)))
-
-    ends = np.log(low) - 1e-9, np.log(high) + 1e-9
-    try:
-        root = brentq(in_logs, *ends, xtol=1e-15, maxiter=500)
-    except (ValueError, RuntimeError) as error:
+    SciPy's solvers take fewer steps, but importing them would take longer than most searches.
+    """
+    if (at_low := function(low)) * function(high) > 0:
         raise SolverError(
             "The eigenvalue method found no root: the book's figures and the loss may span too "
-            "many orders of magnitude. Check their units, or try method search."
-        ) from error
-    return min(max(math.exp(root), low), high)
+            "many orders of magnitude. Check their units."
+        )
+    while at_low and low < (middle := math.sqrt(low * high)) < high:
+        low, high = (middle, high) if (function(middle) > 0) == (at_low > 0) else (low, middle)
+    return low
 
 
 SOLVER = Solver(

@@ -8,7 +8,7 @@ import numpy as np
 
 from stressopt.base.arrays import Array, length
 from stressopt.errors import ModelError
-from stressopt.solvers.local import slsqp
+from stressopt.solvers.local import bfgs, slsqp
 from stressopt.solvers.local.basins import MOST_OPTIMA, SAME_POINT, separated, spaced_best
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Finding, Objective, Problem, Solver
@@ -20,6 +20,8 @@ _REAL_GAIN = 1e-3  # of the loss; a round of hops that gains less is fruitless
 _FAR_BASIN, _SAME_BASIN = 0.7, 0.1  # in radii
 # Where this many basins come within this share of the best, one fruitless round proves little.
 _RUGGED_BASINS, _RUGGED_WITHIN, _RUGGED_PATIENCE = 10, 0.1, 3
+# Among a large book's many small kinks, further digits would cost more than all the rest.
+_DEAR, _PRECISION_IF_DEAR = 4_000, 3e-8
 _RIDGE = 1e-6  # of the loss; a lower ridge between two optima is rounding
 
 
@@ -29,8 +31,11 @@ def worst(problem: Problem) -> Array:
     # 1. Find the deepest basins, on a cheap likeness of the model if it has one.
     points = explore(problem, guide, problem.starts)
     # 2. Settle each on the model itself, and the best to full precision.
-    points = descent.settle(problem, points)
-    points[0] = slsqp.minimise(problem, points[0], problem.radius)
+    if problem.objective.cost > _DEAR and bfgs.applies(problem.ball(), problem.dimension):
+        points = descent.settle(problem, points, _PRECISION_IF_DEAR)
+    else:
+        points = descent.settle(problem, points)
+        points[0] = slsqp.minimise(problem, points[0], problem.radius)
     # 3. Keep those that a ridge separates.
     return distinct(problem, points, guide)
 

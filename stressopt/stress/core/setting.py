@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, centre_and_scale, history_of, space_of
 from stressopt.pnl import guard
 from stressopt.pnl.embedded import Embedded
-from stressopt.pnl.model import PnLModel, describe, has_gradient, slopes_of
+from stressopt.pnl.model import PnLModel, describe, has_gradient, hints_of, slopes_of
 from stressopt.solvers.problem import Additive, Density, Objective, Problem
 from stressopt.stress.core.additive import additive_form
 from stressopt.stress.core.limits import Limits
@@ -25,6 +25,14 @@ Radius = float | Literal["var"] | None
 _VOLATILITY = re.compile(r"(?i)(?<![a-z])(vix|vol|iv|volatility|vstoxx)(?![a-z])")
 _FINE_STEP, _COARSE_STEP = 1e-6, 2e-3
 """Of finite differences, as shares of a factor's typical move."""
+
+
+class Likeness(NamedTuple):
+    """A cheap `model` that holds for changes from `lower` to `upper`."""
+
+    model: PnLModel
+    lower: Array
+    upper: Array
 
 
 class Setting:
@@ -53,6 +61,7 @@ class Setting:
         self.model = Embedded(model, {f: self.held.get(f, "simple") for f in self.space.factors})
         self.limits = Limits.of(views, self.space)
         self._workers = workers.worker_count(n_jobs)
+        self._likeness: tuple[float, Likeness | None] = np.nan, None
 
     def to_standard(self, w: Array) -> Array:
         return self.limits.subspace.lift(w)
@@ -121,7 +130,11 @@ class Setting:
         if form is not None:
             subspace, root = self.limits.subspace, self.space.root.matrix
             gross = np.abs(form.linear) @ self.space.scale
-            form = form.substitute(self.space.centre + root @ subspace.offset, subspace.along(root))
+            form = form.substitute(
+                self.space.centre + root @ subspace.offset,
+                subspace.along(root),
+                is_lower=self.space.root.triangular and subspace.basis is None,
+            )
             if length(form.linear) < 1e-12 * gross:  # a perfect hedge, but for rounding
                 form = form._replace(linear=0 * form.linear)
         return Objective(
@@ -133,6 +146,7 @@ class Setting:
             self._gross,
             self._additive,
             self._is_opaque,
+            hints_of(self.model).cost,
         )
 
     def stencil(self, central: bool = True) -> Stencil:
@@ -217,7 +231,8 @@ class Setting:
     @cached_property
     def _axes(self) -> Array:
         axes = self.limits.subspace.along(self.space.axes)
-        return unit_rows(axes[norms(axes) > 1e-9])
+        lengths = norms(axes)
+        return axes[lengths > 1e-9] / lengths[lengths > 1e-9, None]
 
     @cached_property
     def _names(self) -> pd.Index:
@@ -248,18 +263,24 @@ class Setting:
         )
         return float(self.model.breakdown(shocks).abs().sum(axis=1).max())
 
+    def likeness(self, radius: float) -> Likeness | None:
+        """The model's proxy for the ball of `radius`. The last is kept, being dear to make."""
+        if not np.isclose(self._likeness[0], radius, rtol=1e-3):
+            reach = float(np.hypot(radius, norms(self.limits.subspace.offset)))
+            edges = self.space.extent(reach)
+            lower, upper = (np.clip(each, self.limits.lower, self.limits.upper) for each in edges)
+            proxy = self.model.proxy(lower, upper)
+            self._likeness = radius, Likeness(proxy, lower, upper) if proxy else None
+        return self._likeness[1]
+
     def _guide(self, radius: float) -> Objective:
         """The model's proxy if it offers one, and one-sided differences at half the cost."""
-        lower, upper = self.space.extent(
-            float(np.hypot(radius, norms(self.limits.subspace.offset)))
-        )
-        box = (np.clip(edge, self.limits.lower, self.limits.upper) for edge in (lower, upper))
-        model = self.model.proxy(*box) or self.model
+        model = found.model if (found := self.likeness(radius)) else self.model
         slopes = partial(self._pnl_and_gradient, model, False)
         return Objective(partial(self._pnl, model), slopes, self.objective.quadratic)
 
     def _is_opaque(self) -> bool:
-        return self.model.additive_terms() is None
+        return isinstance(self._additive_form, str) and self.model.additive_terms() is None
 
     def _additive(self) -> Additive | str:
         return self._additive_form

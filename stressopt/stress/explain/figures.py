@@ -1,24 +1,30 @@
 """The tables behind a stress result's charts."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from stressopt.base.arrays import Array, norms
+from stressopt.base.arrays import Array, norms, unit_rows
 from stressopt.charts import book
 from stressopt.display.explanation import Chart, Spec
 from stressopt.display.formats import amount, percent
 from stressopt.errors import ModelError
 from stressopt.factors.distribution import history_of, space_of
 from stressopt.factors.space import Space
+from stressopt.solvers.local.basins import MOST_OPTIMA, SAME_POINT
+from stressopt.solvers.local.projected_gradient import ProjectedGradient
+from stressopt.solvers.search import starts
 from stressopt.stress.core.questions import solve_frontier
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.setting import Setting
 
 _MOST_HISTORICAL_MOVES = 1500
 _MARGIN = 1.45
+_DEAR = 1_500  # prices a scenario; a dearer book is drawn from its likeness
+_STEPS = 25
 
 
 def pnl_map(
@@ -86,13 +92,38 @@ def _draw_frontier(result: StressResult) -> Spec:
         known=result.context.optima,
     )
     try:
-        loss = solve(np.union1d(radii, radius))["loss"]
+        radii = np.union1d(radii, radius)
+        loss = _likened_frontier(result, radii)
+        loss = solve(radii)["loss"] if loss is None else loss
     except ModelError:  # the model need only be sound within the region that was asked about
         loss = solve(np.linspace(nearest, radius, 13))["loss"]
     levels = levels[levels.between(nearest, loss.index[-1])]
     levels = levels[~(levels.diff(-1).abs() < 0.06 * loss.index[-1])]
     mark = pd.DataFrame({"x": [radius], "y": [result.loss]}, [f"Loss {amount(result.loss)}"])
     return book.frontier(loss, mark, levels)
+
+
+def _likened_frontier(result: StressResult, radii: Array) -> pd.Series | None:
+    """Exact losses, at points that descend a large book's likeness from its known optima."""
+    setting, known = result.context.setting, result.context.optima
+    problem = replace(setting.problem(), boundary=result.context.question.boundary)
+    if problem.objective.cost <= _DEAR or not problem.is_round:
+        return None
+    free = np.array([setting.free_radius(each) for each in radii])
+    guide, points = problem.objective.within(free[-1]), np.tile(problem.origin, (len(free), 1))
+    for at in np.flatnonzero(free > 1.001 * norms(problem.origin))[::-1]:
+        inside = problem.worst_within(free[at])
+        shocks = inside.ball().project(starts.factor_shocks(inside, guide))
+        best = shocks[np.argsort(guide.pnl(shocks))[:MOST_OPTIMA]]
+        descent = ProjectedGradient(
+            guide, inside.ball(), np.vstack([unit_rows(known) * free[at], best])
+        )
+        descent.descend(_STEPS)
+        descent.thin(SAME_POINT, MOST_OPTIMA)
+        known, points[at] = descent.points, descent.points[0]
+    loss = pd.Series(-problem.pnl(points), radii)
+    loss[result.radius] = result.loss
+    return loss if problem.boundary else loss.cummax()
 
 
 def _draw_map(
@@ -172,6 +203,8 @@ def _factors_that_matter(result: StressResult) -> list[str]:
 
 def _grid_pnl(setting: Setting, plane: Space, x: Array, inside: np.ndarray) -> Array:
     full = setting.narrow(pd.DataFrame(plane.expected(x), columns=list(setting.market.factors)))
+    if setting.objective.cost > _DEAR and (proxy := setting.model.proxy(full.min(0), full.max(0))):
+        return proxy.pnl(full)
     try:
         return setting.pnl(full)
     except ModelError:  # the model need only be sound within the region and the bounds

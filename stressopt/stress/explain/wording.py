@@ -1,12 +1,13 @@
 """A stress result in words and tables."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 
 from stressopt.display import formats
 from stressopt.display.explained import explain
-from stressopt.display.explanation import Explanation, Layout, Section, Table
+from stressopt.display.explanation import Explanation, Layout, PageTables, Section, Table
 from stressopt.display.formats import amount, percent
 from stressopt.pnl.model import WHOLE_BOOK, greeks_of
 from stressopt.stress.core.result import StressResult
@@ -119,6 +120,10 @@ def dated(setting: Setting) -> list[tuple[str, str]]:
 
 
 def greeks_table(setting: Setting) -> list[Section]:
+    return [PageTables(partial(_greeks, setting))]
+
+
+def _greeks(setting: Setting) -> list[Table]:
     if (table := greeks_of(setting.model)) is None:
         return []
     if len(table) > 1:
@@ -131,9 +136,7 @@ def greeks_table(setting: Setting) -> list[Section]:
         "Delta is the P&L of a 1% rise, and gamma the change in that after one. Vega is for "
         "one volatility point, and theta for one calendar day."
     )
-    return [
-        Table.of("The book today", table.rename_axis("Underlying"), layout, remark=remark, most=0)
-    ]
+    return [Table.of("The book today", table.rename_axis("Underlying"), layout, remark=remark)]
 
 
 def moves_table(result: StressResult, title: str = "Factor moves") -> Table:

@@ -183,11 +183,11 @@ def _own_skew(terms: Terms) -> Slices | None:
     moneyness, root = np.log(terms.strike / terms.spot), np.sqrt(terms.years)
     telling = terms.vol >= PLACEHOLDER_VOL
     telling &= np.abs(moneyness) <= _FARTHEST_DEVIATIONS * terms.vol * root
-    points = np.unique(np.column_stack([moneyness, root, terms.vol])[telling], axis=0)
+    points = _distinct(np.column_stack([moneyness, root, terms.vol])[telling])
     moneyness, root, log_vol = points[:, 0], points[:, 1], np.log(points[:, 2])
     if len(set(moneyness)) < _FEWEST_STRIKES or np.ptp(moneyness) < _LEAST_SPAN:
         return None
-    count, tenors = len(np.unique(points[:, :2], axis=0)), np.unique(root)
+    count, tenors = len(_distinct(points[:, :2])), np.unique(root)
 
     def design(scaled: Array, root: Array) -> Array:
         powers = np.vander(scaled, 4 if count >= _ENOUGH_FOR_A_CUBIC else 3)
@@ -211,3 +211,9 @@ def _own_skew(terms: Terms) -> Slices | None:
     grid = np.r_[grid[0] - margin, grid, grid[-1] + margin]
     values = [design(grid, np.full(len(grid), each)) @ coefficients for each in roots]
     return Slices(roots**2, [grid * each for each in roots], values, rescales=True)
+
+
+def _distinct(rows: Array) -> Array:
+    """As `np.unique` by rows, which is ten times slower."""
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return rows[np.diff(rows, axis=0, prepend=np.nan).any(axis=1)]

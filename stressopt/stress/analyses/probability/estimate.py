@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from stressopt.base import checks
-from stressopt.base.arrays import Array, Stencil, length, norms
+from stressopt.base.arrays import Array, Batched, Stencil, length, norms
 from stressopt.base.quadratic import Quadratic
-from stressopt.display.formats import chance
+from stressopt.display.formats import REMOTE, chance
 from stressopt.errors import ModelError, UnreachableLossError
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.filtered import overlap_of, scenarios_of
@@ -26,6 +26,7 @@ from stressopt.stress.core.setting import Setting
 
 _FEW_EFFECTIVE_DRAWS = 30
 _SCREENED = 0.99
+_DEAR = 400  # prices a scenario
 _STEP = 1e-4  # of differences, in standard deviations
 _NEGLIGIBLE = 0.01  # of the probability, which is as exact as it gets
 
@@ -43,6 +44,8 @@ class Probability:
     def __str__(self) -> str:
         if self.method == "filtered history" and not self.probability:
             return "rarer than any scenario of filtered history"
+        if 0 < self.probability < REMOTE:
+            return chance(self.probability)
         if self.method == "exact" or not self.probability:
             return f"{chance(self.probability)}, {self.method}"
         error = f"{self.standard_error / self.probability:.0%}"
@@ -214,15 +217,26 @@ def _sampled(
 
     threshold = (FEASIBLE - 1) * problem.loss
 
-    def chance_at(z: Array) -> Array:
-        pnl = setting.pnl_or_nan(setting.to_factors(ball.clip(z)))
+    def chance_by(price: Batched, z: Array) -> Array:
+        pnl = price(setting.to_factors(ball.clip(z)))
         failed.extend(ball.clip(z[np.isnan(pnl)]))
         if residual:
             return _beyond_given(setting.space.law, z, (pnl + problem.loss) / residual)
         return np.where(np.isnan(pnl), np.nan, pnl <= threshold)
 
-    chance = partial(screen.chance, chance_at) if screen else chance_at
-    found = importance.estimate(setting.space, centres, chance, samples, problem.seed)
+    def estimate(price: Batched) -> importance.Estimate:
+        chance: Batched = partial(chance_by, price)
+        chance = partial(screen.chance, chance) if screen else chance
+        return importance.estimate(setting.space, centres, chance, samples, problem.seed)
+
+    if problem.objective.cost <= _DEAR or screen or residual:
+        found = estimate(setting.pnl_or_nan)
+    else:
+        # Nobody uses the digits of a remote chance, so a likeness of the book will do for it.
+        is_remote = setting.space.law.one_sided(length(centres[0])) < REMOTE
+        rough = sparing.likened(setting, centres[0]) if is_remote else None
+        if rough is None or (found := estimate(rough)).probability >= REMOTE:
+            found = estimate(sparing.steered(setting, centres[0], threshold))
     if found.unknown > _NEGLIGIBLE * found.probability:
         _require_sound(setting, min(failed, key=length)[None], found.unknown)
     if failed:
@@ -230,7 +244,7 @@ def _sampled(
             f"The model failed in some far scenarios, whose probability of {found.unknown:.1g} "
             "is too small to matter."
         )
-    if found.effective < _FEW_EFFECTIVE_DRAWS:
+    if found.effective < _FEW_EFFECTIVE_DRAWS and not 0 < found.probability < REMOTE:
         notes.append("The probability rests on few draws, so it and its standard error are rough.")
     probability = float(np.clip(found.probability, 0, 1))
     return Probability(probability, found.error, "importance sampling", tuple(notes))

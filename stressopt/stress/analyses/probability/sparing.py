@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from stressopt.base.arrays import Array, Batched, norms
+from stressopt.base.arrays import Array, Batched, length, norms
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Problem
 from stressopt.solvers.search import surrogate
 from stressopt.solvers.search.survey import Survey, require_calls
+from stressopt.stress.core.setting import Setting
 
 MOST_SAMPLES = 12_000
 """Too few for pilot runs, which need weights that are never negative."""
@@ -18,6 +19,8 @@ _LEAST_SAMPLED = 100
 _STRETCHES = (0.5, 0.8, 1, 1.3, 1.6, 2)
 _DOUBT = 0.05  # of the loss: how wrong the surface is taken to be near it
 _SPOT_CHECKS = 0.05  # a scenario that seems sure is priced this often, against one in doubt
+_BEYOND_THE_CENTRE = 3.0  # standard deviations, within which nearly all draws that count lie
+_FIRST_CHECKED = 12  # of the closest cases, to learn the likeness's error
 
 
 class Screen:
@@ -54,3 +57,34 @@ class Screen:
         picked = np.flatnonzero(np.diff(marks))[:calls]
         believed[picked] += (chance_of(z[picked]) - believed[picked]) / odds[picked]
         return believed
+
+
+def likened(setting: Setting, centre: Array) -> Batched | None:
+    """A large book's P&L from the search's own likeness of it, which is exact at `centre`."""
+    if (likeness := setting.likeness(length(centre))) is None:
+        return None
+    at = setting.to_factors(centre[None])
+    offset = setting.pnl(at)[0] - likeness.model.pnl(at)[0]
+    return lambda x: likeness.model.pnl(x) + offset
+
+
+def steered(setting: Setting, centre: Array, threshold: float) -> Batched:
+    """A large book's P&L from a likeness, and exactly wherever that is too close to call."""
+    if (likeness := setting.likeness(length(centre) + _BEYOND_THE_CENTRE)) is None:
+        return setting.pnl_or_nan
+
+    def price(x: Array) -> Array:
+        pnl = likeness.model.pnl(x)
+        exact = np.zeros(len(x), dtype=bool)
+        wanted = ((x < likeness.lower) | (x > likeness.upper)).any(axis=1)
+        pnl[wanted], exact[wanted] = setting.pnl_or_nan(x[wanted]), True
+        misses, error = np.where(exact, np.inf, np.abs(pnl - threshold)), 0.0
+        wanted = ~exact & (misses <= np.sort(misses)[:_FIRST_CHECKED][-1])
+        while wanted.any():
+            true = setting.pnl_or_nan(x[wanted])
+            error = max(error, np.abs(np.nan_to_num(true - pnl[wanted])).max())
+            pnl[wanted], exact[wanted] = true, True
+            wanted = ~exact & (misses <= 1.5 * error)
+        return pnl
+
+    return price
