@@ -20,7 +20,6 @@ from benchmarks import (
 BENCHMARKS = {
     "delta-gamma": books.delta_gamma,
     "options": books.european_options,
-    "american": books.american_options,
     "reverse": peers.reverse_stress,
     "funds": funds.screening,
     "commands": commands.whole_commands,

@@ -114,16 +114,3 @@ def european_options():
             f"{baseline / ours:.0f} times "
             f"faster; loss {stress(*case).loss / their_loss:.6f} times the baseline's"
         )
-
-
-def american_options():
-    for each in (20, 200):
-        american, european = (
-            hedged_positions(50, each, 0, style) for style in ("american", "european")
-        )
-        slow, quick = fastest(
-            lambda case=american: stress(*case), lambda case=european: stress(*case), rounds=2
-        )
-        yield (
-            f"{50 * each:,} American options: {slow:.2f} s, {slow / quick:.0f} times European ones"
-        )

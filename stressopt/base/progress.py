@@ -15,6 +15,7 @@ _QUIET_SECONDS = 2.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 _SECONDS_BETWEEN_REDRAWS = 0.2
 _LONG_SECONDS = 120.0
+TIMED_ROWS = 14
 
 
 class _Display:
@@ -97,13 +98,14 @@ def report(text: str) -> None:
 
 
 def foreseen(price: Batched, rows: Array, calls: int) -> Array:
-    """`price` of the first few `rows` of a run, with a notice if all its `calls` will take long."""
+    """`price` of the first `TIMED_ROWS` of a run, with a notice if its `calls` will take long."""
     parts, seconds = [], []
-    for some in np.split(rows, [1, 2]):  # the first call warms up, and the second shows overhead
+    for some in np.split(rows, [4, 6]):  # the first call warms up, and the second shows overhead
         started = time.perf_counter()
         parts.append(price(some))
         seconds.append(time.perf_counter() - started)
-    if (total := calls * (seconds[2] - seconds[1]) / max(len(rows) - 3, 1)) > _LONG_SECONDS:
+    each = min((seconds[2] - seconds[1]) / (len(rows) - 8), seconds[1] / 2)
+    if (total := calls * each) > _LONG_SECONDS:
         span = f"{total / 60:.0f} minutes" if total < 7200 else f"{total / 3600:,.0f} hours"
         notice = (
             f"This run will call the pricer about {float(f'{calls:.1g}'):,.0f} times, which at its "

@@ -1,6 +1,8 @@
 """The demonstration: simulated files, and the real commands run on them."""
 
+import io
 import shlex
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -18,33 +20,44 @@ def demo(
         "stressopt-demo"
     ),
 ) -> None:
-    """Write simulated sample files, run the main commands on them, and print those commands."""
+    """Write simulated sample files, and run the main commands on them."""
     with errors_as_messages():
         at = _write_samples(folder)
-    book = [at["book"], "--market", at["market"], "--rate", "0.03"]
-    commands = [
+    market = ["--market", at["market"], "--rate", str(samples.RATE)]
+    book = [at["export"], *market, "--vol-factor", "VOL", "--smile"]
+    funds = [at["funds"], "--factors", at["factors"]]
+    shown = [
         ["worst", *book, "--report", str(folder / "book-report.html")],
         ["reverse", *book, "--loss", "2e6"],
-        ["hedge", *book, "--with", at["hedges"]],
+        ["var", *book],
         [
             "screen",
-            at["funds"],
-            "--factors",
-            at["factors"],
+            *funds,
+            "--weights",
+            at["weights"],
             "--report",
             str(folder / "funds-report.html"),
         ],
     ]
-    lines = [f"stressopt {shlex.join(words)}" for words in commands]
     typer.echo(f"Wrote simulated sample files to {folder}. None of it is real market data.")
-    for words, line in zip(commands, lines, strict=True):
-        typer.secho(f"\n$ {line}\n", bold=True, fg="green")
-        if status := context.find_root().command.main(
-            words, prog_name="stressopt", standalone_mode=False
-        ):
+    for words in shown:
+        typer.secho(f"\n$ stressopt {shlex.join(words)}\n", bold=True, fg="green")
+        with redirect_stdout(io.StringIO()) as printed:
+            status = context.find_root().command.main(
+                words, prog_name="stressopt", standalone_mode=False
+            )
+        if status:
             raise typer.Exit(status)
-    typer.secho("\nTo repeat these on your own files, adapt:", bold=True)
-    typer.echo("\n".join(f"  {line}" for line in lines))
+        typer.echo(_opening(printed.getvalue()))
+    typer.echo("\nRun any of these yourself to see its tables and notes too, or open the reports.")
+
+
+def _opening(output: str) -> str:
+    """The cautions, the answer and its facts."""
+    paragraphs = output.split("\n\n")
+    answer = next(at for at, each in enumerate(paragraphs) if not each.startswith("Caution"))
+    has_facts = paragraphs[answer + 1].startswith(" ")
+    return "\n\n".join(paragraphs[: answer + 1 + has_facts])
 
 
 def _write_samples(folder: Path) -> dict[str, str]:

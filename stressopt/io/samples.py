@@ -3,7 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from stressopt.pnl.options import american
+from stressopt.pnl.options.european import Terms
+
 AS_OF = pd.Timestamp("2024-12-31")
+RATE, _SPOT = 0.03, 5000.0
 _HELD = {
     "Put writer": 12_000_000,
     "Credit carry": 10_000_000,
@@ -15,7 +19,7 @@ _HELD = {
 
 def as_csv() -> dict[str, str]:
     tables = {"market": _market(), "book": _book(), "hedges": _hedges(), **_funds_and_factors()}
-    return {
+    return {"export": _export(tables["book"])} | {
         name: table.to_csv(
             index=table.index.name is not None, lineterminator="\n", float_format="%.6g"
         )
@@ -32,7 +36,7 @@ def _market() -> pd.DataFrame:
     log_vol = vol_steps.ewm(alpha=0.02, adjust=False).mean().to_numpy()[200:] / 0.02
     rate = np.cumsum(0.0005 * (0.2 * noise[:, 0] + noise[:, 2]))[200:]
     levels = {
-        "INDEX": 5000 * np.exp(log_index - log_index[-1])[200:],
+        "INDEX": _SPOT * np.exp(log_index - log_index[-1])[200:],
         "VOL": 0.2 * np.exp(log_vol - log_vol[-1]),
         "YIELD": 0.03 + rate - rate[-1],
     }
@@ -63,6 +67,28 @@ def _book() -> pd.DataFrame:
         ],
         "desk",
     )
+
+
+def _export(book: pd.DataFrame) -> str:
+    """The same book as Schwab would list it: symbols and prices, and no volatilities."""
+    lines = [
+        f'"Positions for account Simulated as of 04:30 PM ET, {AS_OF:%Y/%m/%d}"',
+        "",
+        '"Symbol","Qty (Quantity)","Price","Mkt Val (Market Value)","Security Type"',
+    ]
+    for row in book.itertuples():
+        symbol, price, kind = "INDEX", _SPOT, "Equity"
+        if row.type != "stock":
+            expiry, sign = pd.Timestamp(row.expiry), 1 if row.type == "call" else -1
+            terms = [sign, _SPOT, row.strike, (expiry - AS_OF).days / 365, row.vol, RATE, 0, 0]
+            price = round(american.value(Terms(*np.array(terms)[:, None])).item(), 2)
+            symbol, kind = (
+                f"INDEX {expiry:%m/%d/%Y} {row.strike:.2f} {row.type[0].upper()}",
+                "Option",
+            )
+        value = f"${row.quantity * row.multiplier * price:,.2f}".replace("$-", "-$")
+        lines.append(f'"{symbol}","{row.quantity}","${price:,.2f}","{value}","{kind}"')
+    return "\n".join([*lines, ""])
 
 
 def _hedges() -> pd.DataFrame:

@@ -28,7 +28,7 @@ def test_hedged_option_books(underlyings, each, seed):
         assert not result.certified
         for found in (result, *result.others):
             assert -book.revalue(found.scenario) == pytest.approx(found.loss, rel=1e-9)
-    likely = so.reverse_stress(book, market, result.loss)
+    likely = so.reverse_stress(book, market, result.loss, method="search")
     assert likely.distance == pytest.approx(result.distance, rel=1e-3)
     assert [each.loss for each in (likely, *likely.others)] == pytest.approx(
         [result.loss] * (1 + len(likely.others)), rel=1e-6

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,9 +57,14 @@ def _is_label(cell: Cell) -> bool:
 
 def _is_named(row: Sequence[Cell]) -> bool:
     """Whether its only label speaks of a total."""
-    lead = next(cell for cell in row if cell != "")
-    is_named = isinstance(lead, str) and not lead[0].isdigit() and _NAMED.fullmatch(lead)
+    lead = row[0] if row[0] != "" else _lead(row)[1]
+    is_named = isinstance(lead, str) and _speaks_of_a_total(lead)
     return bool(is_named) and sum(map(_is_label, row)) == 1
+
+
+@lru_cache(maxsize=4096)  # a book repeats its underlyings
+def _speaks_of_a_total(label: str) -> bool:
+    return not label[0].isdigit() and bool(_NAMED.fullmatch(label))
 
 
 def _may_be_figure(cell: Cell) -> bool:

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy  # which loads linalg on first use
 
 from stressopt.base.arrays import Array, Indices
 from stressopt.solvers.bounds.groups import Groups
@@ -59,7 +59,7 @@ class State:
 
     @cached_property
     def covariance(self) -> Array:
-        inverse = np.tril(lapack.dpotri(self.root, lower=True)[0])
+        inverse = np.tril(scipy.linalg.lapack.dpotri(self.root, lower=True)[0])
         return 0.5 * self.temperature * (inverse + np.tril(inverse, -1).T)
 
 
@@ -140,7 +140,7 @@ class Relaxation:
         summed = flat.reshape(count, count)
         square = axes.T @ summed[:-1, :-1] @ axes
         square = 0.5 * (square + square.T) + self._curvature + at.ball * np.eye(len(square))
-        root, failed = lapack.dpotrf(square, lower=True)
+        root, failed = scipy.linalg.lapack.dpotrf(square, lower=True)
         slope = summed[-1, :-1] @ axes + self._groups.quadratic.linear
         return None if failed or not at.ball > 0 else (root, slope)
 
@@ -148,7 +148,7 @@ class Relaxation:
         if not (convex := self._joint(at)):
             return None
         root, slope = convex
-        mean = -0.5 * lapack.dpotrs(root, slope, lower=True)[0]
+        mean = -0.5 * scipy.linalg.lapack.dpotrs(root, slope, lower=True)[0]
         joint = self._groups.quadratic.constant - at.ball * self._radius**2 + 0.5 * slope @ mean
 
         rest = samples.values - (samples.features @ at.quadratics[..., None])[..., 0]
@@ -190,6 +190,6 @@ class Relaxation:
         # Groups that share a coordinate can trade its terms freely, so the hessian needs a ridge.
         scale = 1 / np.sqrt(np.diag(hessian) + 1e-300)
         scaled = hessian * scale * scale[:, None] + 1e-11 * np.eye(self.size)
-        _, solution, failed = lapack.dposv(scaled, gradient * scale)
+        _, solution, failed = scipy.linalg.lapack.dposv(scaled, gradient * scale)
         step = temperature * scale * solution
         return step, 0.0 if failed else float(step @ gradient)

@@ -6,7 +6,6 @@ from stressopt.base import progress
 from stressopt.base.arrays import Array, unit_rows
 from stressopt.solvers.problem import Problem
 
-_PROBES = 12
 _JITTER = 1e-9  # defeats a cache, and a seed that is derived from the scenario
 _HARMLESS = 3e-5  # of the P&L's range; the search takes less in its stride
 # What a search asks of a model with a gradient, and of one without for each factor besides.
@@ -16,7 +15,7 @@ _SEARCH_CALLS, _CALLS_A_FACTOR = 2_000, 1_300
 def measure(problem: Problem) -> float:
     """The standard deviation of the noise, from a few scenarios across the region."""
     rng = np.random.default_rng(problem.seed)
-    ways = unit_rows(rng.standard_normal((_PROBES, problem.dimension)))
+    ways = unit_rows(rng.standard_normal((progress.TIMED_ROWS, problem.dimension)))
     radius = problem.reach * (0.4 if problem.density else 0.9)  # the ball is wider than the region
     points = problem.ball(problem.reach).project(radius * ways)
     calls = _SEARCH_CALLS + _CALLS_A_FACTOR * problem.dimension * (not problem.objective.smooth)

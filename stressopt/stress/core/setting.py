@@ -150,8 +150,11 @@ class Setting:
         )
 
     def stencil(self, central: bool = True) -> Stencil:
-        steps = self._step * np.where(self.space.scale > 0, self.space.scale, 1.0)
-        return Stencil(steps, self.limits.lower, self.limits.upper, central)
+        return Stencil(self._steps, self.limits.lower, self.limits.upper, central)
+
+    @cached_property
+    def _steps(self) -> Array:
+        return self._step * np.where(self.space.scale > 0, self.space.scale, 1.0)
 
     @cached_property
     def _step(self) -> float:

@@ -164,10 +164,9 @@ class Smile(VolRule):
     def _slope(self, factor: str, underlying: str) -> float:
         """Of the volatility factor's log changes on the spot's."""
         remedy = "The smile needs their history, or else quotes."
-        at = labels.locate(
-            [underlying, factor], self._history.columns.tolist(), "the levels", remedy
-        )
-        pair = self._history.to_numpy()[:, at]
+        if underlying not in self._history or factor not in self._history:
+            labels.locate([underlying, factor], list(self._history), "the levels", remedy)
+        pair = np.column_stack([self._history[underlying], self._history[factor]])
         changes = np.diff(np.log(pair[(pair > 0).all(axis=1)]), axis=0)
         if len(changes) < _FEWEST_CHANGES or not changes[:, 0].any():
             raise InputError(

@@ -20,7 +20,6 @@ INTERVAL = 0.9
 _PRICES_A_BATCH, _PRICES_UNSCREENED = 4_000_000, 20_000_000
 _TAILS_REPRICED = 3  # a likeness must misrank a scenario by this many tails to hide it
 _RESIDUAL_DRAWS = 50_000
-_TIMED = 12
 CALLS_A_TAIL = 3
 """Under a budget, the least calls for each scenario beyond the quantile."""
 _KEPT_BACK = 2  # of a budget, for the scenario that tells the story
@@ -107,9 +106,11 @@ def losses_in(setting: Setting, x: Array, share: float) -> Array:
 
     def priced(rows: Array) -> Array:
         parts = []
-        if cost == 1 and len(rows) > _TIMED and not setting.budget:  # a user's own model
-            parts.append(-progress.foreseen(setting.pnl, rows[:_TIMED], len(rows)))
-            rows = rows[_TIMED:]
+        if (
+            cost == 1 and len(rows) > (timed := progress.TIMED_ROWS) and not setting.budget
+        ):  # a user's own model
+            parts.append(-progress.foreseen(setting.pnl, rows[:timed], len(rows)))
+            rows = rows[timed:]
         for some in blocks(len(rows), _PRICES_A_BATCH // cost):
             parts.append(-setting.pnl(rows[some]))
             progress.advance("Scenarios priced", len(parts[-1]), len(rows))
