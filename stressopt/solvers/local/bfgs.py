@@ -24,17 +24,22 @@ _ARMIJO, _WOLFE = 1e-4, 0.9
 _STEPS_BETWEEN_THINNING = 6
 
 
-def applies(ball: Ball, dimension: int) -> bool:
-    return ball.inequalities is None and dimension <= _LARGEST_DIMENSION
+def applies(ball: Ball, dimension: int, *, to_few: bool = False) -> bool:
+    return ball.inequalities is None and dimension <= _LARGEST_DIMENSION * (5 if to_few else 1)
 
 
 def minimise(
-    objective: Objective, ball: Ball, starts: Array, precision: float, radii: Array | None = None
+    objective: Objective,
+    ball: Ball,
+    starts: Array,
+    precision: float,
+    radii: Array | None = None,
+    of_the_gap: float = _OF_THE_GAP,
 ) -> tuple[Array, Array]:
     """Points and values, lowest first. Points that meet are merged.
 
     A point stops when its next step promises less than `precision` of the values' size, or
-    after a while very little beside how far it lies behind the best. With `radii`, each point
+    after a while `of_the_gap` by which it lies behind the best. With `radii`, each point
     has a ball of its own.
     """
     radii = np.full(len(starts), ball.radius) if radii is None else radii
@@ -45,7 +50,7 @@ def minimise(
     live = kept = np.arange(len(starts))
     for step in range(1, _STEPS + _STEPS_A_DIMENSION * starts.shape[1]):
         behind = (state.values[live] - state.values.min()) * (step > _ENOUGH_IF_SMOOTH)
-        live = live[state.promise(live) > precision * state.size + _OF_THE_GAP * behind]
+        live = live[state.promise(live) > precision * state.size + of_the_gap * behind]
         if not len(live):
             break
         state.step(live)

@@ -21,7 +21,8 @@ _FAR_BASIN, _SAME_BASIN = 0.7, 0.1  # in radii
 # Where this many basins come within this share of the best, one fruitless round proves little.
 _RUGGED_BASINS, _RUGGED_WITHIN, _RUGGED_PATIENCE = 10, 0.1, 3
 # Among a large book's many small kinks, further digits would cost more than all the rest.
-_DEAR, _PRECISION_A_PRICE, _COARSEST = 4_000, 1e-11, 1e-6
+_DEAR, _PRECISION_A_PRICE, _COARSEST = 4_000, 1e-11, 2e-6
+_OF_THE_GAP = 2e-3  # so its lesser optima are placed less exactly still
 _RIDGE = 1e-6  # of the loss; a lower ridge between two optima is rounding
 
 
@@ -31,8 +32,10 @@ def worst(problem: Problem) -> Array:
     # 1. Find the deepest basins, on a cheap likeness of the model if it has one.
     points = explore(problem, guide, problem.starts)
     # 2. Settle each on the model itself, and the best to full precision.
-    if (cost := problem.objective.cost) > _DEAR and bfgs.applies(problem.ball(), problem.dimension):
-        points = descent.settle(problem, points, min(_PRECISION_A_PRICE * cost, _COARSEST))
+    cost, ball = problem.objective.cost, problem.ball()
+    if cost > _DEAR and bfgs.applies(ball, problem.dimension, to_few=True):
+        precision = min(_PRECISION_A_PRICE * cost, _COARSEST)
+        points, _ = bfgs.minimise(problem.objective, ball, points, precision, None, _OF_THE_GAP)
     else:
         points = descent.settle(problem, points)
         points[0] = slsqp.minimise(problem, points[0], problem.radius)
