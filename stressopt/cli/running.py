@@ -95,7 +95,7 @@ def _words(context: typer.Context, given: dict[str, Any]) -> list[str]:
         for each in value if isinstance(value, list | tuple) else [value]:
             if each is True:
                 words.append(flag)
-            elif each is not None and each is not False:
+            elif each not in (None, "") and each is not False:
                 words += [flag, str(each)] if flag.startswith("-") else [str(each)]
     return words
 

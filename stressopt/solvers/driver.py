@@ -8,11 +8,13 @@ import numpy as np
 from stressopt.base import progress
 from stressopt.base.arrays import Array, norms
 from stressopt.solvers import verify
-from stressopt.solvers.bounds import semidefinite
+from stressopt.solvers.bounds import branch_and_bound, semidefinite
 from stressopt.solvers.problem import Finding, Problem, Solver
 from stressopt.solvers.registry import Method, choose
 from stressopt.solvers.rough import noise, steps
 from stressopt.solvers.search.multistart import most_likely
+
+_WORTH_A_SCAN = 1_000  # prices a scenario
 
 
 class Solution(NamedTuple):
@@ -27,8 +29,8 @@ def solve(problem: Problem, method: Method = "auto") -> Solution:
     solver = choose(problem, method)
     finding = _trivial(problem)
     if finding is None:
-        problem, solver, is_unknown = _prepared(problem, method)
-        finding = steps.solve(problem, solver.solve) if is_unknown else solver.solve(problem)
+        problem, solver, is_scanned = _prepared(problem, method)
+        finding = steps.solve(problem, solver.solve) if is_scanned else solver.solve(problem)
         finding = finding._replace(noise=finding.noise or problem.noise)
     finding, pnl = verify.points(problem, finding, solver.name)
     if not finding.certified:
@@ -47,7 +49,11 @@ def _prepared(problem: Problem, method: Method) -> tuple[Problem, Solver, bool]:
         problem = replace(problem, noise=noise.measure(problem))
     if not problem.noise:
         verify.gradient(problem)
-    return problem, choose(problem, method), is_opaque and not problem.noise
+    solver = choose(problem, method)
+    # A book's cliffs need the same care wherever its region rules out a proof.
+    lacks_proof = method == "auto" and problem.proves and solver is not branch_and_bound.SOLVER
+    is_scanned = is_opaque or (lacks_proof and problem.objective.cost <= _WORTH_A_SCAN)
+    return problem, solver, is_scanned and not problem.noise
 
 
 def frontier(problem: Problem, radii: Array, method: Method = "auto") -> Solution:

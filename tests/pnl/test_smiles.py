@@ -211,3 +211,10 @@ def test_real_surfaces_are_explained_far_better_than_by_sticky_strikes(clean):
     slides = shares[["history alone", "the books' own options", "today's quotes"]]
     assert slides.max() < 0.7 * shares["sticky strike, with VIX"]
     assert shares["three surface factors"] < 0.5 * slides.min()
+
+
+def test_blank_surfaces_are_refused_and_nameless_quotes_left_out(write):
+    with pytest.raises(so.InputError, match="no volatilities"):
+        so.read_vol_surface(write("s.csv", "date,moneyness,tenor,vol\n2024-03-01,100,3m,\n"))
+    chain = "symbol,strike,vol\nSPX240621C05000000,5000,0.2\nunknown,5100,0.2\n"
+    assert so.read_quotes(write("q.csv", chain))["strike"].tolist() == [5000]

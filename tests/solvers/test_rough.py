@@ -9,7 +9,7 @@ from scipy.stats import norm
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 import stressopt as so
-from tests.support.books import hedged_book
+from tests.support.books import hedged_book, spread_book
 from tests.support.pricers import Digitals, function, noisy, normal, smooth
 
 
@@ -171,3 +171,11 @@ def test_a_long_run_says_so_at_its_start(monkeypatch):
         clock[0] = 0
         with pytest.warns(UserWarning, match=r"times.*hours"), pytest.raises(so.ModelError):
             ask(model, normal(10))
+
+
+def test_cliffs_are_scanned_where_the_region_allows_no_proof():
+    book, market = spread_book(10, 1, 0.3)[:2]
+    proved, searched = (so.value_in_stress(book, market, boundary=b) for b in (False, True))
+    assert searched.loss == pytest.approx(proved.loss, rel=0.02)
+    assert says(searched, "steps")
+    assert not says(proved, "steps")

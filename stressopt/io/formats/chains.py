@@ -64,11 +64,12 @@ def chain(grid: Grid, options: ReadOptions, underlying: str | None = None) -> Ch
     else:
         rows["price"] = rows["price"].fillna(rows["last"])
     live &= rows["vol"].notna() | (rows["price"] > 0)
+    live &= rows[["underlying", "type", "strike", "expiry"]].notna().all(axis=1)
     if not live.any():
         raise grid.error("no quote has a volatility or a price. Is it from outside trading hours?")
     if not live.all():
         grid.note(
-            f"{(~live).sum():,} of {len(live):,} quotes are left out, as stale, one-sided or empty."
+            f"{(~live).sum():,} of {len(live):,} quotes are left out, as stale, one-sided or blank."
         )
     quotes = rows.loc[live.to_numpy(), [name for name in _SHARED if name != "symbol"]]
     return ChainFile(quotes.dropna(axis=1, how="all"), None if pd.isna(day) else day)

@@ -36,6 +36,8 @@ def vol_surface(grid: Grid, options: ReadOptions) -> pd.DataFrame:
     frame = _from_long(table, days) if table.has(_LONG, *_LONG) else _from_wide(table, when, days)
     table.refuse_faults()
 
+    if not frame.count().any():
+        raise grid.error("it holds no volatilities.")
     strikes = frame.columns.get_level_values(0).to_numpy(dtype=float)
     strikes = 100 * strikes if strikes.max() < _LEAST_PERCENT else strikes
     if not 0 < strikes.min() <= 100 <= strikes.max() < 400:

@@ -290,7 +290,7 @@ def roughness(finding: Finding, loss: float) -> list[str]:
     if finding.has_steps and not finding.certified:
         found.append(
             "The P&L has steps or plateaus, and was only searched, so a narrow range of scenarios "
-            "may lose more. A proof needs an OptionBook, or a model with additive_terms."
+            "may lose more."
         )
     return found
 
