@@ -12,7 +12,7 @@ import numpy as np
 from stressopt.base import checks, labels, progress
 from stressopt.base.arrays import Array, blocks
 from stressopt.base.shocks import shocks_for
-from stressopt.errors import InputError
+from stressopt.errors import InputError, ModelError
 from stressopt.pnl import guard
 from stressopt.pnl.cache import Cache
 from stressopt.pnl.model import PnLModel
@@ -162,7 +162,9 @@ class _Pricer:
         except Exception as error:
             if guard.is_lenient():
                 return np.full(self.shape, np.nan)
-            raise guard.raised_at(self.factors, row, error) from error
+            fault = guard.raised_at(self.factors, row, error)
+            advice = " If such faults pass, give Function retries=2." * (not self.retries)
+            raise ModelError(f"{fault}{advice}", fault.scenario) from error
         progress.advance("Scenarios priced one at a time")
         return value
 

@@ -1,5 +1,6 @@
 from functools import partial
 
+import numpy as np
 import pytest
 
 import stressopt as so
@@ -26,6 +27,7 @@ def test_five_hundred_calls_come_within_one_percent(seed):
     assert result.loss == pytest.approx(-book.revalue(result.scenario), rel=1e-12)
     assert f"called {len(calls)} times" in result.summary()
     assert len(calls) <= 500
+    assert result.cautions == []
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -76,6 +78,7 @@ def test_var_under_a_budget(seed):
     assert "budget" in found.summary()
     assert found.to_dict()["var"] == found.total
     assert price.calls <= 500
+    assert found.cautions == []
     with pytest.raises(so.InputError, match="give at least"):
         so.value_at_risk(model, market, budget=30)
 
@@ -116,3 +119,32 @@ def test_explaining_a_result_stays_within_its_budget(loss):
     assert "budget" in result._repr_html_()
     assert result.plot().data
     assert price.calls <= 150
+
+
+def digital(x):
+    """It needs two factors at once, and pays with a probability of 1%."""
+    return 5e3 * x[:, 2] - 1e6 * ((x[:, 0] < -1.2) & (x[:, 1] > 1.36))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_jump_is_found_or_the_answer_says_what_it_assumes(seed):
+    market = normal(3)
+    model = function(digital, market)
+    worst = so.value_in_stress(model, market, budget=200, seed=seed)
+    assert worst.loss > 1e6
+    assert "steps" in worst.cautions[0]
+    chance = so.loss_probability(model, market, 5e5, budget=300, seed=seed)
+    assert abs(chance.probability - 0.01) < 3 * chance.standard_error or chance.probability < 1e-9
+    assert "narrow payoff" in str(chance)
+    risk = so.value_at_risk(model, market, budget=300, seed=seed)
+    assert "steps" in risk.cautions[0] if risk.expected_shortfall > 2e4 else "narrow" in str(risk)
+    shaken = so.value_in_stress(function(noisy(digital, 1e3, seed), market), market)
+    assert shaken.loss == pytest.approx(1.012e6, rel=0.01)
+    assert len(shaken.cautions) == 2
+
+
+def test_a_likely_fault_stops_a_probability_under_a_budget_too():
+    market = normal(3)
+    model = function(lambda x: np.where(x[:, 0] < -2, np.nan, x.sum(axis=1)), market)
+    with pytest.raises(so.ModelError, match="not negligible"):
+        so.loss_probability(model, market, 4, budget=200)

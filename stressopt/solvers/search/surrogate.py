@@ -16,6 +16,7 @@ from stressopt.solvers.problem import Finding, Problem, Solver
 from stressopt.solvers.search import multistart
 from stressopt.solvers.search.survey import Survey, require_calls
 
+UNMET = "A narrow payoff that none of those calls met would be missed."
 _REPORTED = 3
 """The most optima. A call is kept back for each, to split its loss by position."""
 _REPORTED_SPACING, _RIDGE = 0.6, 0.01  # wide and high, as the surface is rough
@@ -41,8 +42,8 @@ def calls_for(problem: Problem, more: int = 0) -> int:
 
 def concluded(problem: Problem, survey: Survey, points: Array, pnl: Array) -> Finding:
     calls = survey.calls + _BEFORE_REVERSE * (problem.loss is not None)
-    spent = f"The pricer was called {calls:,} times, of a budget of {problem.budget or 0:,}."
-    notes = (spent,) if problem.budget else ()
+    of_budget = f", of a budget of {problem.budget:,}" if problem.budget else ""
+    notes = (f"The pricer was called {calls:,} times{of_budget}. {UNMET}",)
     return Finding(points, notes=notes, pnl=pnl, noise=survey.noise, has_steps=survey.has_steps)
 
 
@@ -64,7 +65,7 @@ def _worst(problem: Problem, survey: Survey, calls: int) -> tuple[Array, Array]:
 
 def lowest(problem: Problem, survey: Survey, repeats: int) -> tuple[Array, Array]:
     """The distinct optima within the radius, and their P&L. Noise costs `repeats` calls each."""
-    if survey.noise:
+    if survey.noise and not survey.has_steps:
         points = survey.optima(problem.radius, 3 * _REPORTED)
         values = survey.surface.value(points)
     else:
@@ -137,7 +138,7 @@ def _nearest(problem: Problem, survey: Survey, calls: int) -> tuple[Array, Array
     radius = approach(problem, survey, int(calls * (1 - _LAST_SHARE * (not problem.is_round))))
     if not problem.is_round:
         ray = _in_any_region(problem, survey, radius, calls)[0]
-    elif survey.noise:
+    elif survey.noise and not survey.has_steps:
         ray = survey.optima(radius, 1)[0]
     else:
         # How far out each ray would reach the loss. One that is known to is preferred.

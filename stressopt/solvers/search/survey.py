@@ -23,6 +23,9 @@ _FOLLOWED_AT_FIRST, _FOLLOWED_SPACING = 9, 0.3  # falling to one as the calls ru
 _LEADER_SHARE = 0.45  # of the neighbours; each next optimum takes that share of the rest
 _FIRST_WIDTH, _NARROWING = 0.5, 0.06  # of the neighbourhood in radii, and what is left at the end
 _NARROWING_IN_NOISE = 0.4  # nearer neighbours would differ by noise alone
+_EXPLORED = 6  # one call in this many goes anywhere, for a payoff that the surface has not met
+SURPRISE = 0.3  # of the P&L's range: a late miss this large near an optimum is a jump
+_ENOUGH_REPEATS = 4  # to measure the noise better than at the start
 _NEAR = 1.4  # radii; scenarios further out say little about the ball
 
 
@@ -45,7 +48,7 @@ class Survey:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._rng = problem, np.random.default_rng(problem.seed)
         self.points, self.values = np.zeros((0, problem.dimension)), np.zeros(0)
-        self.noise = problem.noise
+        self.noise, self._was_surprised = problem.noise, False
 
     @property
     def calls(self) -> int:
@@ -53,10 +56,10 @@ class Survey:
 
     @property
     def has_steps(self) -> bool:
-        """Whether the P&L took only one value, or stood on several plateaus."""
+        """Whether the P&L jumped, took only one value, or stood on several plateaus."""
         distinct = np.unique(self.points.round(3), axis=0, return_index=True)[1]
         counts = np.unique(self.values[distinct], return_counts=True)[1]
-        return len(counts) == 1 or (counts > 4).sum() > 1
+        return bool(self._was_surprised or len(counts) == 1 or (counts > 4).sum() > 1)
 
     def price(self, points: Array) -> Array:
         values = self._problem.pnl(points)
@@ -66,7 +69,10 @@ class Survey:
 
     def mean(self, points: Array, times: int) -> Array:
         """Over separate calls, since a pricer may draw its random numbers once for a batch."""
-        return np.mean([self.price(noise.beside(points, each)) for each in range(times)], axis=0)
+        values = np.array([self.price(noise.beside(points, each)) for each in range(times)])
+        if times >= _ENOUGH_REPEATS:
+            self.noise = float(np.sqrt(values.var(axis=0, ddof=1).mean())) or self.noise
+        return values.mean(axis=0)
 
     def start(self, radius: float, calls: int) -> None:
         problem = self._problem
@@ -107,8 +113,12 @@ class Survey:
 
     def improve(self, radius: float, count: int, spent: float) -> None:
         """Price the surface's optima and their neighbours: many at first, the best few later."""
+        explored = (self.calls + count) // _EXPLORED - self.calls // _EXPLORED if count > 1 else 0
         followed = max(1, min(count // 2, round(_FOLLOWED_AT_FIRST * (1 - spent))))
-        self.price_around(self.optima(radius, followed), radius, count, spent)
+        self.price_around(self.optima(radius, followed), radius, count - explored, spent)
+        if explored:
+            anywhere = random_points(self._problem.dimension, radius, explored, self._rng)
+            self.price(self._problem.ball(radius).project(anywhere[explored:]))
 
     def price_around(self, optima: Array, radius: float, count: int, spent: float) -> None:
         ranks = self._rng.geometric(_LEADER_SHARE, count - len(optima))
@@ -119,4 +129,6 @@ class Survey:
         # Neighbours stay on the surface of the ball if their optimum does.
         outer = norms(around)[:, None] > 0.999 * radius
         nearby = np.where(outer, radius * unit_rows(nearby), nearby)
-        self.price(self._problem.ball(radius).project(np.vstack([optima, nearby])))
+        points = self._problem.ball(radius).project(np.vstack([optima, nearby]))
+        miss = np.abs(self.price(points) - self.surface.value(points)).max() - 5 * self.noise
+        self._was_surprised |= spent > 0.5 and miss > SURPRISE * np.ptp(self.values)

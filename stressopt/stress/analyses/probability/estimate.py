@@ -18,6 +18,7 @@ from stressopt.pnl.model import PnLModel
 from stressopt.solvers import driver, verify
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import FEASIBLE, Finding, Objective, Problem
+from stressopt.solvers.search.surrogate import UNMET
 from stressopt.stress.analyses.probability import importance, sparing, tails
 from stressopt.stress.analyses.var.tail import tail_of
 from stressopt.stress.core.questions import checked_loss, solve_reverse
@@ -42,6 +43,11 @@ class Probability:
     notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
+        unseen = ", if no narrow payoff was missed" * any(UNMET in note for note in self.notes)
+        return self._in_words + unseen
+
+    @property
+    def _in_words(self) -> str:
         if self.method == "filtered history" and not self.probability:
             return "rarer than any scenario of filtered history"
         if 0 < self.probability < REMOTE:
@@ -84,7 +90,7 @@ def loss_probability(
         As in `value_in_stress`.
     budget
         The most scenarios that a slow model may be asked to price. A surface then guesses each
-        draw's outcome, and calls correct the guesses, so the standard error stays honest.
+        draw's outcome, and calls correct that without bias. A payoff that no call meets is missed.
 
     Returns
     -------
@@ -176,18 +182,20 @@ def _optima(setting: Setting, problem: Problem) -> tuple[Array, Finding]:
         try:
             found = solve_reverse(setting, problem.loss, seed=problem.seed).context
         except ModelError:  # the draws will show whether it fails where that matters
-            finding = driver.solve(_forgiving(setting, problem)).finding
+            finding = driver.solve(_forgiving(setting, problem, [])).finding
             return finding.points, Finding(finding.points)
     except UnreachableLossError:
         return (none := np.zeros((0, problem.dimension))), Finding(none)
     return found.optima, found.finding
 
 
-def _forgiving(setting: Setting, problem: Problem) -> Problem:
-    """The problem of a model that earns nothing wherever the real one fails."""
+def _forgiving(setting: Setting, problem: Problem, failed: list[Array]) -> Problem:
+    """The problem of a model that earns nothing wherever the real one has `failed`."""
 
     def pnl(z: Array) -> Array:
-        return np.nan_to_num(setting.pnl_or_nan(setting.to_factors(z)))
+        values = setting.pnl_or_nan(setting.to_factors(z))
+        failed.extend(z[np.isnan(values)])
+        return np.nan_to_num(values)
 
     slopes = partial(Stencil(np.full(problem.dimension, _STEP)).differentiate, pnl)
     return replace(problem, objective=Objective(pnl, slopes, smooth=False))
@@ -198,11 +206,16 @@ def _sampled(
 ) -> Probability:
     assert problem.loss is not None
     samples, screen, notes = checks.whole(samples, "samples", least=100), None, []
+    failed: list[Array] = []
     if setting.budget:
         samples = min(samples, sparing.MOST_SAMPLES)
-        screen = sparing.Screen(_forgiving(setting, problem), samples)
-        centres = screen.centres
-        notes = roughness(Finding(centres, noise=screen.survey.noise), problem.loss)
+        screen = sparing.Screen(_forgiving(setting, problem, failed), samples)
+        centres, samples, survey = screen.centres, screen.samples, screen.survey
+        seen = Finding(centres, noise=survey.noise, has_steps=survey.has_steps)
+        notes = [
+            *roughness(seen, problem.loss),
+            f"The budget was {setting.budget:,} calls. {UNMET}",
+        ]
     elif centres is None:
         centres, finding = _optima(setting, problem)
         notes = roughness(finding, problem.loss)
@@ -211,9 +224,9 @@ def _sampled(
         centres = np.vstack([centres, 0.7 * centres, 0.4 * centres, problem.origin])
     if not len(centres):
         _require_sound(setting, problem.origin[None])
-        return Probability(0.0, 0.0, "search", ("No scenario was found that loses this much.",))
+        none = "No scenario was found that loses this much."
+        return Probability(0.0, 0.0, "search", (none, *notes))
     ball = problem.ball(problem.farthest + float(norms(centres).max()))
-    failed: list[Array] = []
 
     threshold = (FEASIBLE - 1) * problem.loss
 
@@ -237,14 +250,17 @@ def _sampled(
         rough = sparing.likened(setting, centres[0]) if is_remote else None
         if rough is None or (found := estimate(rough)).probability >= REMOTE:
             found = estimate(sparing.steered(setting, centres[0], threshold))
-    if found.unknown > _NEGLIGIBLE * found.probability:
+    if failed and screen:  # few draws were priced, so the nearest failure says more than they do
+        beyond = setting.space.law.one_sided(min(map(length, failed)))
+        found = found._replace(unknown=max(found.unknown, beyond))
+    if failed and found.unknown > _NEGLIGIBLE * found.probability:
         _require_sound(setting, min(failed, key=length)[None], found.unknown)
     if failed:
         notes.append(
             f"The model failed in some far scenarios, whose probability of {found.unknown:.1g} "
             "is too small to matter."
         )
-    if found.effective < _FEW_EFFECTIVE_DRAWS and not 0 < found.probability < REMOTE:
+    if found.effective < _FEW_EFFECTIVE_DRAWS and (screen or not 0 < found.probability < REMOTE):
         notes.append("The probability rests on few draws, so it and its standard error are rough.")
     probability = float(np.clip(found.probability, 0, 1))
     return Probability(probability, found.error, "importance sampling", tuple(notes))

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from stressopt.base.arrays import Array, Batched, length, norms
+from stressopt.base.arrays import Array, Batched, length
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Problem
 from stressopt.solvers.search import surrogate
+from stressopt.solvers.search.loss_surface import nearest_first
 from stressopt.solvers.search.survey import Survey, require_calls
 from stressopt.stress.core.setting import Setting
 
@@ -17,6 +18,7 @@ MOST_SAMPLES = 12_000
 _SURVEY_SHARE, _MOST_SURVEYED = 0.35, 500
 _LEAST_SAMPLED = 100
 _STRETCHES = (0.5, 0.8, 1, 1.3, 1.6, 2)
+_SPACING = 0.5  # of the distance
 _DOUBT = 0.05  # of the loss: how wrong the surface is taken to be near it
 _SPOT_CHECKS = 0.05  # a scenario that seems sure is priced this often, against one in doubt
 _BEYOND_THE_CENTRE = 3.0  # standard deviations, within which nearly all draws that count lie
@@ -26,8 +28,8 @@ _FIRST_CHECKED = 12  # of the closest cases, to learn the likeness's error
 class Screen:
     """A surface guesses each scenario's outcome, and calls at random correct its guesses.
 
-    Each correction is weighted by one over its chance of being made. So the estimate is unbiased
-    however poor the surface is, and its standard error tells how poor.
+    Each correction is weighted by one over its chance of being made. So the estimate is unbiased.
+    Where the P&L jumps, guesses would only add to its error, and every draw is priced.
     """
 
     def __init__(self, problem: Problem, samples: int) -> None:
@@ -41,11 +43,17 @@ class Screen:
         fitted = replace(problem, objective=survey.surface.objective)
         reached = first_crossings(fitted, optima, _STRETCHES)
         priced = survey.points[fitted.reaches(survey.values)]
-        self.centres = np.vstack([reached, priced[np.argsort(norms(priced))[:1]]])
-        self._calls, self._samples = budget - survey.calls - 1, samples
+        priced = nearest_first(priced, _SPACING) if len(priced) else priced
+        self.centres = (
+            priced if survey.has_steps and len(priced) else np.vstack([reached, priced[:1]])
+        )
+        self._calls = budget - survey.calls - 1
+        self.samples = self._samples = min(samples, self._calls) if survey.has_steps else samples
 
     def chance(self, chance_of: Batched, z: Array) -> Array:
         """An unbiased estimate of `chance_of(z)`, within this batch's share of the calls."""
+        if self._calls >= self._samples:
+            return chance_of(z)
         problem, guess = self._problem, self.survey.surface.value(z)
         believed = ndtr(-problem.shortfall(guess) / _DOUBT)
         wanted = 2 * np.sqrt(believed * (1 - believed)) + _SPOT_CHECKS

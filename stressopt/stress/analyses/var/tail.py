@@ -37,6 +37,7 @@ class Tail:
     residuals: Array
     alpha: float
     overlap: int
+    may_be_misranked: bool = False
 
     @cached_property
     def quantile(self) -> float:
@@ -69,7 +70,10 @@ class Tail:
 def tail_of(setting: Setting, alpha: float, samples: int, seed: int) -> Tail:
     """Of history's scenarios, where the distribution consists of them; else of `samples` draws."""
     x, overlap = scenarios(setting, samples, seed)
-    losses = losses_in(setting, x, _TAILS_REPRICED * (1 - alpha))
+    if setting.budget and (calls := _calls_to_rank(setting, len(x), alpha)) < len(x):
+        losses, has_jumped = ranked_losses(setting, x, calls)
+    else:
+        losses, has_jumped = losses_in(setting, x, _TAILS_REPRICED * (1 - alpha)), False
     residuals = np.zeros(len(x))
     if deviation := setting.description.residual_deviation:
         copies, law = 1 + _RESIDUAL_DRAWS // len(x), setting.space.law
@@ -79,7 +83,20 @@ def tail_of(setting: Setting, alpha: float, samples: int, seed: int) -> Tail:
         if not law.is_normal:  # under fat tails, residuals are large when the factors' moves are
             squares = (setting.space.standardise(x) ** 2).sum(axis=1)
             residuals *= np.sqrt((law.df - 2 + squares) / rng.chisquare(law.df + size, len(x)))
-    return Tail(x, losses + residuals, residuals, alpha, overlap)
+    return Tail(x, losses + residuals, residuals, alpha, overlap, has_jumped)
+
+
+def _calls_to_rank(setting: Setting, count: int, alpha: float) -> int:
+    assert setting.budget is not None
+    tail = int(np.ceil((1 - alpha) * count)) + 1
+    # Each scenario of the tail may be asked for once more, by position.
+    calls = setting.budget - tail * has_positions(setting.model) - _KEPT_BACK
+    if calls < (fewest := min(count, CALLS_A_TAIL * tail + 10 * setting.space.dimension)):
+        raise InputError(
+            f"A budget of {setting.budget:,} calls is too small for the worst {tail:,} of "
+            f"{count:,} scenarios: give at least {setting.budget - calls + fewest:,}."
+        )
+    return calls
 
 
 def scenarios(setting: Setting, samples: int, seed: int) -> tuple[Array, int]:
@@ -92,17 +109,6 @@ def scenarios(setting: Setting, samples: int, seed: int) -> tuple[Array, int]:
 def losses_in(setting: Setting, x: Array, share: float) -> Array:
     """For a dear book, only the worst `share` are exact, and a likeness of it ranks the rest."""
     cost = hints_of(setting.model).cost
-    if setting.budget:
-        # Each scenario of the tail may be asked for once more, by position.
-        tail = int(np.ceil(share / _TAILS_REPRICED * len(x))) + 1
-        calls = setting.budget - tail * has_positions(setting.model) - _KEPT_BACK
-        if calls < (fewest := min(len(x), CALLS_A_TAIL * tail + 10 * setting.space.dimension)):
-            raise InputError(
-                f"A budget of {setting.budget:,} calls is too small for the worst {tail:,} of "
-                f"{len(x):,} scenarios: give at least {setting.budget - calls + fewest:,}."
-            )
-        if calls < len(x):
-            return ranked_losses(setting, x, calls)
 
     def priced(rows: Array) -> Array:
         parts = []

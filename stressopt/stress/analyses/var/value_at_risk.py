@@ -19,6 +19,7 @@ from stressopt.pnl.model import (
     PnLModel,
     hints_of,
 )
+from stressopt.solvers.search.surrogate import UNMET
 from stressopt.stress.analyses.var.tail import CALLS_A_TAIL, Tail, tail_of
 from stressopt.stress.core.parts import mean_parts, total_by
 from stressopt.stress.core.questions import solve_reverse
@@ -29,7 +30,13 @@ _SAMPLES, _SAMPLES_IF_SLOW, _PRICES_AFFORDED = 200_000, 20_000, 40_000_000
 _FEWEST_BEYOND = 10
 _RESIDUALS = "(residuals)"
 _STARTS = 8
-_LIKELIEST_PRICED = "Under a budget, the scenario is the likeliest of those that were priced."
+_LIKELIEST_PRICED = (
+    f"Under a budget, the scenario is the likeliest call to lose the shortfall or more. {UNMET}"
+)
+_MISRANKED = (
+    "The P&L has steps, so the budget has probably missed some of the worst scenarios, and these "
+    "figures are too low. Raise the budget, or leave it out."
+)
 
 
 def value_at_risk(
@@ -109,6 +116,7 @@ def var_of(setting: Setting, alpha: float, samples: int | None, seed: int) -> "V
             f"{round(_FEWEST_BEYOND / (1 - alpha)):,}."
         )
     tail = tail_of(setting, alpha, samples, seed)
+    cautions = [*cautions, *[_MISRANKED] * tail.may_be_misranked]
     by_factors = tail.losses - tail.residuals
     systematic = float(np.quantile(by_factors, alpha))
     exposures = np.full(len(space.factors), np.nan) if linear is None else linear.linear
