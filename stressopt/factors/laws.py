@@ -9,6 +9,8 @@ from scipy import special
 from stressopt.base.arrays import Array, norms, unit_rows
 from stressopt.errors import InputError
 
+_MARGIN = 0.055  # of a historical radius, for many factors: new crises break old correlations
+
 
 @dataclass(frozen=True)
 class Law:
@@ -117,7 +119,9 @@ class HistoricalLaw(Law):
         tails = 1 - np.arange(len(values)) / len(values)
         # The far quantiles of few moves run low, and more so the more ways there are to move.
         tails *= 1 + (1 - tails) * min(size / self.independent, 1)
-        log_radii = np.log(values) + np.linspace(0, 1e-9, len(values))
+        log_radii = np.log(values * (1 + _MARGIN * (1 - 1 / max(size, 1)))) + np.linspace(
+            0, 1e-9, len(values)
+        )
         log_tails = np.log(tails)
         return np.r_[log_radii, log_radii[-1] + 100], np.r_[
             log_tails, log_tails[-1] - 100 * self.df

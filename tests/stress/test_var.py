@@ -165,3 +165,11 @@ def test_bounds_on_factors_that_are_not_held_say_that_they_widen_the_region():
         so.Linear({"A": 1}), standard_normal("AB"), bounds={"B": (-9, None)}
     )
     assert any("Naming B" in note and "widened" in note for note in result.notes)
+
+
+def test_a_large_books_scenario_is_as_likely_as_reverse_stress_finds():
+    book, market = hedged_book(4, 0, each=1100)
+    risk = so.value_at_risk(book, market, samples=2000)
+    exact = so.reverse_stress(book, market, risk.expected_shortfall, method="search")
+    assert -book.revalue(risk.scenario) == pytest.approx(risk.expected_shortfall, rel=1e-6)
+    assert risk.most_likely.distance == pytest.approx(exact.distance, rel=0.01)

@@ -4,10 +4,12 @@ This module says what happens in which order. `starts` chooses where to begin, `
 points downhill, and `loss_surface` keeps them at a given loss.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from stressopt.base.arrays import Array, length
-from stressopt.errors import ModelError
+from stressopt.errors import ModelError, UnreachableLossError
 from stressopt.solvers.local import bfgs, slsqp
 from stressopt.solvers.local.basins import MOST_OPTIMA, SAME_POINT, separated, spaced_best
 from stressopt.solvers.local.rays import first_crossings
@@ -122,8 +124,23 @@ def _reach_the_loss(problem: Problem) -> Array:
         radius = min(2 * radius, problem.farthest)
 
 
+def _nearest_by_likeness(problem: Problem) -> Finding | None:
+    """Where a large book's scenario only tells a story: found on its tables, landed exactly."""
+    reached = nearest_first(_reach_the_loss(problem))
+    likeness = problem.objective.within(length(reached[0]))
+    try:
+        found = nearest(replace(problem, objective=likeness, starts=reached)).points[:1]
+    except UnreachableLossError:
+        return None
+    landed = first_crossings(problem, found, (0.95, 1.0, 1.05, 1.3))
+    return Finding(nearest_first(np.vstack([landed, reached[:1]]))[:1])
+
+
 def solve(problem: Problem) -> Finding:
-    return Finding(worst(problem)) if problem.loss is None else nearest(problem)
+    if problem.loss is None:
+        return Finding(worst(problem))
+    is_story = not problem.proves and problem.objective.cost > _DEAR
+    return (_nearest_by_likeness(problem) if is_story else None) or nearest(problem)
 
 
 SOLVER = Solver(

@@ -17,7 +17,7 @@ from stressopt.stress.core.setting import Setting
 INTERVAL = 0.9
 """The confidence of the interval that is given for a quantile."""
 
-_PRICES_A_BATCH, _PRICES_UNSCREENED = 4_000_000, 20_000_000
+_PRICES_A_BATCH, _PRICES_UNSCREENED = 4_000_000, 5_000_000
 _TAILS_REPRICED = 3  # a likeness must misrank a scenario by this many tails to hide it
 _RESIDUAL_DRAWS = 50_000
 CALLS_A_TAIL = 3
