@@ -230,16 +230,19 @@ def _sampled(
 
     threshold = (FEASIBLE - 1) * problem.loss
 
-    def chance_by(price: Batched, z: Array) -> Array:
-        pnl = price(setting.to_factors(ball.clip(z)))
-        failed.extend(ball.clip(z[np.isnan(pnl)]))
+    def chance_of(z: Array, pnl: Array) -> Array:
+        failed.extend(z[np.isnan(pnl)])
         if residual:
             return _beyond_given(setting.space.law, z, (pnl + problem.loss) / residual)
         return np.where(np.isnan(pnl), np.nan, pnl <= threshold)
 
     def estimate(price: Batched) -> importance.Estimate:
-        chance: Batched = partial(chance_by, price)
-        chance = partial(screen.chance, chance) if screen else chance
+        def chance(z: Array, weights: Array) -> Array:
+            z = ball.clip(z)
+            if screen:
+                return screen.chance(chance_of, z, weights)
+            return chance_of(z, price(setting.to_factors(z)))
+
         return importance.estimate(setting.space, centres, chance, samples, problem.seed)
 
     if problem.objective.cost <= _DEAR or screen or residual:

@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from stressopt.base import progress
-from stressopt.base.arrays import Array, Batched, length, norms
+from stressopt.base.arrays import Array, length, norms
 from stressopt.factors.laws import Law
 from stressopt.factors.space import Space
 
 _BATCH, _PILOTS, _HITS = 4_000, 2, 32
 _GOOD_ENOUGH = 0.01
+Chance = Callable[[Array, Array], Array]
+"""That of the event at each draw, given the draws and a figure for each, such as its weight."""
 
 
 class _Component(NamedTuple):
@@ -30,12 +32,13 @@ class Estimate(NamedTuple):
     unknown: float
 
 
-def estimate(space: Space, centres: Array, chance: Batched, samples: int, seed: int) -> Estimate:
+def estimate(space: Space, centres: Array, chance: Chance, samples: int, seed: int) -> Estimate:
     rng, parts = np.random.default_rng(seed), _first_mixture(space, centres)
     mixture, terms, drawn, unknown = parts, np.zeros(0), 0, 0.0
     while drawn < samples:
         z, log_density = _draw(mixture, min(_BATCH, samples - drawn), rng)
-        ratios, chances = np.exp(space.log_density(z) - log_density), chance(z)
+        ratios = np.exp(space.log_density(z) - log_density)
+        chances = chance(z, ratios)
         weights, unknown = np.nan_to_num(chances) * ratios, unknown + ratios @ np.isnan(chances)
         terms, drawn = np.r_[terms, weights], drawn + len(z)
         progress.advance("Scenarios drawn", len(z))

@@ -5,22 +5,26 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from stressopt.base.arrays import Array, Batched, length
+from stressopt.base.arrays import Array, Batched, blocks, divide, length
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Problem
 from stressopt.solvers.search import surrogate
+from stressopt.solvers.search.kriging import Kriging
 from stressopt.solvers.search.loss_surface import nearest_first
 from stressopt.solvers.search.survey import Survey, require_calls
+from stressopt.stress.analyses.probability.importance import Chance
 from stressopt.stress.core.setting import Setting
 
 MOST_SAMPLES = 12_000
 """Too few for pilot runs, which need weights that are never negative."""
-_SURVEY_SHARE, _MOST_SURVEYED = 0.35, 500
+_SURVEY_SHARE, _MOST_SURVEYED = 0.25, 400
 _LEAST_SAMPLED = 100
 _STRETCHES = (0.5, 0.8, 1, 1.3, 1.6, 2)
 _SPACING = 0.5  # of the distance
+_BETWEEN_FITS, _MOST_FITTED = 1_000, 500
 _DOUBT = 0.05  # of the loss: how wrong the surface is taken to be near it
-_SPOT_CHECKS = 0.05  # a scenario that seems sure is priced this often, against one in doubt
+_MOST_WEIGHT = 10  # calls follow the draws' weights, but must not all go to the ordinary ones
+_SPOT_CHECKS = 0.02  # a scenario that seems sure is priced this often, against one in doubt
 _BEYOND_THE_CENTRE = 3.0  # standard deviations, within which nearly all draws that count lie
 _FIRST_CHECKED = 12  # of the closest cases, to learn the likeness's error
 
@@ -38,7 +42,7 @@ class Screen:
         mapped = max(min(int(_SURVEY_SHARE * budget), _MOST_SURVEYED), 6 * problem.dimension + 30)
         self.survey = survey = Survey(problem)
         survey.start(surrogate.first_radius(problem), mapped)
-        radius = surrogate.approach(problem, survey, mapped)
+        self._radius = radius = surrogate.approach(problem, survey, mapped)
         optima = survey.optima(radius, most=8)
         fitted = replace(problem, objective=survey.surface.objective)
         reached = first_crossings(fitted, optima, _STRETCHES)
@@ -50,20 +54,31 @@ class Screen:
         self._calls = budget - survey.calls - 1
         self.samples = self._samples = min(samples, self._calls) if survey.has_steps else samples
 
-    def chance(self, chance_of: Batched, z: Array) -> Array:
-        """An unbiased estimate of `chance_of(z)`, within this batch's share of the calls."""
+    def chance(self, chance_of: Chance, z: Array, weights: Array) -> Array:
+        """An unbiased estimate of `chance_of(z, pnl)`, within this batch's share of the calls."""
         if self._calls >= self._samples:
-            return chance_of(z)
-        problem, guess = self._problem, self.survey.surface.value(z)
+            return chance_of(z, self.survey.price(z))
+        parts = blocks(len(z), _BETWEEN_FITS)
+        return np.concatenate([self._corrected(chance_of, z[at], weights[at]) for at in parts])
+
+    def _corrected(self, chance_of: Chance, z: Array, weights: Array) -> Array:
+        problem, survey = self._problem, self.survey
+        # Each batch's calls teach the next where the loss begins.
+        near = np.argsort(np.abs(problem.shortfall(survey.values)), kind="stable")[:_MOST_FITTED]
+        fitted = survey.points[near], survey.values[near], problem.axes, self._radius, survey.noise
+        guess = Kriging(*fitted).value(z)
         believed = ndtr(-problem.shortfall(guess) / _DOUBT)
-        wanted = 2 * np.sqrt(believed * (1 - believed)) + _SPOT_CHECKS
+        doubt = 2 * np.sqrt(believed * (1 - believed))
+        typical = divide(doubt @ weights, doubt.sum()) or 1.0
+        wanted = (doubt + _SPOT_CHECKS) * np.clip(weights / typical, 1 / _MOST_WEIGHT, _MOST_WEIGHT)
         calls = min(self._calls * len(z) // self._samples, len(z))
         self._calls, self._samples = self._calls - calls, self._samples - len(z)
         odds = np.minimum(wanted * calls / wanted.sum(), 1)
         # Systematic sampling makes no more calls than the odds add up to.
         marks = np.floor(np.r_[0, np.cumsum(odds)] + self._rng.random())
         picked = np.flatnonzero(np.diff(marks))[:calls]
-        believed[picked] += (chance_of(z[picked]) - believed[picked]) / odds[picked]
+        true = chance_of(z[picked], survey.price(z[picked]))
+        believed[picked] += (true - believed[picked]) / odds[picked]
         return believed
 
 
