@@ -38,9 +38,7 @@ class Table:
         self.cells = self._rectangle([grid.rows[at] for at in self.layout.body])
         self.faults = Faults(f"{grid.name} cannot be read", self.lines)
         self.signed_percent: set[int] = set()
-        # In a text file, a name that looks like a formula is still a name.
-        named = (name for name in self.header if not (grid.separator and name.startswith("=")))
-        if failed := list(filter(numbers.is_error, named)):
+        if failed := list(filter(self._has_failed, self.header)):
             raise grid.error(
                 f"row {grid.lines[self.layout.header]} has {listing(failed)} in place of a "
                 "column's name. Correct the cell, and save the file from a spreadsheet."
@@ -141,7 +139,7 @@ class Table:
     def errors(self, column: int, *, gaps: bool = False) -> Mask:
         """The rows that a spreadsheet failed to calculate. With `gaps`, #N/A is not among them."""
         codes, distinct = pd.factorize(self.cells[:, column])
-        failed = [numbers.is_error(c) and not (gaps and numbers.is_missing(c)) for c in distinct]
+        failed = [self._has_failed(c) and not (gaps and numbers.is_missing(c)) for c in distinct]
         return np.array(failed)[codes]
 
     def fault_errors(self, column: int, *, gaps: bool = False) -> None:
@@ -153,6 +151,10 @@ class Table:
 
     def refuse_faults(self) -> None:
         self.faults.refuse()
+
+    def _has_failed(self, cell: Cell) -> bool:
+        """Only a workbook has formulas. In a text file, =1+1 is a name, or else no number."""
+        return numbers.is_error(cell) and not (self.grid.separator and as_text(cell)[0] == "=")
 
     def _name(self, column: int) -> str:
         return self.header[column] or str(column + 1)
@@ -167,7 +169,7 @@ class Table:
             values[filled] = cells[filled].astype(float)
         except ValueError:
             return None
-        texts = cells.tolist() if self.grid.separator else [c for c in cells if isinstance(c, str)]
+        texts = [cell for cell in cells.tolist() if isinstance(cell, str)]
         return None if np.isinf(values).any() or "_" in "".join(texts) else values
 
     @cached_property
