@@ -16,4 +16,7 @@ def main() -> None:
     # Sweeping the libraries' objects, and then a large file's cells, would add a tenth to a run.
     gc.freeze()
     gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
-    app(prog_name="stressopt")
+    try:
+        app(prog_name="stressopt")
+    finally:
+        gc.freeze()

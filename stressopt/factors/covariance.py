@@ -110,11 +110,7 @@ class Root:
     def inverse(self) -> Array:
         """Maps a change that the covariance allows back to standard space."""
         if self.triangular:
-            from scipy.linalg import solve_triangular
-
-            inverse = solve_triangular(
-                self.of_correlation, np.eye(len(self.volatility)), lower=True
-            )
+            inverse = np.linalg.inv(self.of_correlation)
         else:
             inverse = (self.of_correlation / (self.of_correlation**2).sum(axis=0)).T
         return inverse * divide(1.0, self.volatility)

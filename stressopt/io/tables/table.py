@@ -163,14 +163,16 @@ class Table:
         """The quick way, for the usual column of plain decimals and blanks."""
         if self._mark != "point":
             return None
-        filled = cells != ""
-        values = np.full(len(cells), np.nan)
+        filled = [cell if cell != "" else "nan" for cell in cells.tolist()]
         try:
-            values[filled] = cells[filled].astype(float)
+            values = np.array(list(map(float, filled)))
         except ValueError:
             return None
-        texts = [cell for cell in cells.tolist() if isinstance(cell, str)]
-        return None if np.isinf(values).any() or "_" in "".join(texts) else values
+        try:
+            text = "".join(filled)
+        except TypeError:  # a workbook's own numbers are among them
+            text = "".join(map(str, filled))
+        return None if np.isinf(values).any() or "_" in text else values
 
     @cached_property
     def _mark(self) -> str | None:

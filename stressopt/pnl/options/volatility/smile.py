@@ -199,7 +199,8 @@ def _own_skew(terms: Terms) -> Slices | None:
         return None
     coefficients = np.linalg.lstsq(known, log_vol, rcond=None)[0]
     # What is left once each tenor's level is taken out: flat volatilities show no skew.
-    across = log_vol - pd.Series(log_vol).groupby(root).transform("mean").to_numpy()
+    tenor = np.searchsorted(tenors, root)
+    across = log_vol - (np.bincount(tenor, log_vol) / np.bincount(tenor))[tenor]
     spare = (len(points) - known.shape[1]) / len(points)
     unexplained = np.var(log_vol - known @ coefficients) / spare
     if across.std() < _LEAST_VARIATION or unexplained > (1 - _LEAST_FIT) * across.var():
