@@ -41,7 +41,12 @@ def solve(problem: Problem, search: Callable[[Problem], Finding]) -> Finding:
         starts = nearest_first(draws[problem.reaches(values)], _SPACING)
     if has_steps:
         starts = np.vstack([_proposals(problem, radius, draws, values), starts])
-    finding = search(_from(problem, starts) if has_steps or is_flat else problem)
+    try:
+        finding = search(_from(problem, starts) if has_steps or is_flat else problem)
+    except UnreachableLossError:
+        if has_steps or is_flat or not problem.reaches(values).any():
+            raise
+        finding = search(_from(problem, starts))
 
     # The axes pass by a payoff that needs several factors at once, or lies further out.
     distance = length(best := finding.points[0])

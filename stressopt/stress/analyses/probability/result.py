@@ -1,0 +1,34 @@
+"""A probability, with how it was found and how sure it is."""
+
+from dataclasses import dataclass
+
+from stressopt.display.formats import REMOTE, chance
+from stressopt.solvers.search.surrogate import UNMET
+
+
+@dataclass(frozen=True)
+class Probability:
+    """`method` is "exact", with a `standard_error` of zero, "filtered history" or
+    "importance sampling"."""
+
+    probability: float
+    standard_error: float
+    method: str
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        unseen = ", if no narrow payoff was missed" * any(UNMET in note for note in self.notes)
+        return self._in_words + unseen
+
+    @property
+    def _in_words(self) -> str:
+        if self.method == "filtered history" and not self.probability:
+            return "rarer than any scenario of filtered history"
+        if 0 < self.probability < REMOTE:
+            return chance(self.probability)
+        if self.method == "exact" or not self.probability:
+            return f"{chance(self.probability)}, {self.method}"
+        error = f"{self.standard_error / self.probability:.0%}"
+        return (
+            f"{chance(self.probability)}, by {self.method} with a standard error of {error} of that"
+        )

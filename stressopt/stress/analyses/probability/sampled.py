@@ -1,0 +1,142 @@
+"""The probability of a loss where no formula gives it, for a model that may be dear or fail."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from stressopt.base import checks
+from stressopt.base.arrays import Array, Batched, Stencil, length, norms
+from stressopt.display.formats import REMOTE
+from stressopt.errors import ModelError, UnreachableLossError
+from stressopt.factors.laws import Law
+from stressopt.solvers import driver
+from stressopt.solvers.problem import FEASIBLE, Finding, Objective, Problem
+from stressopt.solvers.search.surrogate import UNMET
+from stressopt.stress.analyses.probability import importance, sparing
+from stressopt.stress.analyses.probability.result import Probability
+from stressopt.stress.core.questions import solve_reverse
+from stressopt.stress.core.result import roughness
+from stressopt.stress.core.setting import Setting
+
+_FEW_EFFECTIVE_DRAWS = 30
+_DEAR = 400  # prices a scenario
+_STEP = 1e-4  # of differences, in standard deviations
+_NEGLIGIBLE = 0.01  # of the probability, which is as exact as it gets
+
+
+def _optima(setting: Setting, problem: Problem) -> tuple[Array, Finding]:
+    assert problem.loss is not None
+    try:
+        try:
+            found = solve_reverse(setting, problem.loss, seed=problem.seed).context
+        except ModelError:  # the draws will show whether it fails where that matters
+            finding = driver.solve(_forgiving(setting, problem, [])).finding
+            return finding.points, Finding(finding.points)
+    except UnreachableLossError:
+        return (none := np.zeros((0, problem.dimension))), Finding(none)
+    return found.optima, found.finding
+
+
+def _forgiving(setting: Setting, problem: Problem, failed: list[Array]) -> Problem:
+    """The problem of a model that earns nothing wherever the real one has `failed`."""
+
+    def pnl(z: Array) -> Array:
+        values = setting.pnl_or_nan(setting.to_factors(z))
+        failed.extend(z[np.isnan(values)])
+        return np.nan_to_num(values)
+
+    slopes = partial(Stencil(np.full(problem.dimension, _STEP)).differentiate, pnl)
+    return replace(problem, objective=Objective(pnl, slopes, smooth=False))
+
+
+def sampled(setting: Setting, problem: Problem, centres: Array | None, samples: int) -> Probability:
+    assert problem.loss is not None
+    samples, screen, notes = checks.whole(samples, "samples", least=100), None, []
+    failed: list[Array] = []
+    if setting.budget:
+        samples = min(samples, sparing.MOST_SAMPLES)
+        screen = sparing.Screen(_forgiving(setting, problem, failed), samples)
+        centres, samples, survey = screen.centres, screen.samples, screen.survey
+        seen = Finding(centres, noise=survey.noise, has_steps=survey.has_steps)
+        notes = [
+            *roughness(seen, problem.loss),
+            f"The budget was {setting.budget:,} calls. {UNMET}",
+        ]
+    elif centres is None:
+        centres, finding = _optima(setting, problem)
+        notes = roughness(finding, problem.loss)
+    if residual := setting.description.residual_deviation:
+        # It makes up any part of the loss, so the factors need not go all the way.
+        centres = np.vstack([centres, 0.7 * centres, 0.4 * centres, problem.origin])
+    if not len(centres):
+        _require_sound(setting, problem.origin[None])
+        none = "No scenario was found that loses this much."
+        return Probability(0.0, 0.0, "search", (none, *notes))
+    ball = problem.ball(problem.farthest + float(norms(centres).max()))
+
+    threshold = (FEASIBLE - 1) * problem.loss
+
+    def chance_of(z: Array, pnl: Array) -> Array:
+        failed.extend(z[np.isnan(pnl)])
+        if residual:
+            return _beyond_given(setting.space.law, z, (pnl + problem.loss) / residual)
+        return np.where(np.isnan(pnl), np.nan, pnl <= threshold)
+
+    def estimate(price: Batched) -> importance.Estimate:
+        def chance(z: Array, weights: Array) -> Array:
+            z = ball.clip(z)
+            if screen:
+                return screen.chance(chance_of, z, weights)
+            return chance_of(z, price(setting.to_factors(z)))
+
+        return importance.estimate(setting.space, centres, chance, samples, problem.seed)
+
+    if problem.objective.cost <= _DEAR or screen or residual:
+        found = estimate(setting.pnl_or_nan)
+    else:
+        # Nobody uses the digits of a remote chance, so a likeness of the book will do for it.
+        is_remote = setting.space.law.one_sided(length(centres[0])) < REMOTE
+        rough = sparing.likened(setting, centres[0]) if is_remote else None
+        if rough is None or (found := estimate(rough)).probability >= REMOTE:
+            found = estimate(sparing.steered(setting, centres[0], threshold))
+    notes += _on_failures(setting, failed, found)
+    if found.effective < _FEW_EFFECTIVE_DRAWS and (screen or not 0 < found.probability < REMOTE):
+        notes.append("The probability rests on few draws, so it and its standard error are rough.")
+    probability = float(np.clip(found.probability, 0, 1))
+    return Probability(probability, found.error, "importance sampling", tuple(notes))
+
+
+def _on_failures(setting: Setting, failed: list[Array], found: importance.Estimate) -> list[str]:
+    """A note if the points where the model `failed` are negligible. Otherwise it raises."""
+    if not failed:
+        return []
+    nearest, unknown = min(failed, key=length), found.unknown
+    if setting.budget:  # few draws were priced, so the nearest failure says more than they do
+        unknown = max(unknown, setting.space.law.one_sided(length(nearest)))
+    if unknown > _NEGLIGIBLE * found.probability:
+        _require_sound(setting, nearest[None], unknown)
+    return [
+        f"The model failed in some far scenarios, whose probability of {unknown:.1g} is too small "
+        "to matter."
+    ]
+
+
+def _require_sound(setting: Setting, z: Array, unknown: float = 0.0) -> None:
+    """Raises the model's own fault there. With a share `unknown`, it raises in any case."""
+    how_often = f" It fails with a probability of about {unknown:.1g}, which is not negligible."
+    try:
+        setting.pnl(setting.to_factors(z))
+    except ModelError as error:
+        raise ModelError(f"{error}{how_often * bool(unknown)}", error.scenario) from error
+    if unknown:
+        raise ModelError(f"The model fails now and then.{how_often} Use Function(..., retries=2).")
+
+
+def _beyond_given(law: Law, z: Array, distance: Array) -> Array:
+    """The chance that one more coordinate of the spherical law passes `distance`, given `z`."""
+    if law.is_normal:
+        return special.ndtr(-distance)
+    df = law.df + z.shape[1]
+    return special.stdtr(df, -distance * np.sqrt(df / (law.df - 2 + norms(z) ** 2)))
