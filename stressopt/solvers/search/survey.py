@@ -25,6 +25,7 @@ _FIRST_WIDTH, _NARROWING = 0.5, 0.06  # of the neighbourhood in radii, and what 
 _NARROWING_IN_NOISE = 0.4  # nearer neighbours would differ by noise alone
 _EXPLORED = 6  # one call in this many goes anywhere, for a payoff that the surface has not met
 SURPRISE = 0.3  # of the P&L's range: a late miss this large near an optimum is a jump
+_SEVERAL, _EMPTY_BAND = 4, 0.5
 _ENOUGH_REPEATS = 4  # to measure the noise better than at the start
 _NEAR = 1.4  # radii; scenarios further out say little about the ball
 
@@ -59,7 +60,10 @@ class Survey:
         """Whether the P&L jumped, took only one value, or stood on several plateaus."""
         distinct = np.unique(self.points.round(3), axis=0, return_index=True)[1]
         counts = np.unique(self.values[distinct], return_counts=True)[1]
-        return bool(self._was_surprised or len(counts) == 1 or (counts > 4).sum() > 1)
+        # A continuous P&L leaves no wide band of values empty, with several scenarios either side.
+        widest = np.diff(np.sort(self.values[distinct]))[_SEVERAL:-_SEVERAL].max(initial=0.0)
+        has_jumped = self._was_surprised or widest > _EMPTY_BAND * np.ptp(self.values)
+        return bool(has_jumped or len(counts) == 1 or (counts > _SEVERAL).sum() > 1)
 
     def price(self, points: Array) -> Array:
         values = self._problem.pnl(points)
