@@ -5,7 +5,7 @@ import numpy as np
 from stressopt.base.arrays import Array, blocks, divide
 from stressopt.solvers.problem import Objective
 
-_MOST_POINTS = 500  # those that lose most; the fit is cubic in their number
+MOST_POINTS = 500  # those that lose most; the fit is cubic in their number
 _WIDTH = 0.5  # of the kernel, in radii
 _PAIRS = 0.3  # the weight of pairs of factors, against single ones
 _NUGGET = 1e-5  # keeps the fit stable where priced points crowd together
@@ -25,7 +25,7 @@ class Kriging:
     ) -> None:
         from scipy.linalg import solve
 
-        kept = np.argsort(values, kind="stable")[:_MOST_POINTS]
+        kept = np.argsort(values, kind="stable")[:MOST_POINTS]
         self._axes = axes / (_WIDTH * radius)
         self._centres, self._level = (points[kept] @ self._axes.T).T, values[kept].mean()
         self._pair_weight = _PAIRS / len(axes) ** 0.5

@@ -53,12 +53,12 @@ def _forgiving(setting: Setting, problem: Problem, failed: list[Array]) -> Probl
 
 def sampled(setting: Setting, problem: Problem, centres: Array | None, samples: int) -> Probability:
     assert problem.loss is not None
-    samples, screen, notes = checks.whole(samples, "samples", least=100), None, []
+    samples, sieve, notes = checks.whole(samples, "samples", least=100), None, []
     failed: list[Array] = []
     if setting.budget:
         samples = min(samples, sparing.MOST_SAMPLES)
-        screen = sparing.Screen(_forgiving(setting, problem, failed), samples)
-        centres, samples, survey = screen.centres, screen.samples, screen.survey
+        sieve = sparing.Sieve(_forgiving(setting, problem, failed), samples)
+        centres, samples, survey = sieve.centres, sieve.samples, sieve.survey
         seen = Finding(centres, noise=survey.noise, has_steps=survey.has_steps)
         notes = [
             *roughness(seen, problem.loss),
@@ -87,13 +87,13 @@ def sampled(setting: Setting, problem: Problem, centres: Array | None, samples: 
     def estimate(price: Batched) -> importance.Estimate:
         def chance(z: Array, weights: Array) -> Array:
             z = ball.clip(z)
-            if screen:
-                return screen.chance(chance_of, z, weights)
+            if sieve:
+                return sieve.chance(chance_of, z, weights)
             return chance_of(z, price(setting.to_factors(z)))
 
         return importance.estimate(setting.space, centres, chance, samples, problem.seed)
 
-    if problem.objective.cost <= _DEAR or screen or residual:
+    if problem.objective.cost <= _DEAR or sieve or residual:
         found = estimate(setting.pnl_or_nan)
     else:
         # Nobody uses the digits of a remote chance, so a likeness of the book will do for it.
@@ -102,7 +102,7 @@ def sampled(setting: Setting, problem: Problem, centres: Array | None, samples: 
         if rough is None or (found := estimate(rough)).probability >= REMOTE:
             found = estimate(sparing.steered(setting, centres[0], threshold))
     notes += _on_failures(setting, failed, found)
-    if found.effective < _FEW_EFFECTIVE_DRAWS and (screen or not 0 < found.probability < REMOTE):
+    if found.effective < _FEW_EFFECTIVE_DRAWS and (sieve or not 0 < found.probability < REMOTE):
         notes.append("The probability rests on few draws, so it and its standard error are rough.")
     probability = float(np.clip(found.probability, 0, 1))
     return Probability(probability, found.error, "importance sampling", tuple(notes))

@@ -9,7 +9,7 @@ from stressopt.base.arrays import Array, Batched, blocks, divide, length
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Problem
 from stressopt.solvers.search import surrogate
-from stressopt.solvers.search.kriging import Kriging
+from stressopt.solvers.search.kriging import MOST_POINTS, Kriging
 from stressopt.solvers.search.loss_surface import nearest_first
 from stressopt.solvers.search.survey import Survey, require_calls
 from stressopt.stress.analyses.probability.importance import Chance
@@ -21,7 +21,7 @@ _SURVEY_SHARE, _MOST_SURVEYED = 0.25, 400
 _LEAST_SAMPLED = 100
 _STRETCHES = (0.5, 0.8, 1, 1.3, 1.6, 2)
 _SPACING = 0.5  # of the distance
-_BETWEEN_FITS, _MOST_FITTED = 1_000, 500
+_BETWEEN_FITS = 1_000  # draws
 _DOUBT = 0.05  # of the loss: how wrong the surface is taken to be near it
 _MOST_WEIGHT = 10  # calls follow the draws' weights, but must not all go to the ordinary ones
 _SPOT_CHECKS = 0.02  # a scenario that seems sure is priced this often, against one in doubt
@@ -29,7 +29,7 @@ _BEYOND_THE_CENTRE = 3.0  # standard deviations, within which nearly all draws t
 _FIRST_CHECKED = 12  # of the closest cases, to learn the likeness's error
 
 
-class Screen:
+class Sieve:
     """A surface guesses each scenario's outcome, and calls at random correct its guesses.
 
     Each correction is weighted by one over its chance of being made. So the estimate is unbiased.
@@ -64,7 +64,7 @@ class Screen:
     def _corrected(self, chance_of: Chance, z: Array, weights: Array) -> Array:
         problem, survey = self._problem, self.survey
         # Each batch's calls teach the next where the loss begins.
-        near = np.argsort(np.abs(problem.shortfall(survey.values)), kind="stable")[:_MOST_FITTED]
+        near = np.argsort(np.abs(problem.shortfall(survey.values)), kind="stable")[:MOST_POINTS]
         fitted = survey.points[near], survey.values[near], problem.axes, self._radius, survey.noise
         guess = Kriging(*fitted).value(z)
         believed = ndtr(-problem.shortfall(guess) / _DOUBT)

@@ -109,14 +109,14 @@ def scenarios(setting: Setting, samples: int, seed: int) -> tuple[Array, int]:
 def losses_in(setting: Setting, x: Array, share: float) -> Array:
     """For a dear book, only the worst `share` are exact, and a likeness of it ranks the rest."""
     cost = hints_of(setting.model).cost
+    may_be_slow = cost == 1 and not setting.budget  # a user's own model states no cost
 
     def priced(rows: Array) -> Array:
         parts = []
-        if (
-            cost == 1 and len(rows) > (timed := progress.TIMED_ROWS) and not setting.budget
-        ):  # a user's own model
-            parts.append(-progress.foreseen(setting.pnl, rows[:timed], len(rows)))
-            rows = rows[timed:]
+        if may_be_slow and len(rows) > progress.TIMED_ROWS:
+            timed, later = np.split(rows, [progress.TIMED_ROWS])
+            parts.append(-progress.foreseen(setting.pnl, timed, len(rows)))
+            rows = later
         for some in blocks(len(rows), _PRICES_A_BATCH // cost):
             parts.append(-setting.pnl(rows[some]))
             progress.advance("Scenarios priced", len(parts[-1]), len(rows))
