@@ -229,6 +229,37 @@ def test_an_interrupt_keeps_the_bound_so_far(monkeypatch):
     assert "interrupted" in result.cautions[0]
 
 
+def test_an_interrupt_ends_a_long_default_proof_but_passes_through_a_quick_one(monkeypatch):
+    step = tree.Tree.step
+
+    def interrupted_after(work):
+        def once(self):
+            step(self)
+            self.work += work
+            raise KeyboardInterrupt
+
+        monkeypatch.setattr(tree.Tree, "step", once)
+        return so.value_in_stress(*hedged_book(5, 1))
+
+    assert "interrupted" in " ".join(interrupted_after(1e8).notes)
+    with pytest.raises(KeyboardInterrupt):
+        interrupted_after(0)
+
+
+@pytest.mark.parametrize("correlation", [0.3, 0.68, 0.8])
+def test_a_book_that_curves_along_one_axis_only_is_proved(correlation, monkeypatch):
+    """Its lowest corners lie just outside the region, which only splitting other axes shows."""
+    monkeypatch.setattr(branch_and_bound, "_DEFAULT_WORK", 2e7)
+    put = {"underlying": "A", "type": "put", "strike": 90, "vol": 0.55}
+    rows = [put | {"quantity": -1e4, "expiry": AS_OF + pd.Timedelta(days=98)}]
+    rows += [{"underlying": n, "type": "stock", "quantity": -1e3} for n in "BC"]
+    book = so.OptionBook(pd.DataFrame(rows), {"A": 82, "B": 400, "C": 250}, AS_OF)
+    for scale in np.linspace(0.005, 0.04, 8):
+        cov = np.diag([scale**2, 0.05**2, 0.045**2])
+        cov[1, 2] = cov[2, 1] = correlation * 0.05 * 0.045
+        assert so.value_in_stress(book, so.Gaussian(frame(cov, list("ABC")))).gap <= 0.01
+
+
 def test_a_book_that_cannot_lose():
     table = pd.DataFrame(
         [{"underlying": "A", "type": "stock", "quantity": size} for size in (1, -1)]

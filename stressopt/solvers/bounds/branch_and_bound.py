@@ -86,7 +86,7 @@ def _worst(problem: Problem, groups: Groups) -> Finding:
             if reached <= gap:
                 work = min(work, 2 * tree.work + _SIDE_WORK / 4)
     except KeyboardInterrupt:
-        if problem.gap is None:
+        if not _is_kept(problem, tree):
             raise
         interrupted = True
     if tree is None:
@@ -129,7 +129,7 @@ def _nearest(problem: Problem, groups: Groups) -> Finding:
                 work -= tree.work + _SEARCH_WORK
             work = min(work, _SIDE_WORK)
     except KeyboardInterrupt:
-        if problem.gap is None:
+        if not _is_kept(problem, tree):
             raise
         bound, interrupted = max(bound, tree.distance_to_open() if tree else 0.0), True
     finding = finding._replace(bound=bound, is_estimate=groups.is_estimate)
@@ -151,6 +151,11 @@ def _finds_the_loss(problem: Problem, tree: Tree, work: float) -> bool:
         tree.step()
         progress.report(f"Proving: none nearer than {tree.distance_to_open():.4f} loses enough")
     return found
+
+
+def _is_kept(problem: Problem, tree: Tree | None) -> bool:
+    """Whether Ctrl-C is meant for this proof, and not for a caller's loop over many quick ones."""
+    return problem.gap is not None or bool(tree and tree.work > _SIDE_WORK)
 
 
 def _stopped(finding: Finding, interrupted: bool) -> Finding:

@@ -50,6 +50,11 @@ class Region:
         """The square of a radius about `nearest` that holds the region. Negative if it is empty."""
         return self.radius**2 * (1 + _INSIDE) - length(self.nearest) ** 2
 
+    def is_beyond(self, group: Indices, points: Array) -> Mask:
+        """Whether each point of a group lies outside the ball."""
+        squares = np.einsum("cij,cj->ci", self.groups.precisions[group], points)
+        return dots(squares, points) > self.radius**2
+
     def excess(self, cells: "Cells") -> Array:
         """How far each corner lies beyond one plane that the region does not cross.
 
@@ -166,7 +171,7 @@ class Cells:
         group, points, values = (np.concatenate(each) for each in zip(*found, strict=True))
         return group, points, values
 
-    def floors(self, less: Array, own_curvature: Array, excess: Array) -> tuple[Array, Array]:
+    def floors(self, less: Array, own_curvature: Array, region: Region) -> tuple[Array, Array]:
         """What the P&L `less` a quadratic is at least, on each box's part of the region; and how
         much of the doubt in that lies along each axis.
 
@@ -174,8 +179,11 @@ class Cells:
         """
         rest, widths = self.values - less, self.upper - self.lower
         sags = np.maximum(self.curvature - own_curvature, 0) * widths**2 / 8
-        least, doubts = rest.min(axis=1), sags.copy()
-        if len(cut := np.flatnonzero(excess.max(axis=1) > 0)):
+        least, doubts, excess = rest.min(axis=1), sags.copy(), region.excess(self)
+        # The lowest corner may lie between the plane and the curved edge, which the plane misses.
+        lowest = self.lower + widths * _sides(widths.shape[1])[rest.argmin(axis=1)]
+        at_edge = (excess.max(axis=1) > 0) | region.is_beyond(self.group, lowest)
+        if len(cut := np.flatnonzero(at_edge)):
             # Any multiple of the excess may be added, as it is at most zero within the region.
             # The best multiple levels the function along one of the axes.
             signs = 2.0 * _sides(widths.shape[1]) - 1

@@ -24,7 +24,7 @@ _MOST_CELLS_SPLIT = 4_000  # at once, lowest first
 _MOST_CORNERS = 25_000_000  # in the open nodes: about 600 MB, at which the work ends
 _ROUNDINGS, _DESCENT_STEPS = (0.1, 0.3, 0.5, 0.7, 0.9), 6
 # Work is counted in European prices. These are what other steps cost in that unit.
-_CALL, _CURVATURE, _CORNER = 6_000, 4, 2
+_CALL, _CURVATURE, _CORNER, _PASSES_ALONE = 6_000, 4, 2, 4
 
 
 @dataclass(order=True)
@@ -88,12 +88,13 @@ class Tree:
             self.work = np.inf
 
     def _refine_alone(self, node: _Node) -> list[_Node]:
-        excess, constant = node.region.excess(node.cells), self._groups.quadratic.constant
-        _, points, values = node.cells.samples(excess)
+        constant = self._groups.quadratic.constant
+        _, points, values = node.cells.samples(node.region.excess(node.cells))
         if len(values) and values.min() + constant < self.value:
             axes = self._groups.axes[self._groups.members[0]]
             self._try(np.linalg.lstsq(axes, points[values.argmin()], rcond=1e-9)[0][None])
-        floors, doubts = node.cells.floors(np.zeros(()), np.zeros(()), excess)
+        floors, doubts = node.cells.floors(np.zeros(()), np.zeros(()), node.region)
+        self.work += node.cells.values.size * _CORNER * _PASSES_ALONE
         node.bound = max(node.bound, floors.min(initial=np.inf) + constant)
         kept = self._still_open(floors + constant)
         cells, floors, doubts = node.cells[kept], floors[kept], doubts[kept]
@@ -156,7 +157,7 @@ class Tree:
             cells, own = node.cells, quadratics[node.cells.group]
             less = np.einsum("ckf,cf->ck", self._relaxation.features(cells.corners), own)
             curvatures = self._relaxation.curvatures(own)
-            floors, doubts = cells.floors(less, curvatures, node.region.excess(cells))
+            floors, doubts = cells.floors(less, curvatures, node.region)
             least = np.full(groups, np.inf)
             np.minimum.at(least, cells.group, floors)
             bound = state.joint + least.sum()
