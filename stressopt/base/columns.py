@@ -9,22 +9,19 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array, Mask
+from stressopt.base.currencies import code_of, with_currency
 from stressopt.base.faults import Faults
 from stressopt.base.labels import listing, locate, names, require_frame
 from stressopt.errors import InputError
 
-SIDES = dict.fromkeys(["buy", "b", "bought", "long", "l"], 1.0) | dict.fromkeys(
-    ["sell", "s", "sold", "short"], -1.0
-)
+_BUYS = "buy,b,bought,long,l,bot,purchase,purchased,bto,buy to open"
+_SELLS = "sell,s,sold,short,sld,sale,write,written,sto,sell to open,ss,sell short,short sale"
+SIDES = dict.fromkeys(_BUYS.split(","), 1.0) | dict.fromkeys(_SELLS.split(","), -1.0)
 _FIGURE = re.compile(r"[-+($€£]*[\d.,' ]*\d[\d.,]*([eE][-+]?\d+)?[%)]*")
-_CODES = (
-    "USD EUR JPY GBP GBX CHF CAD AUD NZD SEK NOK DKK HKD SGD CNY CNH KRW TWD INR IDR MYR PHP THB "
-    "VND MXN BRL CLP COP PEN ARS ZAR TRY ILS AED SAR QAR KWD EGP NGN PLN CZK HUF RON ISK RUB"
-)
-_CURRENCIES = frozenset(_CODES.split())
-_WHOSE = "primary|local|trade|trading|position|quote|price|instrument|security|contract|code|iso"
-_OWN_CURRENCY = re.compile(rf"({_WHOSE})*(currency|ccy|curr?|crncy|währung|devise)({_WHOSE})*")
-_BASE_CURRENCY = re.compile("base|report|account|home|portfolio|fund")
+_YES, _NO = {"y", "yes", "true", "1", "x"}, {"n", "no", "false", "0", ""}
+_SHORT_FLAG = re.compile("(is)?short(sale|position|flag|ind|indicator)?")
+_SNAPSHOT = re.compile("asof(date)?|cob(date)?|(report|position|valuation|business|snapshot)date")
+_IDENTITY = ("underlying", "type", "strike", "expiry", "quantity", "ticker", "factor", "factor2")
 
 
 class Columns:
@@ -106,59 +103,40 @@ class Columns:
                 raise InputError(
                     f"{ignored} Rename it to {near[0]} if that is what it holds, or else remove it."
                 )
-            if holds_sides(self.text(column)):
+            if self._holds_unsigned_sales(column):
                 raise InputError(
                     f"{ignored} It says long or short: make shorts negative, and remove it."
                 )
+            if self._holds_snapshots(column):
+                raise InputError(
+                    f"{ignored} It has several dates, whose rows would be added up. Keep one "
+                    "day's rows; or if they are all held today, remove the column."
+                )
+
+    def _holds_unsigned_sales(self, column: str) -> bool:
+        if (sides := sides_in(column, self.text(column))) is None:
+            return False
+        sold = np.array([SIDES.get(side.lower()) == -1 for side in sides])
+        return not (pd.to_numeric(self.text("quantity")[sold], errors="coerce") < 0).all()
+
+    def _holds_snapshots(self, column: str) -> bool:
+        """A plain date may be that of each trade, unless the same rows stand under several."""
+        is_plain = _key(column) == "date"
+        if not (is_plain or _SNAPSHOT.fullmatch(_key(column))):
+            return False
+        rows = pd.DataFrame({name: self.text(name) for name in (*_IDENTITY, column)})
+        rows = rows[rows[column] != ""]
+        if not is_plain:
+            return rows[column].nunique() > 1
+        return (rows.groupby(list(_IDENTITY))[column].transform("nunique") > 1).mean() > 0.5
 
     def one_currency(self) -> None:
-        found = sorted({code.upper() for code in set(self.text("currency")) if code})
+        found = sorted(set(map(code_of, set(self.text("currency")))) - {""})
         if len(found) > 1:
             raise InputError(
                 f"The {self._what} mix the currencies {listing(found)}, which cannot be added. "
                 "Convert them to one currency, or stress each on its own."
             )
-
-
-def with_currency(
-    frame: pd.DataFrame, what: str, known: Collection[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """The frame with its column of currency codes named currency, and a note if it was not.
-
-    Where the codes differ, the heading must say that they are the currency of each row's figures.
-    The values of holdings are in the base currency, so there only our own name says enough.
-    """
-    if "currency" in frame and (frame["currency"].fillna("") != "").any():
-        return frame, []
-    codes = {str(name): _currencies(frame[name]) for name in frame if name not in known}
-    keys = {name: re.sub(r"[\W_]", "", name.casefold()) for name in codes if codes[name]}
-    own = [name for name in keys if _OWN_CURRENCY.fullmatch(keys[name])]
-    mixed = [name for name in keys if len(codes[name]) > 1]
-    if mixed and (what == "holdings" or len(own) != 1 or own[0] not in mixed):
-        meaning = (
-            "all values are in the base currency, and otherwise convert them first"
-            if what == "holdings"
-            else "each row's figures are in that currency, and otherwise remove it"
-        )
-        raise InputError(
-            f"The {what} have a column {mixed[0]} with the currencies "
-            f"{listing(sorted(codes[mixed[0]]))}, which would be ignored. Rename it to currency "
-            f"if {meaning}."
-        )
-    chosen = own or [name for name in keys if not _BASE_CURRENCY.search(keys[name])]
-    if not chosen:
-        return frame, []
-    frame = frame.drop(columns="currency", errors="ignore").rename(columns={chosen[0]: "currency"})
-    return frame, [f"The column {chosen[0]} is read as currency."]
-
-
-def _currencies(cells: pd.Series) -> set[str]:
-    """The codes in a column that holds currency codes. A rare one may be missing from our list."""
-    if cells.dtype.kind in "fiubM":
-        return set()
-    found = {str(cell).strip().upper() for cell in cells.dropna().astype(str).unique()} - {""}
-    are_codes = all(len(each) == 3 for each in found) and 2 * len(found & _CURRENCIES) >= len(found)
-    return found if are_codes else set()
 
 
 def _day(cell: object) -> np.datetime64:
@@ -175,8 +153,14 @@ def _mostly(cells: np.ndarray, test: Callable[[str], object]) -> bool:
     return sum(bool(test(cell)) for cell in filled) > 0.8 * len(filled) > 0
 
 
-def holds_sides(cells: np.ndarray) -> bool:
-    """Whether a column of text says buy or sell, with at least one sale."""
-    return _mostly(cells, lambda cell: cell.lower() in SIDES) and any(
-        SIDES.get(cell.lower()) == -1 for cell in set(cells)
-    )
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def sides_in(heading: str, cells: np.ndarray) -> np.ndarray | None:
+    """The column in the words of `SIDES`, if it says buy or sell, with at least one sale."""
+    distinct = {cell.lower() for cell in set(cells)}
+    if _SHORT_FLAG.fullmatch(_key(heading)) and distinct <= _YES | _NO and distinct & _YES:
+        return np.array(["short" if cell.lower() in _YES else "long" for cell in cells], object)
+    sells = any(SIDES.get(cell) == -1 for cell in distinct)
+    return cells if sells and _mostly(cells, lambda cell: cell.lower() in SIDES) else None

@@ -106,7 +106,7 @@ def worst(
         )
     extras.add_var(answer, model, market, region.keywords["alpha"], asked=var)
     if compare:
-        name = discretion(inputs.hashes, inputs.notes)(compare)
+        name = discretion(inputs.sheets, inputs.notes)(compare)
         models = {"book": model, name: others[0] if others else extras.delta_gamma_of(model)}
         answer.include(
             "comparison", comparisons.compare_models(models, market, **region.keywords, **shared)
@@ -187,11 +187,12 @@ def var(
     budget: Budget = None,
 ) -> Answer:
     """Find the Value at Risk and the expected shortfall, with the scenario behind them."""
-    most, ((model,), market, *_) = _limit(limit), case.load(inputs, book)
+    most, ((model,), market, _, known) = _limit(limit), case.load(inputs, book)
     risk = value_at_risk(
         model, market, alpha, samples=samples, seed=seed, n_jobs=jobs, budget=budget
     )
     answer = Answer(risk)
+    extras.add_assumptions(answer, risk, better_assumptions(model, market, known), seed)
     extras.add_overrun(answer, budget, backtest=backtest)
     if history and not budget and (past := history_of(market)) and past.dated:
         episodes = worst_episodes(model, market, history, n_jobs=jobs)

@@ -131,7 +131,11 @@ def screen(
     if factor_names:
         keywords["factor_names"] = extras.load_factor_names(inputs, factor_names)
     found = stress_var(returns, factors, as_of=options.as_of, rank_by=rank_by, **keywords)
-    mix = found.portfolio(extras.load_weights(inputs, weights)) if weights else None
+    mix = (
+        found.portfolio(extras.load_weights(inputs, weights, returns.columns.tolist()))
+        if weights
+        else None
+    )
     answer = Answer(found if mix is None else ScreenWithPortfolio(found, mix))
     if scenario:
         moves = {

@@ -65,7 +65,7 @@ def command(work: Callable[..., Answer]) -> Callable[..., None]:
             with show_progress(), redirect_stdout(sys.stderr):
                 answer = work(inputs, **arguments)
                 inputs.check_targets()
-                discreet = discretion(inputs.hashes, inputs.notes)
+                discreet = discretion(inputs.sheets, inputs.notes)
                 answer.cautions += map(discreet, inputs.cautions)
                 answer.notes += map(discreet, inputs.notes)
                 command_line = shlex.join(map(discreet, _words(context, given)))

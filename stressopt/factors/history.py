@@ -14,6 +14,8 @@ from stressopt.base.shocks import change_between
 _DOMINANT = 0.15  # one change's share of a factor's variance that suggests a fault in the data
 _LONGEST_HOLIDAY = 5  # rows for which a ragged history carries a level forward
 _RECENT_ROWS = 365  # from which the trading week is read
+_ODD_SHARE = 0.1  # of the rows; fewer do not move a variance much
+_LONG_SPELL, _OTHER_FREQUENCY = 20, 4  # in rows; and as a ratio of two steps
 _WEEK = pd.Timedelta(days=7)
 
 
@@ -67,8 +69,7 @@ class History:
         """The usual number of business days between rows: 1 if daily, 5 if weekly."""
         if not self.dated or len(self.levels) < 2:
             return 1
-        days = self.levels.index.to_numpy().astype("datetime64[D]")
-        return max(1, round(float(np.median(np.busday_count(days[:-1], days[1:])))))
+        return max(1, round(float(np.median(self._steps()))))
 
     def rows_in(self, horizon: int, as_of: checks.DateLike | None = None) -> int:
         """The rows that `horizon` business days span after `as_of`, by default the last date.
@@ -132,7 +133,41 @@ class History:
                 f"Changes across gaps in the history are {share:.0%} of a factor's variance. "
                 "Start the window after them."
             )
-        return found
+        return found + self._still_spells(squares) + self._uneven_steps()
+
+    def _still_spells(self, squares: pd.DataFrame) -> list[str]:
+        """As where a vendor fills in the years before a listing. A policy rate is always so."""
+        still, found = (squares == 0).to_numpy(), []
+        counts = squares.count().to_numpy()
+        fewest = np.maximum(_LONG_SPELL, _ODD_SHARE * counts)
+        for at in np.flatnonzero(still.sum(axis=0) >= fewest):
+            spells = pd.Series(still[:, at]).groupby(np.cumsum(~still[:, at])).cumsum()
+            longest = int(spells.max())
+            is_lively = still[:, at].sum() - longest < 0.5 * (counts[at] - longest)
+            if is_lively and longest >= fewest[at]:
+                found.append(
+                    f"{squares.columns[at]} stands still for {longest:,} rows, to "
+                    f"{str(squares.index[spells.argmax()])[:10]}, which makes its risk look "
+                    "smaller. If it had no level then, leave those blank."
+                )
+        return found[:5]
+
+    def _uneven_steps(self) -> list[str]:
+        if not self.dated or len(self.levels) < 2:
+            return []
+        ratios = np.maximum(self._steps(), 1) / self.spacing
+        if (odd := np.maximum(ratios, 1 / ratios) >= _OTHER_FREQUENCY).mean() < _ODD_SHARE:
+            return []
+        first, last = self.levels.index[1:][odd][[0, -1]]
+        return [
+            f"The history changes its frequency: {odd.sum():,} steps from {first:%Y-%m-%d} to "
+            f"{last:%Y-%m-%d} are far from the usual {self.spacing} business day(s), yet count as "
+            "that. Keep to one frequency, with --start or --end."
+        ]
+
+    def _steps(self) -> Array:
+        days = self.levels.index.to_numpy().astype("datetime64[D]")
+        return np.busday_count(days[:-1], days[1:])
 
     def _gaps(self) -> pd.Series:
         steps = self.levels.index.to_series().diff()

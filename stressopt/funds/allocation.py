@@ -12,7 +12,8 @@ from stressopt.display.explanation import (
     plain,
 )
 from stressopt.errors import InputError
-from stressopt.funds.notes import ON_PORTFOLIOS, cautions, on_screen
+from stressopt.funds import cautions
+from stressopt.funds.notes import ON_PORTFOLIOS, on_screen
 from stressopt.funds.portfolios.risk import PortfolioRisk
 from stressopt.funds.screen import Screen
 
@@ -110,7 +111,7 @@ def allocate(
         "weight", ascending=False, kind="stable"
     )
     (factor,) = window.names_of(np.array([risk.leader(weights)]))
-    doubts = cautions(window)
+    doubts = cautions.on_screen(window)
     notes = [*doubts, *notes, *on_screen(window)]
     return Allocation(
         table, risk.total(weights), factor, float(means @ weights), limit, notes, doubts

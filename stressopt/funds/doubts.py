@@ -16,6 +16,11 @@ _FALSE_ALARMS = 0.002
 """The chance that any fund of a rightly dated file is said to be out of step, in each direction."""
 _FAR_BETTER = 2
 """Times the evidence. An illiquid fund follows the period before too, but seldom so much more."""
+_JUMP, _DWARFS = 0.6, 4
+"""A log return near that of a two-for-one split, and how many times the next largest it is."""
+_QUIETEST, _OFTEN = 0.001, 0.2
+"""The volatility of no fund that loses in this share of periods."""
+_OTHER_UNIT, _EITHER_SIDE = 40, 5
 
 
 def ruined(returns: Array) -> Mask:
@@ -73,3 +78,44 @@ def _evidence(returns: Array, factors: Array, fewest: int) -> Array:
     usable = (count >= fewest) & (spreads > 1e-18)
     r_squared = divide((count * (x.T @ y) - sum_x * sum_y) ** 2, spreads * usable)
     return (-(count - 2.5) * np.log1p(-r_squared.clip(0, 1 - 1e-12))).max(axis=0, initial=0)
+
+
+def holes(present: Mask) -> Mask:
+    """The periods that are missing between a column's first and its last."""
+    begun, unended = (np.logical_or.accumulate(each, axis=0) for each in (present, present[::-1]))
+    return ~present & begun & unended[::-1]
+
+
+def padding(moves: Array) -> Mask:
+    """A last run of one value, in columns that otherwise never repeat themselves."""
+    repeats = np.diff(moves, axis=0, prepend=np.nan) == 0
+    last = np.logical_and.accumulate(repeats[::-1], axis=0)[::-1]
+    return last & (last.sum(axis=0) >= 2) & ((repeats & ~last).sum(axis=0) == 0)
+
+
+def with_a_jump(returns: Array) -> Mask:
+    sizes = np.sort(np.abs(np.log1p(np.nan_to_num(returns).clip(_ALL_GONE))), axis=0)[-2:]
+    return (sizes[-1] > _JUMP) & (sizes[-1] > _DWARFS * sizes[0])
+
+
+def too_small(returns: Array, volatility: Array) -> Mask:
+    """Cash is as quiet, but does not lose."""
+    losses = (returns < 0).sum(axis=0)
+    return (volatility < _QUIETEST) & (losses > _OFTEN * np.isfinite(returns).sum(axis=0))
+
+
+def change_of_unit(moves: Array) -> Mask:
+    """Columns whose typical size before some period is far from that after it.
+
+    A rate near zero shrinks as much, but gradually: so the nearest periods must differ too.
+    """
+    found = np.zeros(moves.shape[1], dtype=bool)
+    moving = np.nan_to_num(moves) != 0
+    logs = np.log(np.abs(np.where(moving, moves, 1.0)))
+    count, total = np.cumsum(moving, axis=0), np.cumsum(logs, axis=0)
+    breaks = np.abs(divide(total, count) - divide(total[-1] - total, count[-1] - count))
+    breaks *= np.minimum(count, count[-1] - count) >= _EITHER_SIDE
+    for at in np.flatnonzero(breaks.max(axis=0) > np.log(_OTHER_UNIT)):
+        sums = np.convolve(logs[moving[:, at], at], np.repeat([1, -1], _EITHER_SIDE), "valid")
+        found[at] = np.abs(sums).max() > _EITHER_SIDE * np.log(_OTHER_UNIT)
+    return found

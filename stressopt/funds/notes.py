@@ -1,19 +1,11 @@
 """What results on funds assume, in the sentences that they carry as `notes`."""
 
-import numpy as np
-import pandas as pd
-
-from stressopt.base.arrays import Mask
 from stressopt.base.labels import listing
 from stressopt.display.formats import amount, percent
-from stressopt.funds import doubts, forecast
+from stressopt.funds import cautions, forecast
 from stressopt.funds.method import FEWEST_HISTORY
 from stressopt.funds.window import Window
 
-_SUSPECT_VOLATILITY = 0.09
-"""A period. Few funds are as volatile, and hardly ever most of those in one file."""
-_ROUNDED, _MEANT_AS_SHARES = 0.011, 0.5
-"""How far from 1 a sum of weights is only rounding, and how far they may still be shares."""
 ON_PORTFOLIOS = (
     "Portfolios are long only and fully invested. Their StressVaR adds the funds' significant "
     "curves factor by factor, and their residuals as correlated, with no credit for offsets."
@@ -46,77 +38,6 @@ def on_method(window: Window) -> list[str]:
     return [*notes, *window.panel.notes]
 
 
-def cautions(window: Window) -> list[str]:
-    found, names = [*window.panel.cautions, *on_dates(window)], window.panel.funds.columns
-    period = window.panel.period
-    if window.ruined.any():
-        found.append(
-            f"{listing(names[window.ruined], most=5)} lost everything within the window. If that "
-            "return of -100% stands for no report, blank it."
-        )
-    if window.panel.volatility_index is not None and forecast.index_levels(window) is None:
-        found.append(
-            f"The forecast does without the volatility index, which needs levels at the end of the "
-            f"last two {period}s, up to {window.panel.funds.index[-1]}, and of most of the window."
-        )
-    if (padded := window.eligible & window.padded).any():
-        found.append(
-            f"The returns of {listing(names[padded], most=5)} start or end with a run of zeros. If "
-            "those stand for no report, blank them: as returns they make the figure too low."
-        )
-    volatilities = window.volatility[window.eligible]
-    if len(volatilities) and (usual := np.median(volatilities)) > _SUSPECT_VOLATILITY:
-        found.append(
-            f"Volatility is typically {usual:.0%} a period. Check that returns are not in percent."
-        )
-    return found
-
-
-def on_dates(window: Window) -> list[str]:
-    """Cautions that the funds' dates and the factors' do not go together."""
-    found, panel, period = [], window.panel, window.panel.period
-    ends, stress = _early_ends(window), window.stress
-    named = window.names_of(np.r_[stress.leaders[:, 0], stress.main])
-    if len(missed := ends if 2 * len(ends) > _used(window).sum() else ends[ends.index.isin(named)]):
-        whose = "The factors end" if len(missed) == _used(window).sum() else "Some factors end"
-        found.append(
-            f"{whose} before the funds do: {_ends(missed)}. Later returns are left out of their "
-            "curves, so a loss since then is missed. Bring the factors up to date, or screen as of "
-            f"their last {period}."
-        )
-    returns, rows = window.returns[:, window.eligible], slice(-len(window.returns), None)
-    history = pd.DataFrame(window.history.values)
-    for shift, direction in ((1, "earlier"), (-1, "later")):
-        shifted = history.shift(shift).to_numpy()[rows]
-        better = doubts.out_of_step(returns, window.standardised, shifted, window.method.fewest)
-        if better.any():
-            names = listing(panel.funds.columns[window.eligible][better], most=5)
-            cause = "late, as on the day after it ends" if shift > 0 else "early"
-            found.append(
-                f"The returns of {names} fit the factors far better one {period} {direction}. If "
-                f"each is dated a {period} {cause}, correct the dates: as they stand, risk is "
-                "missed."
-            )
-    return found
-
-
-def _used(window: Window) -> Mask:
-    return np.isfinite(window.standardised).sum(axis=0) >= window.method.fewest
-
-
-def _early_ends(window: Window) -> pd.Series:
-    """The last period of each factor that is used, but ends before the funds do."""
-    last_return = np.flatnonzero(window.present[:, window.eligible].any(axis=1)).max(initial=-1)
-    known, periods = np.isfinite(window.standardised), window.panel.funds.index
-    last = len(known) - 1 - known[::-1].argmax(axis=0)
-    ends = pd.Series(periods[-len(known) :][last], window.panel.factors.columns)
-    return ends[_used(window) & (last < last_return)]
-
-
-def _ends(ends: pd.Series) -> str:
-    return "; ".join(f"{listing(each.index, most=4)} in {end}" for end, each in ends.groupby(ends))
-
-
 def on_forecast(window: Window) -> list[str]:
     index = window.panel.volatility_index is not None
     notes = [
@@ -132,22 +53,6 @@ def on_forecast(window: Window) -> list[str]:
     return notes
 
 
-def cautions_on_held(window: Window, total: float) -> list[str]:
-    """`window` is of the held funds, and `total` the sum of their weights as given."""
-    found = []
-    if len(stopped := window.panel.funds.columns[~window.recent]):
-        found.append(
-            f"The portfolio holds {listing(stopped, most=5)}, with no recent return. Its risk "
-            "rests on the earlier ones."
-        )
-    if _ROUNDED < abs(total - 1) < _MEANT_AS_SHARES and len(window.recent) > 1:
-        found.append(
-            f"The weights add up to {total:.1%}, and are scaled to 100%. Check that no fund is "
-            "missing. Any cash would lower the figures in proportion."
-        )
-    return found
-
-
 def on_held(total: float) -> list[str]:
     scaled = f"The weights add up to {amount(total)}, which is taken as the whole portfolio."
     return [ON_PORTFOLIOS, scaled] if abs(total - 1) > 1e-6 else [ON_PORTFOLIOS]
@@ -155,11 +60,11 @@ def on_held(total: float) -> list[str]:
 
 def on_screen(window: Window) -> list[str]:
     names, notes = window.panel.factors.columns, on_method(window)
-    if (unused := ~_used(window)).any():
+    if (unused := ~cautions.used(window)).any():
         notes.append(
             f"Factors with under {FEWEST_HISTORY} {window.panel.period}s of history, or too few in "
             f"the window, are left out: {listing(names[unused])}."
         )
-    if len(ends := _early_ends(window)):
-        notes.append(f"These factors end before the funds' last return: {_ends(ends)}.")
+    if len(ends := cautions.early_ends(window)):
+        notes.append(f"These factors end before the funds' last return: {cautions.by_end(ends)}.")
     return notes

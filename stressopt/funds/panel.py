@@ -15,6 +15,7 @@ from stressopt.funds.method import Method
 
 _IMPLAUSIBLE_RETURN = 0.25
 """No fund moves this much in most periods: such values are percent, or NAVs."""
+_INDEX, _WILDEST_LEAP = "the volatility index", 20
 _WEEKDAYS = {1: "W-TUE", 2: "W-WED", 3: "W-THU"}
 
 
@@ -96,7 +97,9 @@ class Panel:
         period = frequency[:-2]
         lagged, sources = _with_lags(factors.reindex(every), method.lags, period)
         if volatility_index is not None:
-            volatility_index = _index_levels(volatility_index, code, last).reindex(every)
+            levels = _index_levels(volatility_index, last)
+            cautions += _early_levels(levels.to_frame(_INDEX), pd.Series({_INDEX: "levels"}), code)
+            volatility_index = periods.closing_levels(levels, code).reindex(every)
         return cls(
             funds.reindex(every),
             lagged,
@@ -171,7 +174,8 @@ def _check_returns(funds: pd.DataFrame, kinds: pd.Series) -> None:
     if len(names := returns.columns[large & kinds[returns.columns].isna()]):
         raise InputError(
             f"Most values of {labels.listing(names, most=5)} exceed 25% a period. Divide percent "
-            "by 100; for NAVs give fund_values='levels'; if they are right, fund_values='returns'."
+            "by 100; for NAVs give --values NAME=levels, or returns if they are right (in Python, "
+            "fund_values='levels')."
         )
 
 
@@ -200,7 +204,7 @@ def _early_levels(frame: pd.DataFrame, kinds: pd.Series, code: str) -> tuple[str
     )
 
 
-def _index_levels(index: pd.Series, code: str, last: pd.Timestamp | None) -> pd.Series:
+def _index_levels(index: pd.Series, last: pd.Timestamp | None) -> pd.Series:
     frame = _dated(index, "the volatility index's levels", None, None)
     if frame.shape[1] > 1:
         raise InputError(
@@ -213,7 +217,12 @@ def _index_levels(index: pd.Series, code: str, last: pd.Timestamp | None) -> pd.
             f"The volatility index is {levels[day]:g} on {day:%Y-%m-%d}. Give its levels, which "
             "are above zero, and not its changes; leave a missing level blank."
         )
-    return periods.closing_levels(levels, code)
+    if (leaps := np.abs(np.log(levels).diff()) > np.log(_WILDEST_LEAP)).any():
+        raise InputError(
+            f"The volatility index leaps to {levels[leaps].iloc[0]:g} on "
+            f"{leaps.idxmax():%Y-%m-%d}. Give all its levels in one unit."
+        )
+    return levels
 
 
 def _with_lags(factors: pd.DataFrame, lags: int, period: str) -> tuple[pd.DataFrame, list[str]]:

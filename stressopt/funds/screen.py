@@ -12,12 +12,13 @@ from stressopt.charts import funds as charts
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import figure, plain
 from stressopt.errors import InputError
+from stressopt.funds import cautions
 from stressopt.funds.factor_names import Descriptions
 from stressopt.funds.method import Method, MethodKeywords
 from stressopt.funds.models import loess
 from stressopt.funds.models.risk_curve import RiskCurve, risk_curves
 from stressopt.funds.models.surface import MergedSurface, merge
-from stressopt.funds.notes import cautions, on_forecast, on_screen
+from stressopt.funds.notes import on_forecast, on_screen
 from stressopt.funds.panel import Panel
 from stressopt.funds.portfolios import crises
 from stressopt.funds.portfolios.held import HeldPortfolio, held_portfolio
@@ -183,7 +184,11 @@ class Screen(Explained):
     @cached_property
     def notes(self) -> list[str]:
         """Everything that was assumed, cautions first."""
-        return [*cautions(self.context), *on_screen(self.context), *on_forecast(self.context)]
+        return [
+            *cautions.on_screen(self.context),
+            *on_screen(self.context),
+            *on_forecast(self.context),
+        ]
 
     @cached_property
     def crises(self) -> pd.DataFrame:
@@ -203,7 +208,8 @@ class Screen(Explained):
         Parameters
         ----------
         weights : dict or Series
-            By fund: its share, or the amount held. They are scaled to add up to 1.
+            By fund: its share, or the amount held. They are scaled to add up to 1. A holding
+            named Cash has no risk.
 
         Returns
         -------

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stressopt.base.columns import with_currency
+from stressopt.base.currencies import with_currency
 from stressopt.base.labels import listing
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError

@@ -29,6 +29,7 @@ class Inputs:
     settings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     rename: Mapping[str, str] = field(default_factory=dict)
     hashes: dict[Path, str] = field(default_factory=dict)
+    sheets: dict[Path, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     _targets: set[str] = field(default_factory=set)
@@ -56,7 +57,7 @@ class Inputs:
                 general.add(doubt.option)
         self._applied |= general
         self.cautions += grid.cautions
-        self.hashes[path] = grid.sha256
+        self.hashes[path], self.sheets[path] = grid.sha256, options.sheet or ""
         self._targets.update(target.casefold() for target in (path.name, str(path)))
         self.notes += [note for note in grid.notes if note not in self.notes]
         return outcome

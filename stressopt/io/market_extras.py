@@ -1,6 +1,8 @@
 """What joins a run's market beside its levels: exchange rates, quotes and volatility surfaces."""
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import labels
+from stressopt.base.currencies import CURRENCIES
 from stressopt.errors import InputError
 from stressopt.io.formats.chains import chain
 from stressopt.io.formats.vol_surfaces import vol_surface
@@ -66,13 +69,26 @@ class Extras:
             raise InputError(f"The quotes are on {quoted}, which is not held. Give NAME=FILE.")
         if (base := describe(models[0]).currency) in self.fx:
             raise InputError(f"--fx prices {base}, but the P&L is in {base}. Give --base-currency.")
+        inputs.cautions += filter(None, (_misnamed(*each, base) for each in self.fx.items()))
         if unused := [code for code in self.fx if code not in factors]:
             inputs.notes.append(f"No position is in {labels.listing(unused)}, which --fx names.")
 
 
+def _misnamed(code: str, given: str, base: str | None) -> str:
+    """A caution if a column is named for a pair, such as USDJPY, that is not this price."""
+    letters = re.sub(r"[^A-Z]|=X$|CURNCY$", "", given.upper())
+    pair = [letters[:3], letters[3:]][:: -1 if given.startswith("1/") else 1]
+    if base is None or not set(pair) <= CURRENCIES or pair == [code, base]:
+        return ""
+    return (
+        f"--fx {code}={given} is taken as the price of 1 {code} in {base}, but by its name it is "
+        f"that of 1 {pair[0]} in {pair[1]}."
+    )
+
+
 def _chain(inputs: Inputs, reference: str, as_of: pd.Timestamp) -> pd.DataFrame:
     name, path = named_file(reference)
-    quotes, day = inputs.read(path, partial(chain, underlying=name))
+    quotes, day = inputs.read(path, partial(chain, underlying=name, as_of=as_of))
     if day is not None and abs(np.busday_count(day.date(), as_of.date())) > 1:
         inputs.cautions.append(
             f"The quotes in {path.name} are from {day:%Y-%m-%d}, but the book is priced as of "
@@ -87,4 +103,7 @@ def _surface(inputs: Inputs, reference: str, as_of: pd.Timestamp) -> VolSurface:
         raise InputError(f"--vol-surface takes UNDERLYING=FILE, such as SPX={path.name}.")
     history = inputs.read(path, vol_surface)
     with about(path.name):
-        return VolSurface.fit(history, name, as_of)
+        for factors in (3, 2):
+            with suppress(InputError):  # a grid at the money alone has no skew
+                return VolSurface.fit(history, name, as_of, factors)
+        return VolSurface.fit(history, name, as_of, 1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stressopt.base.currencies import SUBUNITS, code_of
 from stressopt.base.labels import listing, locate
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
@@ -16,10 +17,13 @@ from stressopt.io.pricing import BookFile, Market, Pricing
 from stressopt.io.tables.records import about
 from stressopt.pnl.model import PnLModel, describe
 from stressopt.pnl.options.book import OptionBook, assuming, assumptions_of, positions_of
+from stressopt.pnl.options.doubts import VOLATILITY_INDEX
 from stressopt.pnl.options.volatility.chain import Quotes
 from stressopt.pnl.options.volatility.rule import VolRule
 from stressopt.pnl.options.volatility.smile import Smile
 
+_SAME_RATE = 0.03  # a broker may fix its exchange rates at another hour
+_POINTS_OVER_DECIMALS = 20
 _STALE = pd.Timedelta(days=7)
 _SAME_LEVEL = 0.01  # two sources of a day's closing price agree to within this share
 
@@ -57,12 +61,13 @@ def option_file(file: str, held: Held, pricing: Pricing, inputs: Inputs) -> Book
                 base_currency=pricing.base_currency or first.currency,
             )
             first.currency = first.currency or describe(book).currency
+            inputs.cautions += _other_rates(file, held.to_base, book)
             if pricing.smile and not first.smile:
                 first.smile = smile_for(book, market)
                 return with_smile(book, first.smile)
             return book
 
-    currencies = sorted({code.upper() for code in named("currency")})
+    currencies = sorted({SUBUNITS.get(code, code) for code in map(code_of, named("currency"))})
     underlyings = (each for name in named("underlying") for each in _market_names(name))
     wanted = (*underlyings, *named("vol_factor"), *defaults, *named("rate_factor"))
     if len(currencies) > 1 or pricing.base_currency:
@@ -128,6 +133,20 @@ def _check_export(file: str, held: Held, market: Market, inputs: Inputs) -> None
             )
 
 
+def _other_rates(file: str, to_base: Mapping[str, float], book: OptionBook) -> list[str]:
+    """A caution on exchange rates that are far from the export's own."""
+    known = describe(book)
+    if (base := to_base.get(known.currency or "")) is None:
+        return []
+    far = [
+        f"1 {code} is {rate / base:.5g} there, but {level:.5g} in the market"
+        for code, rate in to_base.items()
+        if abs((level := (known.levels or {}).get(code, np.nan)) * base / rate - 1) > _SAME_RATE
+    ]
+    remedy = f"Check that --fx gives each currency's price in {known.currency}, and --as-of."
+    return [f"{file} has other exchange rates: {listing(far)}. {remedy}"] if far else []
+
+
 def _spot(
     market: Market, frame: pd.DataFrame, currencies: list[str], inputs: Inputs
 ) -> dict[str, float] | None:
@@ -162,4 +181,9 @@ def _spot(
                     f"{market.as_of:%Y-%m-%d}. Give later levels, or a spot column."
                 )
             inputs.notes.append(f"The spot of {name} is its level on {day:%Y-%m-%d}.")
+    for name in filter(VOLATILITY_INDEX.fullmatch, lacking if "strike" in frame else ()):
+        strike = frame["strike"][frame["underlying"] == name].median()
+        if strike > _POINTS_OVER_DECIMALS * spot.get(name, np.inf):
+            spot[name] *= 100
+            inputs.notes.append(f"The strikes on {name} are in points, so its spot is too.")
     return spot

@@ -342,7 +342,7 @@ def _open(path: File, options: ReadKeywords) -> tuple[Grid, ReadOptions]:
 def _noted(frame: pd.DataFrame, *grids: Grid) -> pd.DataFrame:
     notes = [text for grid in grids for text in grid.cautions]
     notes += [text for grid in grids for text in grid.notes]
-    discreet = discretion((Path(grid.name) for grid in grids), notes)
+    discreet = discretion({Path(grid.name): "" for grid in grids}, notes)
     frame.attrs = {"notes": list(map(discreet, notes))}
     return frame
 

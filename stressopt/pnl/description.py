@@ -15,6 +15,7 @@ from stressopt.errors import InputError
 class Description:
     """`shocks` names the factors, in order. The next four are `PnLModel`'s attributes.
 
+    `doubts` are cautions that hold in any scenario.
     `residuals` has, by holding, the signed deviation of the P&L that no factor explains. They are
     independent between holdings, and one and the same wherever a holding appears twice.
     `weighs_by_exposure` is the default of `rescale` in `diverse_scenarios`. `units` are for factors
@@ -27,6 +28,7 @@ class Description:
     as_of: pd.Timestamp | None = None
     levels: Mapping[str, float] | None = None
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
     residuals: Mapping[str, float] = field(default_factory=dict)
     weighs_by_exposure: bool = False
     is_fitted: bool = False
@@ -69,6 +71,7 @@ def of_sum(parts: Mapping[str, Description]) -> Description:
         dates[0] if dates else None,
         levels,
         tuple(dict.fromkeys(notes)),
+        tuple(dict.fromkeys(doubt for part in parts.values() for doubt in part.doubts)),
         residuals,
         currency=next(iter(currencies)) if len(currencies) == 1 else None,
         volatilities=frozenset().union(*(part.volatilities for part in parts.values())),

@@ -210,7 +210,7 @@ class PnLModel(ABC):
         -------
         sequence of str
         """
-        return ()
+        return getattr(self, "_description", Description()).doubts
 
     def revalue(self, scenarios: pd.DataFrame | Labelled) -> pd.Series | float:
         """The P&L of scenarios that are given by factor name.

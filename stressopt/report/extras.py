@@ -22,7 +22,7 @@ from stressopt.stress.analyses.assumptions import Assumption, losses_under
 from stressopt.stress.analyses.probability.estimate import probability_of
 from stressopt.stress.analyses.realism import share_outside
 from stressopt.stress.analyses.scenarios import principal_components
-from stressopt.stress.analyses.var.value_at_risk import value_at_risk
+from stressopt.stress.analyses.var.value_at_risk import ValueAtRisk, value_at_risk
 from stressopt.stress.core.questions import solve_worst
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.setting import Setting
@@ -106,27 +106,29 @@ def add_limit(
 
 
 def add_assumptions(
-    answer: Answer, result: StressResult, assumptions: Iterable[Assumption], seed: int
+    answer: Answer, result: StressResult | ValueAtRisk, assumptions: Iterable[Assumption], seed: int
 ) -> None:
     """Where a default understates the loss by over a tenth, say so, and how to change it."""
     answer.extras["assumptions"] = table = losses_under(result, assumptions, seed)
     if table.empty:
         return
-    reverse = result.context.question.loss is not None
-    what = "A scenario as likely as this one loses" if reverse else "The worst loss is"
-    worse = table[table["loss"] > max(result.loss + _MISLEADING * abs(result.loss), 0)]
+    if isinstance(result, ValueAtRisk):
+        figure, what, title = result.total, "The VaR is", "The VaR"
+    elif result.context.question.loss is None:
+        figure, what, title = result.loss, "The worst loss is", "The worst loss"
+    else:
+        figure, what = result.loss, "A scenario as likely as this one loses"
+        title = "The worst loss at this distance"
+    worse = table[table["loss"] > max(figure + _MISLEADING * abs(figure), 0)]
     if len(worse):
         ifs = (f"{amount(loss)} if {label} ({flag})" for label, flag, loss in worse.itertuples())
-        answer.cautions.append(f"{what} {', and '.join(ifs)}; not {amount(result.loss)}.")
-    shown = table.assign(
-        change=divide(table["loss"].to_numpy() - result.loss, abs(result.loss), np.nan)
-    )
+        answer.cautions.append(f"{what} {', and '.join(ifs)}; not {amount(figure)}.")
+    shown = table.assign(change=divide(table["loss"].to_numpy() - figure, abs(figure), np.nan))
     layout: Layout = {
         "loss": ("Loss", amount),
         "change": ("Change", "{:+z.0%}"),
         "flag": ("Flag", None),
     }
-    title = "The worst loss at this distance" if reverse else "The worst loss"
     answer.sections.append(
         Table.of(f"{title}, under other assumptions", shown.rename_axis("If"), layout)
     )

@@ -206,3 +206,25 @@ def test_factor_names_describe_factors_and_say_which_are_differences(run, write,
     assert moves and not any("%" in move for move in moves[:2])
     assert run.json(*words, names)["funds"] == run.json(*words[:-1])["funds"]
     assert "none of the factors" in run.error(*words, write("o.csv", "factor,description\nA,b\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Fund,Side,Amount\nPut writer,Long,5\nBond fund,Short,3", "cannot be held short"),
+        ("Fund,Shares\nPut writer,5\nBond fund,3", "counts units"),
+        ("Date,Fund,Amount\n2024-11-30,Put writer,5\n2024-12-31,Bond fund,3", "several dates"),
+        ("Fund,Amount\nPut writer,50\nBond fund,30\nTotal,100", "is not the sum"),
+    ],
+)
+def test_weights_that_would_be_misread(run, samples, write, text, message):
+    words = "screen", samples.funds, "--factors", samples.factors, "--weights"
+    assert message in run.error(*words, write("w.csv", text))
+
+
+def test_weights_beside_a_manager_in_any_case_and_short_of_a_whole(run, samples, write):
+    text = "Manager,Fund Name,Weight\nOak,PUT\xa0WRITER,30\nOak,bond fund,20"
+    words = "screen", samples.funds, "--factors", samples.factors, "--weights"
+    found = run.json(*words, write("w.csv", text))
+    assert found["portfolio"]["weights"] == pytest.approx({"Put writer": 0.6, "Bond fund": 0.4})
+    assert "add up to 50.0%" in found["notes"][0]

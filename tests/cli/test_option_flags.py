@@ -159,3 +159,71 @@ def test_the_gap_flag(run, samples):
     assert found["gap"] == pytest.approx(found["bound"] / found["loss"] - 1, abs=1e-6)
     assert found["gap"] <= 1e-4
     assert "0.01" in run.error("worst", samples.book, "--market", samples.market, "--gap", "1.0001")
+
+
+def test_an_exchange_rate_that_cannot_be_right_gets_a_caution(run, write, samples):
+    levels = pd.read_csv(samples.market, index_col=0)
+    yen = 120 * np.exp(np.random.default_rng(0).normal(0, 0.001, len(levels)).cumsum())
+    market = write("m.csv", levels.assign(JPY=yen, USDJPY=yen, EURJPY=1.1 * yen).to_csv())
+    flex = (
+        "CurrencyPrimary,FXRateToBase,AssetClass,Symbol,Quantity\n"
+        f"USD,1,STK,VOL,1\nJPY,{1 / yen[-1]},STK,INDEX,1\n"
+    )
+
+    def notes(book, *flags):
+        return str(run.json("var", write("a.csv", book), "--market", market, *flags)["notes"])
+
+    assert "quoted the other way up" in notes(flex)
+    assert "quoted the other way up" in notes("ticker,value,currency\nVOL,1,USD\nINDEX,1,JPY\n")
+    crossed = notes(flex, "--fx", "JPY=1/EURJPY")
+    assert "has other exchange rates" in crossed and "by its name" in crossed
+    right = notes(flex, "--fx", "JPY=1/USDJPY")
+    assert not any(words in right for words in ("way up", "other exchange", "by its name"))
+
+
+def test_pence_are_a_hundredth_of_a_pound():
+    def pnl(codes, **more):
+        table = pd.DataFrame({"underlying": ["A", "B"], "type": "stock", "quantity": 1})
+        spot = {"A": 100, "B": 500, "GBP": 1.5}
+        book = so.OptionBook(table.assign(currency=codes), spot, "2024-01-02", **more)
+        return book.revalue(dict.fromkeys(book.factors, 0) | {"B": np.log(2)})
+
+    assert pnl(["USD", "GBp"]) == pytest.approx(7.5)
+    assert pnl(["GBP", "GBX"], base_currency="GBP") == pytest.approx(5)
+    assert pnl(["GBp", "GBp"]) == pytest.approx(500)
+
+
+def test_a_narrow_surface_names_the_options_beyond_it(run, samples, write):
+    def notes(strike, columns):
+        grid = write("s.csv", simulated_surfaces(samples).filter(regex=columns).to_csv())
+        book = write("a.csv", f"{HEADER}\nINDEX,put,-1,100,{strike},2025-06-20,0.2")
+        flags = "--market", samples.market, "--vol-surface", f"INDEX={grid}"
+        return str(run.json("worst", book, *flags)["notes"])
+
+    assert "misstate the risk of INDEX 2025-06-20 4100 put" in notes(4100, "_(90|100|110)_")
+    assert "misstate" not in notes(4100, "iv")
+    assert "with 2 factors" in notes(5000, "_100_")
+
+
+def test_a_chain_is_of_one_day_and_of_this_underlying(run, samples, write):
+    def chain(day, vol, scale=1):
+        return "".join(f"put,{k * scale},2025-06-20,{vol},{day}\n" for k in (4500, 5000, 5500))
+
+    def worst(rows, how=run.json):
+        quotes = write("q.csv", f"type,strike,expiry,vol,quote_date\n{rows}")
+        book = write("a.csv", f"{HEADER}\nINDEX,put,-1,100,4800,2025-06-20,")
+        return how("worst", book, "--market", samples.market, "--quotes", f"INDEX={quotes}")
+
+    today = chain("2024-12-31", 0.2)
+    history = chain("2024-12-30", 0.1) + today + chain("2025-01-02", 0.6)
+    assert worst(history)["loss"] == worst(today)["loss"]
+    assert "are from 2024-09-30" in str(worst(chain("2024-09-30", 0.2))["notes"])
+    assert "a fund that tracks it" in worst(chain("2024-12-31", 0.2, 0.1), run.error)
+    assert "--units q.csv=percent" in worst(chain("2024-12-31", 20), run.error)
+
+
+def test_var_says_when_its_assumptions_mislead(run, samples, write):
+    rows = "INDEX,put,-100,100,4900,2025-03-21,0.2\nINDEX,put,100,100,4900,2025-01-03,0.2"
+    words = "var", write("a.csv", f"{HEADER}\n{rows}"), "--market", samples.market
+    late = run.json(*words, "--timing", "late")["var"]
+    assert f"The VaR is {late:,.0f} if the move comes after" in str(run.json(*words)["notes"])

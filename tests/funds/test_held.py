@@ -114,3 +114,12 @@ def test_a_crisis_is_blank_where_a_funds_factor_is_younger_and_absent_where_all_
     assert "It is blank" in " ".join(mix.summary().split())
     early = so.stress_var(FUNDS, HISTORY.loc["2010":], as_of="2020-02").portfolio({"noise": 1})
     assert early.to_dict()["crises"] == [] and "crises" not in early.summary()
+
+
+def test_cash_has_no_risk_and_a_redeemed_fund_needs_no_returns():
+    held = {"noise": 30, "Fund 0000": 20}
+    whole, half = SCREEN.portfolio(held), SCREEN.portfolio(held | {"Cash": 50, "Gone": 0})
+    assert half.contributions.to_numpy() == pytest.approx(whole.contributions / 2)
+    for column in ("if_redeemed", "if_reinvested"):
+        assert half.table[column].to_numpy() == pytest.approx(whole.table[column] / 2)
+    assert SCREEN.portfolio(held | {"Cash": -25}).stress_var == pytest.approx(2 * whole.stress_var)

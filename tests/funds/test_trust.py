@@ -160,3 +160,66 @@ def test_each_flagged_or_held_fund_is_printed_on_one_page(run, write, tmp_path):
     pages = text.rstrip("\f").split("\f")[-3:]
     assert [re.sub(r"\s", "", each.split("\n")[0]) for each in pages] == ["HELD", "FUND", "FEEDER"]
     assert "rests on 2020-03" in pages[1] and pages[1].count("Change of") == 2
+
+
+def cautions_of(funds, history=HISTORY, **more):
+    return " ".join(so.stress_var(funds, history, **more).summary().split("\n\n")[0].split())
+
+
+def test_a_missing_crash_is_named_and_a_missing_calm_month_is_not():
+    fund, history = with_one_crash()
+    history.loc["2020-03-31", "X0001"] = -0.15
+    crash, calm = pd.Timestamp("2020-03-31"), pd.Timestamp("2019-11-30")
+    assert "no return for 2020-03" in cautions_of(fund.drop(crash), history)
+    assert "no return" not in cautions_of(fund.drop(calm), history)
+    assert "no value for 2020-03" in cautions_of(fund, history.drop(crash))
+
+
+@pytest.mark.parametrize("pad", [lambda known: known.fillna(0), lambda known: known.ffill()])
+def test_factors_that_are_padded_to_the_end_are_stale(pad):
+    padded = pad(HISTORY.iloc[:-6].reindex(HISTORY.index))
+    assert "factors end before the funds do" in cautions_of(FUNDS, padded)
+
+
+def test_a_change_of_unit_part_way_is_named():
+    recent = np.arange(len(FUNDS)) >= len(FUNDS) - 14
+    assert "Fund 0003 change their size" in cautions_of(
+        FUNDS.mul(np.where(recent, 0.01, 1), axis=0)
+    )
+    history = HISTORY.assign(X0001=HISTORY["X0001"] * np.repeat([100, 1], len(HISTORY) // 2))
+    assert "X0001 change their size" in cautions_of(FUNDS, history)
+    calmer = FUNDS.mul(np.where(recent, 0.2, 1), axis=0)
+    assert "Caution" not in cautions_of(calmer)
+    assert "read as percent" in cautions_of(FUNDS / 100)
+
+
+def test_a_rebased_nav_is_named_and_does_not_cast_doubt_on_the_dates():
+    fund, history = with_one_crash()
+    fund.loc["2020-04-30"] = -0.9
+    found = cautions_of(fund, history)
+    assert "dwarfs all its others" in found and "correct the dates" not in found
+
+
+def test_a_volatility_index_must_look_like_one():
+    index = 20 * np.exp(-5 * HISTORY["X0000"])
+    assert "Caution" not in cautions_of(FUNDS, volatility_index=index)
+    early = index.set_axis(index.index.to_period("M").start_time)
+    assert "dated early" in cautions_of(FUNDS, volatility_index=early)
+    price = 5000 * (1 + HISTORY["X0000"]).cumprod()
+    assert "not a price" in cautions_of(FUNDS, volatility_index=price)
+    with pytest.raises(so.InputError, match="in one unit"):
+        so.stress_var(FUNDS, HISTORY, volatility_index=index.mask(index.index.year > 2015, 0.2))
+
+
+def test_a_forecast_far_above_the_figure_is_in_the_headline():
+    index = 20 * np.exp(-5 * HISTORY["X0000"])
+    assert "far riskier" not in cautions_of(FUNDS, volatility_index=index)
+    index.iloc[-1] *= 4
+    assert "Next month looks far riskier" in cautions_of(FUNDS, volatility_index=index)
+
+
+def test_an_allocation_to_smooth_returns_says_so_in_its_headline():
+    funds = FUNDS.assign(steady=0.01 + NOISE / 20)
+    assert "likely hide risk: steady" in " ".join(
+        so.allocate(so.stress_var(funds, HISTORY)).summary().split()
+    )

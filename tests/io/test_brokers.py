@@ -320,3 +320,39 @@ def test_accounts_and_holders_reach_no_output(run, tmp_path):
     shown += json.dumps(run.json("worst", path, *FLAGS)) + str(frame.attrs)
     assert "SHA-256" in shown
     assert [each for each in ("Jane", "Roe", "5544", "U7654321") if each in shown] == []
+
+
+def test_a_row_with_no_mark_can_be_left_out(write):
+    text = "Symbol,Quantity,Last\nAAPL 08/19/2022 130 P,-2,6\nAAPL 08/19/2022 120 P,-2,\n"
+    frame = so.read_positions(write("a.csv", text), ignore_missing=True)
+    assert frame["strike"].tolist() == [130]
+    assert "has no price" in str(frame.attrs)
+
+
+def test_tws_marks_of_a_close_exchanges_and_currency_pairs(write):
+    text = (
+        "Financial Instrument,Position,Currency,Market Price,Security Type\n"
+        "AAPL NASDAQ.NMS,300,USD,C137.13,STK\nEUR.USD,100000,USD,1.05,CASH\n"
+    )
+    frame = so.read_positions(write("a.csv", text))
+    assert frame[["underlying", "quantity"]].to_numpy().tolist() == [["AAPL", 300]]
+
+
+def test_a_sheet_named_for_its_holder_is_not_shown(run, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "Jane Roe"
+    for row in rows_of("schwab_positions"):
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    for how in (["a.xlsx#Jane Roe"], ["a.xlsx", "--sheet", "Jane Roe"]):
+        run("worst", *how, *FLAGS, "--report", "page.html")
+        assert "Jane" not in (tmp_path / "page.html").read_text()
+
+
+def test_strikes_in_points_on_an_index_that_the_market_has_in_decimals(run, write):
+    def loss(text):
+        return run.json("whatif", write("a.csv", text), *FLAGS[:4], "--set", "VIX=+50%")["loss"]
+
+    header = "underlying,type,quantity,multiplier,strike,expiry,vol\n"
+    in_points, in_decimals = (f"VIX,call,-1,{s},2022-10-19,1" for s in ("1,30", "100,0.3"))
+    assert loss(header + in_points) == pytest.approx(loss(header + in_decimals))

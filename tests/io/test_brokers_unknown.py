@@ -113,3 +113,55 @@ def test_accounts_in_an_unknown_layout(write):
     assert "Roe" not in str(frame.attrs)
     own = "underlying,type,quantity,book\nA,stock,1,U1234567\nA,stock,1,Rates\n"
     assert so.read_positions(write("b.csv", own))["desk"].tolist() == ["Account 1", "Rates"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "sold", "bought"),
+    [("Dir", "SLD", "BOT"), ("How", "Written", "Purchased"), ("Short?", "Y", "N")],
+)
+def test_a_sale_is_never_read_as_a_purchase(heading, sold, bought, write):
+    text = f"underlying,type,quantity,{heading}\nA,stock,3,{sold}\nB,stock,2,{bought}\n"
+    path = write("a.csv", text)
+    assert so.read_positions(path)["quantity"].tolist() == [-3, 2]
+    spot, frame = {"A": 1, "B": 1}, pd.read_csv(path)
+    with pytest.raises(so.InputError, match="long or short"):
+        so.OptionBook(frame, spot, "2024-01-02")
+    signed = so.OptionBook(frame.assign(quantity=[-3, 2]), spot, "2024-01-02")
+    assert signed.revalue({"A": 0.1, "B": 0}) < 0
+
+
+def test_a_side_signs_the_value_too(write):
+    text = f"Ticker,L/S,Quantity,Price,Market Value\n{PUT},S,2,50,10000\n"
+    assert so.read_positions(write("a.csv", text))["quantity"].tolist() == [-2]
+
+
+def test_a_mark_beats_the_price_that_was_paid(write):
+    found = so.read_positions(write("a.csv", f"Symbol,Qty,Price,Mark\n{PUT},1,10,50\n"))
+    assert found["price"].tolist() == [50]
+    own = "underlying,type,strike,expiry,qty,price,mark\nX,put,4700,2025-02-21,1,10,50\n"
+    assert "figures in mark are not used" in str(so.read_positions(write("b.csv", own)).attrs)
+
+
+@pytest.mark.parametrize(("header", "row"), BOOKS)
+@pytest.mark.parametrize("heading", ["Date", "As of"])
+def test_the_books_of_two_days_are_not_added(header, row, heading, loss, run):
+    text = f"{header},{heading}\n{row.format(1)},2024-12-30\n{row.format(1)},2024-12-31\n"
+    assert "several dates" in loss(text, run.error)
+    assert loss(text.replace("-30", "-31")) == pytest.approx(loss(f"{header}\n{row.format(2)}"))
+
+
+def test_trades_of_several_days_are_added(loss):
+    trades = "underlying,type,qty,date\nINDEX,stock,1,2024-12-30\nINDEX,stock,2,2024-12-31\n"
+    assert loss(trades) == pytest.approx(loss("underlying,type,qty\nINDEX,stock,3\n"))
+
+
+def test_a_column_of_currency_signs_is_never_ignored(loss, run):
+    text = "underlying,type,quantity,Settle\nINDEX,stock,1,US$\nINDEX,stock,1,€\n"
+    assert "EUR, USD" in loss(text, run.error)
+
+
+def test_a_book_named_for_an_account_does_not_show_its_holder(run, write, samples, tmp_path):
+    text = "underlying,type,quantity\nINDEX,stock,1\n\nPrepared for Jane Roe, U7654321\n"
+    book = write("Jane_Roe_U7654321.csv", text.replace("Roe, ", "Roe "))
+    run("worst", book, "--market", samples.market, "--report", "page.html")
+    assert "Jane" not in (tmp_path / "page.html").read_text()

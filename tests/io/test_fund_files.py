@@ -66,6 +66,13 @@ def grouped(names):
     return f"{names}\nDate{',NAV,Return (%)' * 3}\n{both.to_csv(header=False)}"
 
 
+def beside(first, second):
+    return pd.concat([each[n] for n in "ABC" for each in (first, second)], axis=1).to_csv(
+        header=False
+    )
+
+
+FISCAL = ",".join(pd.date_range("2020-04", periods=12, freq="MS").strftime("%b"))
 FEES = "".join(f"Fee {name},1.5%\n" for name in "abcdef")
 LAYOUTS = {
     "merged groups": "A title\n\n" + grouped(",A,,B,,C,"),
@@ -84,6 +91,22 @@ LAYOUTS = {
         index_label=["year", "month", "day"]
     ),
     "estimates": pd.concat([SIGNED[:-1], SIGNED[-1:] + np.array([" (e)", "E", "†"])]).to_csv(),
+    "month and year to date": ",A,,B,,C,\nDate" + ",MTD,YTD" * 3 + "\n" + beside(SIGNED, NAVS),
+    "net beside gross": ",A,,B,,C,\nDate" + ",Net,Gross" * 3 + "\n" + beside(RETURNS, 2 * RETURNS),
+    "fields above names": ",NAV,,,Return,,\nDate,A,B,C,A,B,C\n"
+    + pd.concat([NAVS, SIGNED], axis=1).to_csv(header=False),
+    "a year and month too": RETURNS.assign(Year=MONTHS.year, Month=MONTHS.month).to_csv(),
+    "details under the names": "Fund,A,B,C\nStyle,x,y,z\nFee,2%,1%,2%\n"
+    + SIGNED.to_csv(header=False),
+    "statistics below": RETURNS.to_csv() + "2022 YTD,1,2,3\nStd Dev,1,2,3\nSharpe ratio,1,2,3\n",
+    "turned, with labels": RETURNS.T.rename(columns=str)
+    .assign(YTD=0.5)
+    .set_index(pd.Index(["Macro"] * 3, name="Strategy"), append=True)
+    .rename_axis(["Fund", "Strategy"])
+    .to_csv(),
+    "logs in a footer": np.log1p(RETURNS).to_csv() + "\nNote: these are log returns\n",
+    "not logs": "Simple returns (not log returns)\n" + RETURNS.to_csv(),
+    "basis points": "Date,A,B,C\n,(bps),(bps),(bps)\n" + (1e4 * RETURNS).to_csv(header=False),
     "a starred date": RETURNS.to_csv().replace("2022-12-31", "2022-12-31*"),
 }
 
@@ -121,10 +144,7 @@ def test_a_grid_of_years_by_quarters(read):
         (RETURNS.to_csv() + NAVS.to_csv(header=False), "more than once"),
         (RETURNS[:20].to_csv() + RETURNS[20:][["B", "A", "C"]].to_csv(), "is not a date"),
         ("Year,Month,A\n2020,12,0.01\n2020,13,0.01\n2021,1,0.01\n", "2020-13 is not a date"),
-        (
-            ",A,,B,\nDate,ROR,Date,ROR\n2020-01-31,1%,2020-02-29,2%\n",
-            "differs from the row's first",
-        ),
+        (f"Year,{FISCAL}\n2020{',1%' * 12}\n", "Write each year as two"),
     ],
 )
 def test_what_only_resembles_those_layouts_is_refused(read, text, message):
@@ -260,3 +280,68 @@ def test_a_nav_of_zero_is_a_caution_at_the_top(run, write, samples):
     assert (
         "a loss of 100%" in run.json("screen", write("navs.csv", navs.to_csv()), *flags)["notes"][0]
     )
+
+
+@pytest.mark.parametrize(
+    "header", ["Date,A,,Date,B", "A date,A,,B date,B", "A,,,B,\nDate,Return,,Date,Return"]
+)
+def test_tables_side_by_side_keep_their_own_dates(read, header):
+    first, second = (each.reset_index() for each in (RETURNS["A"][:30], RETURNS["B"][2:]))
+    rows = pd.concat([first.assign(gap=""), second], axis=1).to_csv(header=False, index=False)
+    expected = pd.concat([RETURNS["A"][:30], RETURNS["B"][2:]], axis=1, sort=True)
+    assert_same(read(f"{header}\n{rows}"), expected)
+
+
+GRID = SIGNED["A"].set_axis([MONTHS.year.rename("Year"), MONTHS.month]).unstack()
+NAMED = GRID.set_axis(MONTHS[:12].strftime("%b").rename(None), axis=1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        GRID.rename_axis(columns=None).to_csv(),
+        GRID.set_axis(list("JFMAMJJASOND"), axis=1).to_csv(),
+        NAMED.T.to_csv(index_label="Month"),
+        NAMED.to_csv().replace("%\n", f"%\nS&P 500{',9%' * 12}\n"),
+        f"FY,{FISCAL}\n2019/20{',' * 9},{','.join(SIGNED['A'][:3])}\n"
+        + "".join(
+            f"{2020 + n}-{21 + n},{','.join(SIGNED['A'][3 + 12 * n : 15 + 12 * n])}\n"
+            for n in range(3)
+        ),
+    ],
+    ids=["numbers", "letters", "turned", "with a benchmark", "fiscal"],
+)
+def test_grids_of_other_fact_sheets(read, text):
+    assert_same(read(text), RETURNS[["A"]])
+
+
+def test_a_grid_with_a_row_for_the_fund_and_one_for_its_index(read):
+    rows = "".join(f"{y},A,{','.join(row)}\n,Index{',1%' * 12}\n" for y, row in NAMED.iterrows())
+    assert_same(read(f"Year,,{','.join(NAMED)}\n{rows}"), RETURNS[["A"]].assign(Index=0.01))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"NAV per share": NAVS["A"], "MTD": SIGNED["A"], "YTD": SIGNED["B"]},
+        {"Monthly Return": SIGNED["A"], "Cumulative Return": SIGNED["B"]},
+        {"Return": SIGNED["A"], "VAMI": NAVS["A"], "Drawdown": SIGNED["B"]},
+        {"A": SIGNED["A"], "A YTD": SIGNED["B"]},
+    ],
+)
+def test_statistics_of_a_fund_are_no_funds(read, columns):
+    assert_same(read(pd.DataFrame(columns).to_csv())[-35:], RETURNS[["A"]][1:])
+
+
+def test_logs_in_other_headings(read):
+    logs = {"A (log)": np.log1p(RETURNS["A"]), "ln(1+r) B": np.log1p(RETURNS["B"])}
+    found = read(pd.DataFrame(logs | {"C log NAV": np.log(NAVS["C"])}).to_csv())
+    np.testing.assert_allclose(found.iloc[1:], RETURNS.iloc[1:], atol=1e-12)
+
+
+@pytest.mark.parametrize("columns", ["Firm,Product", "Fund,ISIN"])
+def test_two_products_in_turn_are_not_spliced(read, columns):
+    rows = [
+        f"{d:%F},Oak,{'Old' if d.year < 2022 else 'New'},{r}\n" for d, r in RETURNS["A"].items()
+    ]
+    assert read(f"Date,{columns},Return\n{''.join(rows)}").count().tolist() == [24, 12]

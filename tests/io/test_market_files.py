@@ -100,3 +100,19 @@ def test_a_slash_in_an_ore_name_leaves_its_pillars_apart(run, write, name):
     assert run.json("worst", write("s.csv", book), "--cov", cov)["loss"] == pytest.approx(
         plain.loss
     )
+
+
+def test_levels_filled_in_before_a_listing_are_named(worst):
+    filled = LEVELS.assign(B=LEVELS["B"].iloc[60:]).bfill()
+    assert "B stands still for 60 rows" in str(worst(PAIR, filled.to_csv())["notes"])
+    policy_rate = LEVELS.assign(B=LEVELS["B"].iloc[::7]).ffill()
+    assert "stands still" not in str(worst(PAIR, policy_rate.to_csv())["notes"])
+
+
+@pytest.mark.parametrize("daily", [80, 10])
+def test_a_history_that_changes_its_frequency_is_named(worst, daily):
+    steps = np.random.default_rng(0).normal(0, 0.01, (300, 2)).cumsum(axis=0)
+    levels = pd.DataFrame(np.exp(steps), pd.bdate_range("2023", periods=300), ["A", "B"])
+    mixed = pd.concat([levels.iloc[:-daily:5], levels.iloc[-daily:]])
+    assert "changes its frequency" in str(worst(PAIR, mixed.to_csv())["notes"])
+    assert "its frequency" not in str(worst(PAIR, levels.iloc[::5].to_csv())["notes"])

@@ -14,7 +14,7 @@ from stressopt.display.explanation import (
     plain,
 )
 from stressopt.errors import InputError
-from stressopt.funds import forecast, notes
+from stressopt.funds import cautions, forecast, notes
 from stressopt.funds.backtests import rolling
 from stressopt.funds.fitting.regression import quantiles
 from stressopt.funds.method import Method, MethodKeywords
@@ -100,16 +100,16 @@ def backtest_stress_var(
     forecasts = rolling.by_date_and_fund(panel, method, found)
     forecasts["crisis"] = forecasts.index.get_level_values("date").to_period("M").isin(months)
     latest = Window(panel, method)
-    cautions = [*panel.cautions, *notes.on_dates(latest)]
+    doubts = [*panel.cautions, *cautions.on_dates(latest)]
     assumed = [*notes.on_method(latest), *notes.on_forecast(latest), *notes.ON_RIVAL_FORECASTS]
     indexed = forecasts.pop("indexed").groupby(level="date").all()
     if volatility_index is not None and not indexed.all():
-        cautions.append(
+        doubts.append(
             f"In {(~indexed).sum():,} of {len(indexed):,} {panel.period}s the forecast does "
             "without the volatility index, whose levels do not cover the window before them."
         )
     has_index = volatility_index is not None
-    return Backtest(forecasts, method.alpha, [*cautions, *assumed], cautions, has_index)
+    return Backtest(forecasts, method.alpha, [*doubts, *assumed], doubts, has_index)
 
 
 def _months(crises: Iterable[str]) -> list[pd.Period]:

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from stressopt.base.labels import listing
 from stressopt.charts.book import bars
 from stressopt.display.explained import explain
 from stressopt.display.explanation import Chart, Explanation, Layout, Section, Table
@@ -22,6 +23,11 @@ def _explain_allocation(mix: Allocation) -> Explanation:
         f"{mix.stress_var:.2%} (from {mix.factor or 'its own volatility'}) and an expected return "
         f"of {mix.expected_return:.2%} a period."
     )
+    if (smooth := held["status"].str.contains("smooth returns")).any():
+        headline += (
+            f" Of the money, {held['weight'][smooth].sum():.0%} goes to funds whose smooth returns "
+            f"likely hide risk: {listing(held.index[smooth], most=3)}."
+        )
     layout: Layout = {
         "weight": ("Weight", SHARE),
         "stress_var": ("StressVaR", SHARE),

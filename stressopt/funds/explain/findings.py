@@ -81,6 +81,11 @@ def verdict(row: pd.Series, window: Window) -> str:
         f"could lose {row['lead_figure']:.1%} in one {period} if {row['lead']} moves "
         f"{row['lead_move']}{scaled}, against its {own}"
     )
+    if row["lead_figure"] < row["plain_var"]:
+        loses = (
+            f"has an {own} in one {period}, more than the {row['lead_figure']:.1%} if "
+            f"{row['lead']} moves {row['lead_move']}"
+        )
     if row["lead_is_largest"]:
         return loses + (", though that attribution is weak" if row["lead_is_weak"] else "")
     return f"{loses}; its {title} of {row['stress_var']:.1%} rests weakly on {row['factor']}"

@@ -11,7 +11,7 @@ from stressopt.charts.book import bars
 from stressopt.display.explained import Explained, explain
 from stressopt.display.explanation import Chart, Explanation, Layout, Pages, Section, Table
 from stressopt.display.formats import amount, count
-from stressopt.funds import notes
+from stressopt.funds import cautions, notes
 from stressopt.funds.explain import screen as of_screen
 from stressopt.funds.explain.findings import SHARE, findings
 from stressopt.funds.explain.pages import CRISIS_LAYOUT, ON_CRISES, fund_pages
@@ -34,7 +34,7 @@ class ScreenWithPortfolio(Explained):
 
     def to_dict(self) -> dict[str, Any]:
         mix, data = self.mix, self.screen.to_dict()
-        own = notes.cautions_on_held(mix.context, mix.total), notes.on_held(mix.total)
+        own = cautions.on_held(mix.context, mix.total), notes.on_held(mix.total)
         return data | {"portfolio": mix.to_dict(), "notes": [*own[0], *data["notes"], *own[1]]}
 
     def _records(self) -> pd.DataFrame:
@@ -47,7 +47,7 @@ def _explain_both(both: ScreenWithPortfolio) -> Explanation:
     return replace(
         story,
         headline=f"{_headline(mix)} {story.headline}",
-        cautions=[*story.cautions, *notes.cautions_on_held(mix.context, mix.total)],
+        cautions=[*story.cautions, *cautions.on_held(mix.context, mix.total)],
         facts=[*_facts(mix), *story.facts],
         sections=[*_sections(mix), *story.sections],
         notes=[*notes.on_held(mix.total), *story.notes],
@@ -59,9 +59,9 @@ def _explain_held(mix: HeldPortfolio) -> Explanation:
     rows = findings(mix.context, fund_table(mix.context)).loc[mix.table.index]
     pages = Pages(partial(fund_pages, mix.context, rows, mix.table))
     headline = " ".join([_headline(mix), *of_screen.on_smoothness(rows)])
-    cautions = [*notes.cautions(mix.context), *notes.cautions_on_held(mix.context, mix.total)]
-    assumed, sections = mix.notes[len(cautions) :], [*_sections(mix), pages]
-    return Explanation("Portfolio of funds", headline, cautions, _facts(mix), sections, assumed)
+    doubts = [*cautions.on_screen(mix.context), *cautions.on_held(mix.context, mix.total)]
+    assumed, sections = mix.notes[len(doubts) :], [*_sections(mix), pages]
+    return Explanation("Portfolio of funds", headline, doubts, _facts(mix), sections, assumed)
 
 
 def _headline(mix: HeldPortfolio) -> str:
@@ -132,7 +132,7 @@ def _together(mix: HeldPortfolio, factors: pd.DataFrame) -> Table:
     shown, names = factors[kept].iloc[:_MOST_FACTORS], mix.context.panel.factor_names
     shown = shown.assign(
         move=[names.move(*each) for each in shown["move"].items()],
-        funds=[listing(funds, most=3) for funds in shown["funds"]],
+        funds=[listing(funds, most=8) for funds in shown["funds"]],
     )
     shown.index = pd.Index(
         [f"{factor} (weak)" if weak else factor for factor, weak in shown["weak"].items()]

@@ -18,7 +18,7 @@ from stressopt.display.explanation import (
     Table,
 )
 from stressopt.display.formats import count
-from stressopt.funds import notes
+from stressopt.funds import cautions, notes
 from stressopt.funds.explain.findings import HIDES, SHARE, findings, status_meanings, verdict
 from stressopt.funds.explain.pages import ON_CURVES, ON_FIGURES, fund_pages
 from stressopt.funds.models.risk_curve import chart_of, risk_curves
@@ -26,6 +26,7 @@ from stressopt.funds.screen import Screen
 from stressopt.funds.window import Window
 
 _MOST_ROWS = 30
+_FAR_RISKIER = 2  # times; a quiet fund's forecast is often somewhat above its StressVaR
 _HEAT_MAP_SIZE = (40, 18)
 """The funds and factors whose labels a page has room for."""
 
@@ -78,8 +79,8 @@ def explanation(screen: Screen, held: pd.DataFrame | None) -> Explanation:
     if len(paged := paged.append(rows.index[rows["flagged"]]).unique()):
         sections.append(Pages(partial(fund_pages, window, rows.loc[paged], held)))
     assumed = [*notes.on_screen(window), *notes.on_forecast(window), *_on_moves(led, window)]
-    headline, cautions = _headline(rated, window), notes.cautions(window)
-    return Explanation("StressVaR screen", headline, cautions, facts, sections, assumed)
+    headline, doubts = _headline(rated, window), cautions.on_screen(window)
+    return Explanation("StressVaR screen", headline, doubts, facts, sections, assumed)
 
 
 def _headline(rated: pd.DataFrame, window: Window) -> str:
@@ -101,7 +102,18 @@ def _headline(rated: pd.DataFrame, window: Window) -> str:
             f"In {len(hiding):,} of {len(rated):,} funds, a firm lead factor gives {HIDES} times "
             f"the fund's own VaR or more{'' if most.name == top.name else worst}."
         ]
-    return " ".join([first, *hidden, *on_smoothness(rated)])
+    return " ".join([first, *hidden, *on_smoothness(rated), *_on_forecasts(rated, window)])
+
+
+def _on_forecasts(rated: pd.DataFrame, window: Window) -> list[str]:
+    if (rising := rated[rated["forecast_var"] > _FAR_RISKIER * rated["stress_var"]]).empty:
+        return []
+    most = rising["forecast_var"].idxmax()
+    return [
+        f"Next {window.panel.period} looks far riskier than its StressVaR for "
+        f"{count(len(rising), 'fund')}: the forecast for {most} is "
+        f"{rising.loc[most, 'forecast_var']:.1%}."
+    ]
 
 
 def on_smoothness(rows: pd.DataFrame) -> list[str]:

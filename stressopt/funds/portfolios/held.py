@@ -12,18 +12,20 @@ from stressopt.base.arrays import Array
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
-from stressopt.funds import notes
+from stressopt.funds import cautions, notes
 from stressopt.funds.portfolios import crises
 from stressopt.funds.portfolios.risk import PortfolioRisk
 from stressopt.funds.table import attribution, is_weak
 from stressopt.funds.window import Window
 
+_CASH = r"(?i)cash( (and|&) (cash )?equivalents| balance)?"
+
 
 def held_portfolio(window: Window, table: pd.DataFrame, given: labels.Labelled) -> "HeldPortfolio":
     """`table` is the screen's."""
-    amounts = _amounts(window, table, given)
+    amounts, total = _amounts(window, table, given)
     window = window.of_funds(window.panel.funds.columns.get_indexer(amounts.index))
-    risk, weights = PortfolioRisk(window, np.arange(len(amounts))), amounts / amounts.sum()
+    risk, weights = PortfolioRisk(window, np.arange(len(amounts))), amounts / total
     shares = weights.to_numpy()
     redeemed = np.array([risk.total(shares * others) for others in 1 - np.eye(len(shares))])
     columns = {
@@ -31,7 +33,7 @@ def held_portfolio(window: Window, table: pd.DataFrame, given: labels.Labelled) 
         "stress_var": table["stress_var"][weights.index],
         "contribution": risk.contributions(shares),
         "if_redeemed": redeemed,
-        "if_reinvested": redeemed / (1 - weights).where(weights < 1),
+        "if_reinvested": redeemed / (1 - weights / shares.sum()).where(weights < shares.sum()),
         "status": table["status"][weights.index],
     }
     funds = pd.DataFrame(columns).rename_axis("fund")
@@ -41,20 +43,24 @@ def held_portfolio(window: Window, table: pd.DataFrame, given: labels.Labelled) 
         factor=window.names_of(np.array([risk.leader(shares)]))[0],
         plain_var=float(risk.by_factor(shares)[-1]),
         by_factor=_by_factor(window, risk, shares),
-        total=float(amounts.sum()),
+        total=total,
         context=window,
     )
 
 
-def _amounts(window: Window, table: pd.DataFrame, given: labels.Labelled) -> pd.Series:
-    """Those above zero, by name."""
+def _amounts(
+    window: Window, table: pd.DataFrame, given: labels.Labelled
+) -> tuple[pd.Series, float]:
+    """Those of funds that are above zero, by name; and their total with any cash."""
     amounts, names = labels.vector(given, "The weights").sort_index(), window.panel.funds.columns
+    is_cash = amounts.index.str.fullmatch(_CASH) & ~amounts.index.isin(names)
+    total, amounts = float(amounts.sum()), amounts[~is_cash & (amounts != 0)]
     labels.locate(amounts.index, names.tolist(), "the funds", "Each holding needs its returns.")
     checks.refuse(
         "A fund cannot be held short, but these weights are below zero",
         (f"{fund}: {value:g}" for fund, value in amounts[amounts < 0].items()),
     )
-    if (amounts := amounts[amounts > 0]).empty:
+    if amounts.empty or total <= 0:
         raise InputError("Every weight is zero. Give each fund's share, or the amount held in it.")
     unrated = amounts.index.intersection(names[~window.eligible | window.ruined])
     checks.refuse(
@@ -62,7 +68,7 @@ def _amounts(window: Window, table: pd.DataFrame, given: labels.Labelled) -> pd.
         "them a longer record or a proxy's, or take them out of the weights",
         (f"{fund}: {table.loc[fund, 'status']}" for fund in unrated),
     )
-    return amounts
+    return amounts, total
 
 
 def _by_factor(window: Window, risk: PortfolioRisk, weights: Array) -> pd.DataFrame:
@@ -135,7 +141,7 @@ class HeldPortfolio(Explained):
 
     @property
     def weights(self) -> pd.Series:
-        """Each fund's share. They add up to 1."""
+        """Each fund's share. They add up to 1, less any cash."""
         return self.table["weight"]
 
     @property
@@ -158,8 +164,8 @@ class HeldPortfolio(Explained):
     def notes(self) -> list[str]:
         """Everything that was assumed, cautions first."""
         window = self.context
-        cautions = [*notes.cautions(window), *notes.cautions_on_held(window, self.total)]
-        return [*cautions, *notes.on_held(self.total), *notes.on_screen(window)]
+        doubts = [*cautions.on_screen(window), *cautions.on_held(window, self.total)]
+        return [*doubts, *notes.on_held(self.total), *notes.on_screen(window)]
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that JSON can hold.

@@ -8,7 +8,9 @@ from datetime import date
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.columns import Columns, with_currency
+from stressopt.base.accounts import without_accounts
+from stressopt.base.columns import Columns
+from stressopt.base.currencies import code_of, with_currency
 from stressopt.base.faults import Faults
 from stressopt.base.labels import listing
 from stressopt.io.brokers import conventions, listed, terms
@@ -23,7 +25,7 @@ from stressopt.io.brokers.layouts import (
     thinkorswim,
 )
 from stressopt.io.brokers.privacy import READ_AS
-from stressopt.io.brokers.rows import open_positions
+from stressopt.io.brokers.rows import figure, open_positions
 from stressopt.io.brokers.statement import Row, Statement, sections
 from stressopt.io.brokers.symbols import Contract
 from stressopt.io.tables.grid import Grid
@@ -44,13 +46,15 @@ _FIRST = ("underlying", "type", "quantity", "multiplier", "strike", "expiry", "p
 class Held:
     """Positions as `OptionBook` takes them, and their bad cells, as from `records`.
 
-    An export may also give the day of its marks, and `quotes` of its underlyings.
+    An export may also give the day of its marks, `quotes` of its underlyings, and the price of
+    each currency in its account's, `to_base`.
     """
 
     frame: pd.DataFrame
     faults: Faults
     day: date | None = None
     quotes: Mapping[str, float] = field(default_factory=dict)
+    to_base: Mapping[str, float] = field(default_factory=dict)
 
 
 def find_statement(grid: Grid, options: ReadOptions) -> Statement | None:
@@ -65,6 +69,7 @@ def find_statement(grid: Grid, options: ReadOptions) -> Statement | None:
 def read_statement(
     statement: Statement, grid: Grid, options: ReadOptions, schema: Schema, ignore_missing: bool
 ) -> Held:
+    grid.notes[:] = [note for note in grid.notes if not note.startswith(f"{grid.name}: sheet ")]
     grid.note(f"{READ_AS} {statement.source}.")
     frame, faults = _typed(open_positions(grid, statement.rows), grid, options, schema)
     frame["currency"] = frame["currency"].replace("", statement.currency)
@@ -75,10 +80,15 @@ def read_statement(
     found: dict[int, Position] = {}
     unpriced: list[tuple[int, Cells, str]] = []
     rows = frame.to_dict("index")
+    # Where no option has a mark, quotes are yet to supply them.
+    has_marks = frame.loc[frame["type"] != "", ["price", "value", "vol"]].notna().any(axis=None)
     for (line, row), contract in zip(rows.items(), contracts, strict=True):
         row["expiry"] = None if pd.isna(row["expiry"]) else row["expiry"].date()
         try:
-            found[line] = conventions.position(row, contract, statement)
+            position = conventions.position(row, contract, statement)
+            if ignore_missing and has_marks and _lacks_mark(row | position.cells):
+                raise UnpricedError("has no price")
+            found[line] = position
         except UnpricedError as reason:
             unpriced.append((line, row, str(reason)))
     _report_unpriced(grid, unpriced, ignore_missing and bool(found))
@@ -93,7 +103,13 @@ def read_statement(
     _name_accounts(grid, held)
     quotes = pd.Series([each.quote for each in found.values()], held["underlying"])
     quotes = quotes[quotes > 0].groupby(level=0).median()
-    return Held(_our_columns(held, schema), faults, statement.day, quotes.to_dict())
+    rates = {code_of(row.text("currency")): figure(row, "to_base") for row in statement.rows}
+    rates = {code: rate for code, rate in rates.items() if rate > 0}
+    return Held(_our_columns(held, schema), faults, statement.day, quotes.to_dict(), rates)
+
+
+def _lacks_mark(row: Cells) -> bool:
+    return row["type"] in ("call", "put") and math.isnan(row["price"]) and math.isnan(row["vol"])
 
 
 def _typed(
@@ -146,6 +162,7 @@ def _contracts(frame: pd.DataFrame, statement: Statement) -> list[Contract | Non
 def _report_unpriced(grid: Grid, unpriced: Sequence[tuple[int, Cells, str]], ignore: bool) -> None:
     def described(line: int, row: Cells, reason: str) -> str:
         name = " ".join((row["symbol"] or row["description"] or row["underlying"]).split())
+        name = name if without_accounts(name) == name else "an account"
         worth = f"{row['value']:,.0f} {row['currency']}".strip()
         size = f"quantity {row['quantity']:,.10g}" if math.isnan(row["value"]) else f"value {worth}"
         return f"row {line}: {name} ({size.replace('quantity nan', 'no value')}) {reason}"

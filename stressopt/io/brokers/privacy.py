@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from stressopt.base.accounts import HIDDEN, without_accounts
@@ -22,10 +22,19 @@ _PART = re.compile(
 )
 
 
-def discretion(paths: Iterable[Path], notes: Sequence[str]) -> Callable[[str], str]:
-    """What makes a text fit to show, in a run that read these files and made these notes."""
-    exports = [p for p in paths if any(n.startswith(f"{p.name}: {READ_AS}") for n in notes)]
-    shown = {path.name: _PART.sub(_if_harmless, path.name) for path in exports}
+def discretion(sheets: Mapping[Path, str], notes: Sequence[str]) -> Callable[[str], str]:
+    """What makes a text fit to show, in a run that made these notes.
+
+    `sheets` has each file that was read, with any sheet of it that the user named.
+    """
+    exports = [
+        path
+        for path in sheets
+        if without_accounts(path.stem) != path.stem
+        or any(note.startswith(f"{path.name}: {READ_AS}") for note in notes)
+    ]
+    names = [*(path.name for path in exports), *filter(None, map(sheets.get, exports))]
+    shown = {name: _PART.sub(_if_harmless, name) for name in names}
     shown |= {f"{path.parent}{os.sep}": "" for path in exports if path.parent.name}
 
     def discreet(text: str) -> str:

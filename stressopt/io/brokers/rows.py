@@ -20,6 +20,7 @@ _CONTRACT = {
 }
 _CASH = re.compile(r"(?i).*\b(cash|money market|sweep|pending activity|deposit|core position)\b.*")
 _MONEY_FUND = re.compile(r"[A-Z]{3}XX|.*\*\*|USD( CURNCY)?|CUR:USD", re.IGNORECASE)
+_CURRENCY_PAIR = re.compile(r"[A-Z]{3}\.[A-Z]{3}")
 _TOTAL = re.compile(r"(?i)(.* )?(sub-?)?totals?\b.*")
 
 
@@ -32,7 +33,7 @@ def open_positions(grid: Grid, rows: Sequence[Row]) -> list[Row]:
         if reason := _why_not(row, so_far):
             left_out[reason].append(row.line)
         else:
-            so_far += _figure(row, "quantity")
+            so_far += figure(row, "quantity")
             kept.append(row)
     if left_out:
         parts = (f"{why} (row {listing(lines, most=6)})" for why, lines in left_out.items())
@@ -78,7 +79,7 @@ def _repeats(grid: Grid, rows: Sequence[Row]) -> set[int]:
 
 def _why_not(row: Row, so_far: float) -> str:
     """Stocks are called CASH and TOTAL too, but have a price, and do not add up to `so_far`."""
-    quantity, price, value = (_figure(row, name) for name in ("quantity", "price", "value"))
+    quantity, price, value = (figure(row, name) for name in ("quantity", "price", "value"))
     name = row.text("symbol") or row.text("description") or row.text("underlying")
     counted = any(map(str.isdigit, row.text("quantity")))
     at_par = price == 1 or not row.text("price")
@@ -87,6 +88,8 @@ def _why_not(row: Row, so_far: float) -> str:
     if quantity == 0:
         return "closed positions"
     if at_par and _MONEY_FUND.fullmatch(name):
+        return "cash"
+    if row.text("asset").upper() == "CASH" and _CURRENCY_PAIR.fullmatch(name):
         return "cash"
     described = name if counted and price != 1 else f"{name} {row.text('description')}"
     if _CASH.fullmatch(f"{described} {row.text('asset')}") and (
@@ -105,7 +108,7 @@ def _why_not(row: Row, so_far: float) -> str:
     return "" if abs(value) > 0 else "text"
 
 
-def _figure(row: Row, name: str) -> float:
+def figure(row: Row, name: str) -> float:
     """A first reading, or NaN. The table's own comes later, and settles the decimal mark."""
     readings = (numbers.parse(row.text(name), mark) for mark in ("point", "comma"))
     return next((each for each in readings if each is not None), math.nan)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from stressopt.base.accounts import without_accounts
-from stressopt.base.columns import SIDES, holds_sides
+from stressopt.base.columns import SIDES, sides_in
 from stressopt.base.faults import Faults
 from stressopt.base.labels import listing
 from stressopt.io.brokers.symbols import Contract
@@ -40,12 +40,12 @@ def number_accounts(frame: pd.DataFrame, grid: Grid) -> None:
 
 def apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid) -> None:
     """Sign the quantities by the column that says buy or sell, whatever its name."""
-    unknown = (name for name in frame.columns if name not in schema.synonyms)
-    if "side" not in frame and (
-        side := next((n for n in unknown if holds_sides(frame[n].to_numpy())), None)
-    ):
-        frame["side"] = frame.pop(side)
-        grid.note(f"column {side} is read as side.")
+    for name in () if "side" in frame else [n for n in frame if n not in schema.synonyms]:
+        if (found := sides_in(name, frame[name].to_numpy())) is not None:
+            frame["side"] = found
+            del frame[name]
+            grid.note(f"column {name} is read as side.")
+            break
     if "side" not in frame or "quantity" not in frame:
         return
     sides = frame.pop("side")
@@ -55,6 +55,9 @@ def apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid)
         ((sign > 0) & (frame["quantity"] < 0), "contradicts a negative quantity"),
     ):
         faults.add(rows, "side", "side", sides[rows], complaint)
+    if "value" in frame and frame["value"].dtype.kind == "f":
+        unsigned = (sign < 0) & (frame["quantity"] > 0)
+        frame["value"] = frame["value"].mask(unsigned, -frame["value"].abs())
     frame["quantity"] = frame["quantity"].abs() * sign.fillna(1)
 
 

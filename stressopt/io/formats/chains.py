@@ -12,19 +12,21 @@ from stressopt.io.formats.positions import POSITIONS
 from stressopt.io.tables import dates
 from stressopt.io.tables.grid import Grid, as_text
 from stressopt.io.tables.layout import key
-from stressopt.io.tables.options import ReadOptions
+from stressopt.io.tables.options import ReadOptions, ask
 from stressopt.io.tables.records import Schema, records
 from stressopt.io.tables.table import LAST_EXPIRY_YEAR, Table
 from stressopt.pnl.options.marks import PLACEHOLDER_VOL
+from stressopt.pnl.options.pricers import HIGHEST_VOL
 
 _SHARED = ("underlying", "symbol", "type", "strike", "expiry", "vol", "price", "spot")
 _CHAIN = Schema(
     {name: POSITIONS.synonyms[name] for name in _SHARED}
     | {"bid": "bidprice", "ask": "askprice offer", "last": "lastprice lastsale"}
-    | {"traded": "lasttradedate lasttradetime"},
+    | {"traded": "lasttradedate lasttradetime"}
+    | {"quoted": "quotedate date asof asofdate datadate snapshotdate"},
     numbers=("strike", "price", "spot", "bid", "ask", "last"),
     rates=("vol",),
-    dates=("expiry", "traded"),
+    dates=("expiry", "traded", "quoted"),
     gaps=True,
 )
 _STALE = pd.Timedelta(days=7)  # vendors stop updating the quotes of a contract that does not trade
@@ -39,7 +41,9 @@ class ChainFile(NamedTuple):
     day: pd.Timestamp | None
 
 
-def chain(grid: Grid, options: ReadOptions, underlying: str | None = None) -> ChainFile:
+def chain(
+    grid: Grid, options: ReadOptions, underlying: str | None, as_of: pd.Timestamp | None = None
+) -> ChainFile:
     table = Table(grid, options)
     rows = pd.concat([_contracts(side) for side in _sides(table)])
     rows = rows.reindex(columns=list(_CHAIN.synonyms))
@@ -49,12 +53,16 @@ def chain(grid: Grid, options: ReadOptions, underlying: str | None = None) -> Ch
             f"a chain needs option symbols, or else a column for {', '.join(lacking)}. "
             "To name its underlying, give NAME=FILE."
         )
+    rows, quoted = _of_one_day(grid, rows, as_of)
+    if rows["vol"].median() > HIGHEST_VOL:
+        raise ask(grid.name, f"its volatilities are typically {rows['vol'].median():g}.", "units")
     title = " ".join(as_text(cell) for row in grid.rows[: table.layout.header] for cell in row)
     if found := _TITLE_SPOT.search(title):
         rows["spot"] = float(found[1])
     traded = pd.to_datetime(rows["traded"])
     written = (found := _TITLE_DAY.search(title)) and dates.split(found[1])
     day = pd.Timestamp(dates.to_date(written, "mdy", LAST_EXPIRY_YEAR)) if written else traded.max()
+    day = quoted or day
 
     rows["vol"] = rows["vol"].where(rows["vol"] >= PLACEHOLDER_VOL)
     live = ~(traded < traded.max() - _STALE)
@@ -73,6 +81,20 @@ def chain(grid: Grid, options: ReadOptions, underlying: str | None = None) -> Ch
         )
     quotes = rows.loc[live.to_numpy(), [name for name in _SHARED if name != "symbol"]]
     return ChainFile(quotes.dropna(axis=1, how="all"), None if pd.isna(day) else day)
+
+
+def _of_one_day(
+    grid: Grid, rows: pd.DataFrame, as_of: pd.Timestamp | None
+) -> tuple[pd.DataFrame, pd.Timestamp | None]:
+    """Of a history of chains, the last that was known on the as-of date."""
+    dated = pd.to_datetime(rows["quoted"])
+    if len(days := sorted(set(dated.dropna()))) < 2:
+        return rows, next(iter(days), None)
+    if as_of is None:
+        raise grid.error(f"it has the quotes of {len(days):,} dates. Keep those of one.")
+    day = max((each for each in days if each <= as_of), default=days[0])
+    grid.note(f"of {len(days):,} dates, the quotes of {day:%Y-%m-%d} are read.")
+    return rows[(dated == day).to_numpy()].copy(), day
 
 
 def _sides(table: Table) -> list[Table]:

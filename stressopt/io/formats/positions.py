@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from stressopt.base.columns import with_currency
+from stressopt.base.currencies import with_currency
 from stressopt.base.faults import Faults
 from stressopt.io.brokers import exports, listed, symbols, terms
 from stressopt.io.brokers.exports import Held

@@ -1,7 +1,7 @@
 """Fund and factor files as decimal changes: percent or decimal, and levels or returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -36,8 +36,12 @@ def changes(
     Dates that are much closer than `finer_than` days need a kind, to be combined by.
     """
     frame, grid = series.frame.loc[:until].copy(), series.grid
+    if frame.empty and series.names and not len(frame.columns):
+        raise grid.error(f"it has no series, since {listing(series.names, most=4)} holds text.")
     if frame.empty:
         raise grid.error("it has no series" + (f" up to {until:%Y-%m-%d}." if until else "."))
+    if of_funds:
+        series, frame = _as_headed(series, frame)
     kinds = {name: kind for name in frame.columns if (kind := _kind(series, frame[name]))}
     open_names = [name for name in frame.columns if name not in kinds]
     if open_names and periods.days_apart(frame[open_names]) < 0.6 * finer_than:
@@ -49,6 +53,26 @@ def changes(
     if of_funds:
         _doubt_zeros(series, frame, [name for name in kinds if kinds[name] == "levels"])
     return Changes(series.simple_returns(frame), kinds)
+
+
+def _as_headed(series: Series, frame: pd.DataFrame) -> tuple[Series, pd.DataFrame]:
+    """Without statistics such as YTD, and out of the basis points or logs that a heading names."""
+    statistics = [name for name in frame.columns if fields.is_statistic(name)]
+    if 0 < len(statistics) < frame.shape[1]:
+        series.grid.note(f"these columns are no funds, and are left out: {listing(statistics)}.")
+        frame = frame.drop(columns=statistics)
+    bare = [n for n in frame if n not in series.signed and not series.options.of_column("units", n)]
+    points = [name for name in bare if fields.says_basis_points(series.headings[name])]
+    logs = [name for name in bare if fields.says_log_levels(series.headings[name])]
+    for names, what in ((points, "basis points"), (logs, "the logs of levels")):
+        if names:
+            series.grid.note(f"{listing(names, most=4)} is converted from {what}.")
+    frame = frame.assign(
+        **{n: frame[n] / 1e4 for n in points}, **{n: np.exp(frame[n]) for n in logs}
+    )
+    kinds = series.kinds | dict.fromkeys(logs, "levels")
+    options = series.options.with_columns("units", dict.fromkeys(points, "decimal"))
+    return replace(series, kinds=kinds, options=options), frame
 
 
 def _kind(series: Series, column: pd.Series) -> str | None:

@@ -1,6 +1,5 @@
 """Dated series in any of their layouts: wide, long, a price download, or a fact sheet's grid."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -12,7 +11,7 @@ import pandas as pd
 from stressopt.base.arrays import Array
 from stressopt.base.labels import listing
 from stressopt.io.formats.series_names import name_column, series_names
-from stressopt.io.tables import dates, fields, numbers
+from stressopt.io.tables import fields, numbers, year_grids
 from stressopt.io.tables.grid import Grid, as_text
 from stressopt.io.tables.layout import key, reach
 from stressopt.io.tables.options import ReadOptions
@@ -20,6 +19,7 @@ from stressopt.io.tables.orientation import oriented
 from stressopt.io.tables.table import Table
 
 _REPEATED = "stands more than once for one series, with different values"
+_CALENDAR = ("year", "quarter", "month")  # which only repeat the date
 _NO_VALUE_CODES = (-99.99, -999.0)
 _USUAL_YEARS_FROM = 1801  # an earlier date may be a slip
 
@@ -43,6 +43,7 @@ class Series:
     kinds: dict[str, str] = field(default_factory=dict)
     hinted: set[str] = field(default_factory=set)
     logs: set[str] = field(default_factory=set)
+    headings: dict[str, str] = field(default_factory=dict)
     to_close: dict[str, pd.Series] = field(default_factory=dict)
 
     def simple_returns(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -59,7 +60,7 @@ def read_series(
 ) -> Series:
     """`name` names a file's only series. Of a wide file, only `wanted` columns need be sound."""
     table, groups = oriented(grid, options)
-    if months := _months(table.header):
+    if months := year_grids.months_of(table.header):
         series = _from_year_grid(table, months, name)
     else:
         when = table.date_column()
@@ -75,25 +76,17 @@ def read_series(
     return series
 
 
-def _months(header: Sequence[str]) -> dict[int, int]:
-    """The month in which each column's period ends, if they are a year's months or quarters."""
-    months = {at: month for at, head in enumerate(header) if (month := dates.month_number(head))}
-    quarters = {at: 3 * int(h[1]) for at, h in enumerate(header) if re.fullmatch("Q[1-4]", h)}
-    if len(set(months.values())) == 12:
-        return months
-    return quarters if len(quarters) == 4 and "year" in map(key, header) else {}
-
-
 def _assemble(
     table: Table, frame: pd.DataFrame, sources: dict[str, int], names: Sequence[str]
 ) -> Series:
     series = Series(table.grid, table.options, frame.sort_index().rename_axis("date"), list(names))
     if len(frame) and (first := series.frame.index[0]).year < _USUAL_YEARS_FROM:
         table.grid.note(f"the dates go back to {first:%Y-%m-%d}.")
-    above = table.grid.rows[: table.layout.header]
-    titles = " ".join(as_text(row[0]) for row in above if reach(row) == 1)
+    around = [*table.grid.rows[: table.layout.header], *table.grid.rows[table.layout.body[-1] :]]
+    titles = " ".join(as_text(row[0]) for row in around if reach(row) == 1)
     for name, column in sources.items():
         header, heading = table.header[column], " ".join(table.headings(column))
+        series.headings[name] = heading
         if column in table.signed_percent:
             series.signed.add(name)
         elif table.heading_says_percent(column):
@@ -147,7 +140,9 @@ def _columns_by_series(
     columns = [
         at
         for at in range(len(header))
-        if at != when and (header[at] or (table.cells[:, at] != "").any())
+        if at != when
+        and key(header[at]) not in _CALENDAR
+        and (header[at] or (table.cells[:, at] != "").any())
     ]
     if not groups and fields.of_one_series([header[at] for at in columns]):
         return {name or Path(grid.name).stem: columns}
@@ -162,9 +157,6 @@ def _columns_by_series(
     if name:
         return {name: columns}
     if groups:
-        for at in (at for at in columns if key(header[at]) == key(header[when])):
-            differs = table.cells[:, at] != table.cells[:, when]
-            table.fault(differs, at, "differs from the row's first date")
         return {whose: own for whose, own in found.items() if whose}
     if found.get("") == columns[:1] and when > columns[0]:
         del found[""]  # row numbers, as pandas and R write them
@@ -235,22 +227,15 @@ def _pivot(
 
 
 def _from_year_grid(table: Table, months: dict[int, int], name: str | None) -> Series:
-    others = [at for at in range(len(table.header)) if at not in months]
-    year = next((at for at in others if dates.is_year(table.cells[0, at])), None)
-    if year is None:
-        raise table.grid.error("it has a column for each month, but no column of years.")
-    texts = table.text(year)
-    table.fault(np.array([not dates.is_year(text) for text in texts]), year, "is not a year")
-    values = np.concatenate([table.figures(at) for at in months])
-    names = series_names(table, name_column(table), name, year, values.reshape(len(months), -1).T)
-    table.refuse_faults()
-    index = pd.DatetimeIndex(
-        [
-            pd.Period(year=int(y), month=m, freq="M").end_time.normalize()
-            for m in months.values()
-            for y in texts
-        ]
-    )
+    year = year_grids.year_column(table, months)
+    table = year_grids.without_benchmarks(table, year)
+    values, whose = np.concatenate([table.figures(at) for at in months]), name_column(table)
+    if whose is None and (table.text(year) == "").any():  # a year stands once for several series
+        labels = (at for at in range(min(months)) if at != year and _is_text(table.cells[:, at]))
+        if (whose := next(labels, None)) is None:
+            table.fault(table.text(year) == "", year, "is not a year")
+    names = series_names(table, whose, name, year, values.reshape(len(months), -1).T)
+    index = year_grids.period_ends(table, year, months)
     frame = _pivot(table, index, np.tile(names, len(months)), values, year).dropna(how="all")
     if signed := table.signed_percent & set(months):
         for column in set(months) - signed:

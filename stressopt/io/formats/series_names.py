@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base.labels import listing
-from stressopt.io.tables import fields, numbers
+from stressopt.io.tables import dates, fields, numbers
 from stressopt.io.tables.layout import key
 from stressopt.io.tables.table import Table
 
@@ -17,7 +17,7 @@ _NAMES = (
 )
 """In order of preference."""
 _MANAGERS = {"manager", "managername", "firm", "company", "advisor", "adviser", "cta"}
-_PRODUCTS = {"program", "programname", "programme", "product", "shareclass", "class"}
+_PRODUCTS = {"program", "programname", "programme", "product", "shareclass", "class", "isin"}
 _OF_A_MANAGER = {"strategy", "strategyname", "ticker", "symbol", "name", "series", "id"}
 
 
@@ -25,6 +25,10 @@ def name_column(table: Table) -> int | None:
     """The column that names each row's series, if there is one."""
     keys = [key(head) for head in table.header]
     found = [keys.index(name) for name in _NAMES if name in keys]
+    # Any other column of managers or products names series only if it has several.
+    others = (at for at, each in enumerate(keys) if each in _MANAGERS | _PRODUCTS)
+    found += [at for at in others if len(set(table.cells[:, at])) > 1]
+    found = [at for at in found if not dates.split(table.cells[0, at])]
     if not found or len(keys) < 3:
         return None
     repeated = len(set(table.cells[:, found[0]])) < 0.5 * len(table.cells)
@@ -77,8 +81,9 @@ def _tells_apart(
         return True
     if pd.DataFrame(values).groupby([names, table.text(when)]).nunique().max(axis=None) > 1:
         return True
-    table.grid.note(
-        f"{listing(counts.index[counts > 1], most=4)} has more than one {table.header[other]} "
-        "over time, and is read as one series."
+    table.grid.cautions.append(
+        f"{table.grid.name}: {listing(counts.index[counts > 1], most=4)} has more than one "
+        f"{table.header[other]} over time, and is read as one series. If they are several, give "
+        "each its own name."
     )
     return False

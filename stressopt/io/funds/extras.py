@@ -1,25 +1,29 @@
 """What a screen reads beside returns: weights, the factors' names, and a volatility index."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from stressopt.base.columns import SIDES, sides_in
 from stressopt.base.labels import listing
 from stressopt.io.formats.series import read_series
 from stressopt.io.inputs import Inputs, named_file
 from stressopt.io.tables.grid import Grid
-from stressopt.io.tables.layout import Layout, is_value, key, reach
+from stressopt.io.tables.layout import DATE_HEADERS, Layout, is_value, key, reach
 from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 from stressopt.io.tables.totals import totals
 
-_FUND = {"fund": "name fundname manager holding investment security"}
+_FUND = ("fund", "fundname", "name", "holding", "investment", "security", "manager")
+_COUNTS = ("shares", "units", "quantity", "qty")
 _SIZES = (
     {"weight": "weights share allocation ofportfolio percent pct portfolioweight"},
     {"amount": "value marketvalue currentvalue position exposure balance size"},
 )
 """In order of preference, where a file has both."""
+_MOST_AS_SHARES = 3
 _CURRENCY = {"currency": "ccy"}
 _FACTOR_NAMES = {
     "factor": "code id symbol ticker series column",
@@ -28,8 +32,15 @@ _FACTOR_NAMES = {
 }
 
 
-def load_weights(inputs: Inputs, path: Path) -> pd.Series:
-    return inputs.read(path, _weights)
+def load_weights(inputs: Inputs, path: Path, funds: Sequence[str]) -> pd.Series:
+    """Under the names in `funds`, where they differ from those only in case or spacing."""
+    weights, spellings = inputs.read(path, _weights), pd.Series(funds, list(map(_folded, funds)))
+    spellings, known = spellings[~spellings.index.duplicated(keep=False)], set(funds)
+    return weights.rename(lambda n: n if n in known else spellings.get(_folded(n), n))
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
 
 
 def load_factor_names(inputs: Inputs, path: Path) -> pd.DataFrame:
@@ -58,7 +69,8 @@ def load_volatility_index(inputs: Inputs, reference: str) -> pd.Series:
 
 def _weights(grid: Grid, options: ReadOptions) -> pd.Series:
     table = Table(grid, options, _holdings(grid))
-    fund = table.find(_FUND).get("fund", 0)
+    keys = list(map(key, table.header))
+    fund = next((keys.index(name) for name in _FUND if name in keys), 0)
     sizes = [at for names in _SIZES for at in table.find(names).values() if at != fund]
     if not sizes and (table.cells[:, 2:] != "").any():
         raise grid.error(
@@ -66,7 +78,21 @@ def _weights(grid: Grid, options: ReadOptions) -> pd.Series:
             f"{listing(table.header)}. Name them so, or use --rename NEW=OLD."
         )
     size = sizes[0] if sizes else int(fund == 0)
+    if keys[size] in _COUNTS:
+        raise grid.error(
+            f"{table.header[size]} counts units. Give each holding's amount or weight."
+        )
     names, values = _names(table, fund), table.figures(size)
+    for at in set(range(len(keys))) - {fund, size}:
+        if (sides := sides_in(table.header[at], table.text(at))) is not None:
+            values = np.abs(values) * [SIDES.get(side.lower(), 1.0) for side in sides]
+        if keys[at] in DATE_HEADERS and len(set(table.text(at)) - {""}) > 1:
+            raise grid.error(
+                f"column {table.header[at]} has several dates. Keep one day's holdings; or if they "
+                "are all held today, remove the column."
+            )
+    is_total = np.array([key(name) == "total" for name in names])
+    table.fault(is_total, size, "is not the sum of the rows above: is a fund missing?")
     table.fault(np.isnan(values), size, "is no weight: write 0 for a fund that is not held")
     table.refuse_faults()
     is_share = bool(table.find(_SIZES[0])) or size in table.signed_percent
@@ -76,7 +102,8 @@ def _weights(grid: Grid, options: ReadOptions) -> pd.Series:
                 f"its amounts are in {listing(currencies)}. Give them in one currency."
             )
     grid.note(f"the weights are in column {table.header[size] or size + 1}.")
-    return pd.Series(values, names)
+    in_percent = is_share and _MOST_AS_SHARES < values.sum() <= 100 * _MOST_AS_SHARES
+    return pd.Series(values / 100 if in_percent else values, names)
 
 
 def _holdings(grid: Grid) -> Layout:

@@ -80,10 +80,11 @@ def _several(
 def _named(found: Changes, file: str) -> Changes:
     """A lone column such as Monthly ROR does not say whose it is, so it takes the file's name."""
     (name, path), (first, *rest) = named_file(file), found.frame.columns
-    if name or rest or fields.preference(first) is None:
+    if name or rest or (fields.preference(first) is None and first != path.stem):
         return found
-    kinds = {path.stem: found.kinds[first]} if found.kinds else {}
-    return Changes(found.frame.set_axis([path.stem], axis=1), kinds)
+    own = path.stem if path.exists() else path.name.rpartition("#")[2]  # a workbook's sheet
+    kinds = {own: found.kinds[first]} if found.kinds else {}
+    return Changes(found.frame.set_axis([own], axis=1), kinds)
 
 
 def _together(read: dict[str, Changes]) -> Changes:

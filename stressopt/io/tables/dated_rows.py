@@ -13,6 +13,11 @@ from stressopt.io.tables.layout import DATE_HEADERS, SEARCHED_ROWS, Layout, is_v
 _MARKED = re.compile(r"(?i)(.*[\d%)]) ?(\*+|[†‡]|\((e|p|est\.?)\)|(?<=[% ])(e|est\.?))")
 _MARK_ENDS = frozenset("*†‡)eEtT.")
 _TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(:\d\d)? ?([ap]m)?( [a-z]{2,4})?")
+_STATISTIC = re.compile(
+    r"(?i)(\d{4} )?(ytd|mean|average|median|st(an)?d(ard)?\.? ?dev|volatility|sharpe|sortino"
+    r"|min|max|best|worst|annual|cumulative|since inception|drawdown|skew|kurt|full year)"
+    r"\D*(\d{4})?"
+)
 _MOST_CODE_ROWS = 3  # between the header and the first date
 
 
@@ -71,7 +76,9 @@ def join_date_parts(grid: Grid, layout: Layout) -> None:
         row = grid.rows[at] + [""] * (len(keys) - len(grid.rows[at]))
         stated, part, *day = (re.sub(r"[.,]0+$", "", as_text(row[c])) for c in columns)
         year = stated or year  # a year may stand only on its first row
-        part = f"Q{part.upper().strip('Q')}" if period == "quarter" else part
+        part = (
+            f"Q{part.upper().strip('Q')}" if period == "quarter" else re.sub(r"^M(?=\d)", "", part)
+        )
         date = "-".join([year, str(dates.month_number(part) or part), *day])
         lead = date if at >= layout.headings.stop else "date" * (at == layout.header)
         grid.rows[at] = [lead, *(cell for column, cell in enumerate(row) if column not in columns)]
@@ -88,9 +95,10 @@ def dated_body(grid: Grid, layout: Layout) -> Layout:
     body = _first_table(grid, layout.header, body, first)
     undated = [at for at in body[:first] if _is_code_row(rows[at])]
     undated += [at for at in {body[0], body[-1]} if _TIME_OF_DAY.fullmatch(as_text(rows[at][0]))]
+    undated += [at for at in body if _STATISTIC.fullmatch(as_text(rows[at][0]))]
     if undated:
-        shown = (f"{grid.lines[at]} ({as_text(rows[at][0])[:24]})" for at in sorted(undated))
-        grid.note(f"left out for want of a date: row {listing(shown)}.")
+        shown = (f"{grid.lines[at]} ({as_text(rows[at][0])[:24]})" for at in sorted({*undated}))
+        grid.note(f"left out for want of a date: row {listing(shown, most=6)}.")
     return layout._replace(body=[at for at in body if at not in undated])
 
 

@@ -12,14 +12,21 @@ LEVELS = (*CLOSES, "nav", "navpershare", "level", "vami")
 """Each in order of preference. A file with no other column is one series, named by the file."""
 
 _QUALIFIER = "(monthly|quarterly|weekly|daily|mtd|net|log|ln|simple)*"
-_ANY_RETURN = re.compile(f"{_QUALIFIER}(returns?|ret|ror|rateofreturn|performance){_QUALIFIER}")
+_ANY_RETURN = re.compile(f"{_QUALIFIER}(returns?|ret|ror|rateofreturn|performance){_QUALIFIER}|mtd")
 _ANY_LEVEL = re.compile("index(value|level)|navperunit|(unit|share)price|pxlast|netassetvalue")
-_STATISTIC = re.compile("[yq]td(return|ror)?|aum|assets")
+_STATISTIC = re.compile(
+    r"(.* )?([yqi]td|cumulative|cum|drawdown|since inception|annuali[sz]ed|trailing|rolling)"
+    r"( (return|ror|m|month|months|pct))*|aum|assets"
+)
+_BASIS_POINTS = re.compile(r"(?i)[(\[]bps?[)\]]|\bin bps?\b|\bbasis points\b")
+_LOG_LEVELS = re.compile(r"\b(log|ln) (of )?(nav|price|level|index)\b")
+_TO_DATE = ("ytdreturn", "qtdreturn", "ytdror", "qtdror")
 _CURRENCY = ("ccy", "currency")
 _LOGS = re.compile(
     r"\b(log(arithmic)?|ln) ?(returns?|rets?|changes?)\b|\b(returns?|rets?) (in )?(logs?|ln)\b"
-    r"|\bcontinuously compounded\b"
+    r"|\bcontinuously compounded\b|\b(log|ln) r\b"
 )
+_IN_BRACKETS, _DENIED = re.compile(r"(?i)[(\[](logs?|ln)[)\]]"), re.compile(r"\bno[tn] (log|ln)")
 
 
 def kind_of(header: str) -> str | None:
@@ -32,7 +39,7 @@ def kind_of(header: str) -> str | None:
 
 def preference(header: str) -> int | None:
     """The field's rank as the one to read a series from, lowest first. None if it is not one."""
-    order = (*RETURNS, *LEVELS, "value", "any returns", "any levels")
+    order = (*RETURNS, *LEVELS, "value", "any returns", "any levels", "net")
     name = key(header) if key(header) in order else f"any {kind_of(header)}"
     return order.index(name) if name in order else None
 
@@ -43,7 +50,7 @@ def of_one_series(headers: list[str]) -> bool:
     if keys <= {*RETURNS, *LEVELS} or (keys & set(CLOSES) and keys & {"open", "high", "volume"}):
         return True
     figures = [header for header in headers if key(header) not in _CURRENCY]
-    kinds = [kind_of(header) for header in figures if not _STATISTIC.fullmatch(key(header))]
+    kinds = [kind_of(header) for header in figures if not is_statistic(header)]
     return len(figures) > 1 and all(kinds) and 0 < len(kinds) == len(set(kinds))
 
 
@@ -53,4 +60,18 @@ def words(heading: str) -> list[str]:
 
 
 def says_log_returns(heading: str) -> bool:
-    return bool(_LOGS.search(" ".join(words(heading))))
+    text = " ".join(words(heading))
+    return bool(_LOGS.search(text) or _IN_BRACKETS.search(heading)) and not _DENIED.search(text)
+
+
+def says_log_levels(heading: str) -> bool:
+    return bool(_LOG_LEVELS.search(" ".join(words(heading)))) and not says_log_returns(heading)
+
+
+def says_basis_points(heading: str) -> bool:
+    return bool(_BASIS_POINTS.search(heading))
+
+
+def is_statistic(heading: str) -> bool:
+    """Whether it is a figure about a series, such as its return to date, and no series."""
+    return bool(_STATISTIC.fullmatch(" ".join(words(heading))) or key(heading) in _TO_DATE)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from stressopt.base.accounts import without_accounts
 from stressopt.base.labels import listing
 from stressopt.io.tables import dates, numbers
 from stressopt.io.tables.grid import Cell, Grid, as_text
@@ -16,6 +17,7 @@ _DATE_KEYS = (
 )
 DATE_HEADERS = frozenset(_DATE_KEYS.split())
 SEARCHED_ROWS = 200
+_MOST_LABELS = 4  # between a series' name and its first date
 _UNIT = re.compile(r"(?i)units?:?|[(\[].*[)\]]|(in )?(%|percent.*|pct)|bps?|[$€£]|y+-m+-d+")
 
 
@@ -86,9 +88,17 @@ def _filled(row: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in row if cell != ""]
 
 
+def has_dates_across(row: Sequence[Cell]) -> bool:
+    """Whether filled cells are a name and then dates, but for a few such as Strategy or YTD."""
+    if len(row) < 4 or is_value(row[0]) or not any(map(dates.split, row[1 : _MOST_LABELS + 2])):
+        return False
+    others = [cell for cell in row[1:] if not dates.split(cell)]
+    return len(others) <= 0.25 * (len(row) - 2) and not any(map(numbers.looks_numeric, others))
+
+
 def _is_heading(row: Sequence[Cell]) -> bool:
-    if len(row) > 3 and not is_value(row[0]) and all(dates.split(cell) for cell in row[1:]):
-        return True  # a table with its dates across the top
+    if has_dates_across(row):
+        return True
     if row and key(row[0]) in DATE_HEADERS:
         return not any(dates.split(cell) for cell in row)  # columns may be named by numbers
     return bool(row) and not any(map(is_value, row))
@@ -136,11 +146,19 @@ def _body(grid: Grid, header: int, first: int) -> list[int]:
     if summed := set(totals(grid, body)):
         ignored, body = [*ignored, *summed], [at for at in body if at not in summed]
     if ignored:
-        shown = (
-            f"{grid.lines[at]} ({as_text(_filled(rows[at])[0])[:24]})" for at in sorted(ignored)
-        )
+        shown = (_quoted(grid, at) for at in sorted(ignored))
         grid.note(f"left out as totals, titles or footers: row {listing(shown, most=6)}.")
     return body
+
+
+def _quoted(grid: Grid, row: int) -> str:
+    """The row's number, and how it starts, unless it speaks of an account and its holder."""
+    text = as_text(_filled(grid.rows[row])[0])
+    return (
+        f"{grid.lines[row]} ({text[:24]})"
+        if without_accounts(text) == text
+        else str(grid.lines[row])
+    )
 
 
 def _are_years(rows: Sequence[Sequence[Cell]], block: Sequence[int]) -> bool:

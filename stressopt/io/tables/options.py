@@ -1,8 +1,8 @@
 """What a user can say about a file, and the error that asks them to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TypedDict
+from dataclasses import dataclass, field, replace
+from typing import Any, TypedDict
 
 from stressopt.base import checks
 from stressopt.errors import InputError
@@ -51,6 +51,10 @@ class ReadOptions:
     def of_column(self, option: str, column: str) -> str | None:
         given = {name.casefold(): v for name, v in _by_column(getattr(self, option)).items()}
         return given.get(column.casefold(), given.get(EVERY_COLUMN))
+
+    def with_columns(self, option: str, more: Mapping[str, str]) -> "ReadOptions":
+        changed: dict[str, Any] = {option: {**_by_column(getattr(self, option)), **more}}
+        return replace(self, **changed)
 
     def names_column(self, option: str, column: str) -> bool:
         """Whether the option is given for this very column, and not only for its file."""

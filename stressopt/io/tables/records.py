@@ -1,6 +1,6 @@
 """Tables with known columns, such as positions or Greeks, under their standard names."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from stressopt.base.arrays import Array
 from stressopt.base.faults import Faults
 from stressopt.base.labels import listing
 from stressopt.errors import InputError
+from stressopt.io.tables import numbers
 from stressopt.io.tables.layout import key
 from stressopt.io.tables.options import AmbiguousError, ask
 from stressopt.io.tables.table import Synonyms, Table
@@ -59,12 +60,28 @@ def records(table: Table, schema: Schema) -> tuple[pd.DataFrame, Faults]:
             columns[name] = table.text(column, required=name in schema.names)
         if name and key(heading) != key(name):
             table.grid.note(f"column {heading} is read as {name}.")
+    _doubt_rivals(table, schema, found)
     if table.grid.hides_errors and (table.cells[:, list(found)] == "").any():
         table.grid.cautions.append(
             f"{table.grid.name} has blank cells, which in this format may be errors such as "
             "#VALUE!. Save it as .xlsx to have them checked."
         )
     return pd.DataFrame(columns).set_axis(table.lines), table.faults.renamed(found)
+
+
+def _doubt_rivals(table: Table, schema: Schema, found: Mapping[int, str]) -> None:
+    """Beside a column of the standard name, its synonym is not read: as a mark beside a price."""
+    for column, name in found.items():
+        others = schema.synonyms[name].split() if name in (*schema.numbers, *schema.rates) else []
+        rivals = [
+            heading
+            for at, heading in enumerate(table.header)
+            if at not in found
+            and key(heading) in others
+            and all(numbers.looks_numeric(c) or numbers.is_missing(c) for c in table.cells[:9, at])
+            and (table.cells[:, at] != table.cells[:, column]).any()
+        ]
+        table.grid.doubt_unused(rivals, f"Column {table.header[column]} is read as {name}.")
 
 
 def _unknown(table: Table, column: int) -> np.ndarray:

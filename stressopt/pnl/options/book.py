@@ -171,9 +171,6 @@ class OptionBook(PnLModel):
         desk = self._positions.desk
         return {name: self._part(desk == name) for name in dict.fromkeys(desk)}
 
-    def cautions(self, x: Array) -> Sequence[str]:
-        return self._cautions
-
     def _underlyings(self, x: Array) -> Sequence[str]:
         return self._positions.underlying.tolist()
 
@@ -194,7 +191,6 @@ class OptionBook(PnLModel):
         self._describe_as(
             self._described(vols, by_vol, int((expired & (held.terms.years > 0)).sum()))
         )
-        self._cautions = [*_no_vega(held, by_vol), *_foresight(held, vols), *held.cautions]
 
         loadings = [
             Loading(Driver.SPOT, np.where(settled, "", held.underlying)),
@@ -238,14 +234,15 @@ class OptionBook(PnLModel):
         borrowed = borrowed_volatility(
             held.underlying, np.where(indices == held.vol_factor, indices, "")
         )
-        rates = {name: rate for name, rate in zip(fx.factor, fx.rate, strict=True) if name}
+        doubts = [*_no_vega(held, by_vol), *_foresight(held, vols)]
         return replace(
             added,
             shocks=_shocks(held, indices, fx, added.shocks),
             horizon=self.horizon,
             as_of=self.as_of,
-            levels=rates | pd.Series(held.terms.spot).groupby(held.underlying).median().to_dict(),
+            levels={**fx.levels, **pd.Series(held.terms.spot).groupby(held.underlying).median()},
             notes=(*notes, *added.notes, *borrowed, *fx.notes, *held.notes),
+            doubts=(*fx.cautions, *doubts, *added.doubts, *held.cautions),
             currency=fx.base,
             volatilities=frozenset(held.vol_factor),
         )

@@ -1,10 +1,12 @@
 """Positions in several currencies, valued in one."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from stressopt.base.arrays import Array
+from stressopt.base.currencies import SUBUNITS, code_of, upside_down
 from stressopt.base.labels import Labelled, listing
 from stressopt.errors import InputError
 from stressopt.pnl.options.positions import Positions, levels_of
@@ -16,39 +18,53 @@ _REMEDY = (
 
 
 class Exchange(NamedTuple):
-    """By position: the factor of its currency, or "" in the `base`; and that one's price today."""
+    """By position: the factor of its currency, or "" in the `base`; and that one's price today.
+
+    `levels` has the price of each of those factors.
+    """
 
     base: str | None
     factor: np.ndarray
     rate: Array
+    levels: Mapping[str, float]
     notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
 
 def exchange(held: Positions, spot: Labelled | None, base: str | None) -> Exchange:
     """Where the base is not given, it is the one currency that has no exchange rate."""
-    found, known = sorted(set(held.currency) - {""}), {} if spot is None else spot
+    base, known = base and code_of(str(base)), {} if spot is None else spot
+    codes = set(held.currency) - {""}
+    if codes <= {base} or (base is None and len(codes) == 1):
+        only = base or next(iter(codes), None)
+        return Exchange(
+            only, np.full(len(held.units), "", dtype=object), np.ones(len(held.units)), {}
+        )
+    currency = np.array([SUBUNITS.get(code, code) for code in held.currency], dtype=object)
+    found = sorted(set(currency) - {""})
     if base is None:
         unpriced = found if len(found) < 2 else [code for code in found if code not in known]
-        if found and len(unpriced) != 1:
+        if len(unpriced) != 1:
             raise InputError(
                 f"The positions mix the currencies {listing(found)}, which cannot be added as they "
                 f"are. Name the base currency (--base-currency). {_REMEDY}"
             )
-        base = unpriced[0] if found else None
-    base = base and str(base).strip().upper()
+        base = unpriced[0]
     foreign = [code for code in found if code != base]
     rates = dict(zip(foreign, levels_of(foreign, known, _REMEDY) if foreign else (), strict=True))
-    if not foreign:
-        return Exchange(base, np.full(len(held.units), "", dtype=object), np.ones(len(held.units)))
     if (unnamed := held.currency == "").any():
         raise InputError(
             f"The book holds {listing(found)}, so every position needs a currency. "
             f"These have none: {listing(np.array(held.labels)[unnamed], most=5)}."
         )
-    prices = listing(f"1 {code} is {rate:.5g}" for code, rate in rates.items())
+    factor = np.where(currency == base, "", currency)
+    rate = np.array([rates.get(code, 1.0) for code in factor]) / np.where(
+        currency == held.currency, 1, 100
+    )
+    by_code = dict(sorted(zip(held.currency, rate.tolist(), strict=True)))
+    prices = listing(f"1 {code} is {each:.5g}" for code, each in by_code.items() if code != base)
     note = (
         f"The P&L is in {base}, in which {prices}. A foreign position's value is exposed to its "
         "currency; a future's gain or loss alone is."
     )
-    factor = np.where(held.currency == base, "", held.currency)
-    return Exchange(base, factor, np.array([rates.get(code, 1.0) for code in factor]), (note,))
+    return Exchange(base, factor, rate, rates, (note,), tuple(upside_down(rates, base)))

@@ -17,13 +17,13 @@ _UNUSUAL_VOL, _UNUSUAL_RATE, _FAR_STRIKE = 2.5, 0.2, 5.0
 _LEAST_VOL, _LEAST_VOL_OF_A_FUTURE = 0.025, 0.001  # futures on short rates hardly move in price
 # A mark in coins is a fraction of one, where the spot is thousands: so it implies little.
 _MARK_IN_COINS, _VOL_IN_COINS = 5e-5, 0.25
-_VOLATILITY_INDEX = re.compile(
+VOLATILITY_INDEX = re.compile(
     r"[$^.]?(VIX(W|9D|3M)?|VXN|VXD|RVX|VVIX|OVX|GVZ|V2X|V2TX|VSTOXX|VDAX(-NEW)?|VHSI|SPIKES?)",
     re.IGNORECASE,
 )
 _INDEX_OR_ITS_FUND = re.compile(
     r"[$^./]?(SPXW?|GSPC|SPY|XSP|IVV|VOO|M?ES|OEX|XEO|NDX|QQQ|M?NQ|RUT|IWM|RTY|DJ[IX]|DIA|YM|SX5E"
-    r"|(EURO)?STOXX\w*|DAX|FTSE|CAC|SMI|HSI|NIKKEI|N225)",
+    r"|(EURO)?STOXX\w*|DAX|FTSE|CAC|SMI|HSI|NIKKEI|N225|NKY|UKX)",
     re.IGNORECASE,
 )
 
@@ -66,7 +66,7 @@ def doubts(
             f"There is no multiplier column, and {listing(table.unused_figures)} is not used. If "
             "that is the contract size, rename it."
         )
-    if indices := sorted(filter(_VOLATILITY_INDEX.fullmatch, set(underlying[option]))):
+    if indices := sorted(filter(VOLATILITY_INDEX.fullmatch, set(underlying[option]))):
         found.append(
             f"Options on {listing(indices)} are options on a future, which moves far less than "
             "the index. Here they move with it one for one, which overstates their gains and "
@@ -82,7 +82,7 @@ def borrowed_volatility(underlying: np.ndarray, vol_factor: np.ndarray) -> list[
     borrowers = {
         (name, factor)
         for name, factor in pairs
-        if (users[factor] > 1 or _VOLATILITY_INDEX.fullmatch(factor))
+        if (users[factor] > 1 or VOLATILITY_INDEX.fullmatch(factor))
         and not (_INDEX_OR_ITS_FUND.fullmatch(name) or name == factor)
     }
     if not borrowers:

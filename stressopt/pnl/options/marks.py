@@ -36,7 +36,7 @@ def read(table: Columns, live: Mask) -> tuple[Array, Array]:
 def require(table: Columns, unmarked: Mask) -> None:
     placeholder = f"must be above zero: under {PLACEHOLDER_VOL:g} it is a placeholder. Give a price"
     table.fault(unmarked & (table.number("vol") < PLACEHOLDER_VOL), "vol", placeholder)
-    table.fault(unmarked, "vol", "is needed, or else a price")
+    table.fault(unmarked, "vol", "is needed, or else a price, or a chain that quotes it")
 
 
 def complete(table: Columns, terms: Terms, early: Mask, price: Array) -> Marks:

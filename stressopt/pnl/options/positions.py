@@ -10,6 +10,7 @@ import pandas as pd
 
 from stressopt.base.arrays import Array, Indices, Mask
 from stressopt.base.columns import Columns
+from stressopt.base.currencies import code_of
 from stressopt.base.labels import Labelled, listing, locate, wrong_type
 from stressopt.errors import InputError
 from stressopt.pnl.model import WHOLE_BOOK
@@ -149,7 +150,7 @@ def parse_positions(frame: pd.DataFrame, valuation: Valuation) -> Positions:
         underlying=underlying,
         vol_factor=vol_factor,
         rate_factor=rate_factor,
-        currency=np.array([code.upper() for code in table.text("currency")], dtype=object),
+        currency=np.array(list(map(code_of, table.text("currency"))), dtype=object),
         expiry=expiry,
         units=units,
         terms=terms,

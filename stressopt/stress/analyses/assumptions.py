@@ -1,6 +1,7 @@
 """What a result would have been under other assumptions."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -13,11 +14,13 @@ from stressopt.factors.distribution import Distribution
 from stressopt.pnl.model import PnLModel, hints_of
 from stressopt.solvers.local.projected_gradient import ProjectedGradient
 from stressopt.solvers.problem import Problem
+from stressopt.stress.analyses.var.value_at_risk import ValueAtRisk, var_of
 from stressopt.stress.core.questions import ask_worst, solve_worst
 from stressopt.stress.core.result import Question, StressResult
 from stressopt.stress.core.setting import Setting
 
 _CHEAP = 1_500  # prices a scenario; a dearer book only follows its own optima downhill
+_DRAWS = 20_000  # which place a VaR well within the tenth that matters
 _STEPS, _PRICES_AFFORDED = 8, 500_000
 
 
@@ -31,15 +34,17 @@ class Assumption(NamedTuple):
 
 
 def losses_under(
-    result: StressResult, assumptions: Iterable[Assumption], seed: int
+    result: StressResult | ValueAtRisk, assumptions: Iterable[Assumption], seed: int
 ) -> pd.DataFrame:
-    """By assumption: its `flag`, and the worst `loss` found that is as plausible as the result."""
+    """By assumption: its `flag`, and its VaR or its worst `loss` that is as plausible."""
     rows = {}
     for each in () if result.context.setting.budget else assumptions:
-        try:
-            rows[each.label] = (each.flag, _loss(result, each, seed))
-        except StressOptError:  # such as views that the other region cannot meet
-            continue
+        with suppress(StressOptError):  # such as views that the other region cannot meet
+            if isinstance(result, StressResult):
+                rows[each.label] = (each.flag, _loss(result, each, seed))
+            elif hints_of(each.model).cost <= _CHEAP:
+                setting = Setting(each.model, each.market)
+                rows[each.label] = (each.flag, var_of(setting, result.alpha, _DRAWS, seed).total)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["flag", "loss"])
     return table.rename_axis("assumption")
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from stressopt.base import checks, labels
 from stressopt.base.columns import Columns
-from stressopt.base.dated import by_date
+from stressopt.base.currencies import upside_down
+from stressopt.base.dated import between, by_date
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
 from stressopt.factors.elliptical import Gaussian
@@ -103,9 +104,11 @@ def holdings_from_levels(
     model = Holdings(
         pd.Series(values).groupby(tickers, sort=False).sum(), matrix, residuals, horizon=horizon
     )
+    prices: dict[str, float] = {}
     if foreign := sorted(set(currencies) - {"", base}):
-        known = by_date(levels[foreign], "the levels").ffill() if len(levels) else levels
-        rates = [f"1 {name} is {known[name].iloc[-1]:.4g}" for name in foreign if len(known)]
+        known = between(by_date(levels[foreign], "the levels"), None, as_of).ffill()
+        prices = known.iloc[-1].to_dict() if len(known) else {}
+        rates = [f"1 {name} is {price:.4g}" for name, price in prices.items()]
         notes.append(
             f"Values are taken to be in {base or 'the base currency'}, and the levels of "
             f"{labels.listing(foreign)} to be the price of one unit in it"
@@ -122,7 +125,8 @@ def holdings_from_levels(
         (*model.notes, *notes),
         None if as_of is None else checks.last_day(as_of, "as_of"),
     )
-    return described_as(model, replace(describe(model), currency=base))
+    doubts = tuple(upside_down(prices, base))
+    return described_as(model, replace(describe(model), currency=base, doubts=doubts))
 
 
 def _base(currencies: set[str], given: str | None, levels: pd.DataFrame) -> str | None:

@@ -1,5 +1,6 @@
 """The portfolio that Interactive Brokers' Trader Workstation exports."""
 
+import re
 from collections.abc import Sequence
 from itertools import takewhile
 
@@ -15,6 +16,8 @@ _COLUMNS = {
     "value": "marketvalue mktval",
     "asset": "securitytype sectype",
 }
+_AT_THE_CLOSE = re.compile(r"^[Cc](?=[\d.])")
+_VENUE = re.compile(r" +(NASDAQ(\.\w+)?|NYSE|ARCA|AMEX|BATS|ISLAND|PINK|SMART)$")
 
 
 def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
@@ -28,7 +31,14 @@ def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
     }
     rows: list[Row] = []
     for section in own:
-        rows += takewhile(lambda row: row.line not in cash, section.rows(_COLUMNS))
+        rows += map(_plain, takewhile(lambda row: row.line not in cash, section.rows(_COLUMNS)))
     if cash:
         grid.note("the cash balances are left out.")
     return Statement("Interactive Brokers (TWS)", rows, notional_futures=True)
+
+
+def _plain(row: Row) -> Row:
+    """Without the mark of a closing price, or a stock's exchange."""
+    price = row.cells.get("price", "")
+    price = _AT_THE_CLOSE.sub("", price) if isinstance(price, str) else price
+    return row.having(symbol=_VENUE.sub("", row.text("symbol")), price=price)

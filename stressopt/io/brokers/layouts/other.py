@@ -48,7 +48,7 @@ def read(table: Table, schema: Schema) -> Statement | None:
     others = {
         name or f"column {at + 1}": at
         for at, name in enumerate(table.header)
-        if at not in columns.values() and name not in columns
+        if at not in columns.values() and key(name) not in map(key, columns)
     }
     # A rate keeps its heading, which may say that it is in percent.
     named = {table.header[at] if name in schema.rates else name: at for name, at in columns.items()}
@@ -70,6 +70,7 @@ def _size(row: Row) -> str:
 def _synonyms(schema: Schema) -> dict[str, str]:
     own = {name: f"{key(name)} {others}" for name, others in schema.synonyms.items()}
     own["desk"] = "desk book strategy"  # a portfolio may be named for its holder
+    own["price"] = f"mark markprice {own['price']}"  # a price beside a mark is the cost
     taken = set(" ".join(own.values()).split())
     for name, more in _MORE.items():
         own[name] = " ".join([own.get(name, ""), *(k for k in more.split() if k not in taken)])

@@ -18,6 +18,7 @@ from stressopt.pnl.options.volatility.rule import VolMoves, VolRule
 from stressopt.pnl.options.volatility.slices import Slices
 
 _FEWEST_STRIKES = 3
+_FARTHEST_FROM_SPOT = 3
 _PARITY_STRIKES = 7  # those nearest the money, where both options are liquid
 _CALLS_AGAINST_PUTS = 0.05  # in log volatility; more shows a vendor that ignores the forward
 _OUTLIER, _NEIGHBOURS_WITHIN = 0.15, 0.1  # in log volatility, and in moneyness
@@ -95,6 +96,13 @@ def _chain(rows: pd.DataFrame, spot: float, rate: float) -> Chain:
         spot = forwards.iloc[0] * np.exp(-rate * forwards.index[0])
     if np.isnan(spot):
         return Chain(contracts, None)
+    lowest, highest = rows["strike"].min(), rows["strike"].max()
+    if not lowest / _FARTHEST_FROM_SPOT < spot < highest * _FARTHEST_FROM_SPOT:
+        name = rows["underlying"].iloc[0]
+        raise InputError(
+            f"The quotes on {name} have strikes from {lowest:g} to {highest:g}, but its spot is "
+            f"{spot:g}. Check that they are on that underlying, and not on a fund that tracks it."
+        )
     years, strike, sign = (contracts.index.get_level_values(at).to_numpy() for at in range(3))
     forward = forwards.reindex(years).to_numpy()
     forward = np.where(np.isnan(forward), spot * np.exp(rate * years), forward)

@@ -33,6 +33,7 @@ _MEASURES = {
 }
 """What each factor stands for: a sum of volatilities, each as (weight, moneyness, years)."""
 
+_STRIKES_BEYOND, _TENORS_BEYOND = 0.02, 1.5  # how far off the grid an option may lie unremarked
 _CHANGE_DAYS, _FEWEST_DATES, _STALE = 10, 40, pd.Timedelta(days=7)
 _WEIGHT_WIDTH = 1.3  # in deviations to expiry: nodes count about as much as they have vega
 _NEIGHBOURHOOD = (0.1, 0.7)  # in moneyness and in log tenor, from which a hole takes its move
@@ -142,8 +143,11 @@ class VolSurface(VolRule):
                 "A history of surfaces has a row for each date, and columns such as iv_90_3m"
                 f"{f'; not {odd}' if odd else ''}. Use read_vol_surface."
             )
-        if (table > HIGHEST_VOL).any(axis=None):
-            raise InputError("The surfaces must hold decimals, in which 25% is 0.25.")
+        if (high := (table > HIGHEST_VOL).any(axis=1)).any():
+            raise InputError(
+                "The surfaces must hold decimals, in which 25% is 0.25, but that of "
+                f"{high.idxmax():%Y-%m-%d} does not."
+            )
         places = [
             (float(n[2]) * _YEARS[n[3].lower()], np.log(float(n[1]) / 100)) for n in nodes if n
         ]
@@ -192,11 +196,24 @@ class VolSurface(VolRule):
             dict.fromkeys(self.factors, "absolute"),
             as_of=self.as_of,
             notes=(note,),
+            doubts=tuple(self._off_grid(held, rows, moneyness)),
             units=units,
             smiles={self.underlying: partial(_smiles, today, shapes)},
         )
         roll_down = rows * today.roll_down(moneyness, terms.years, years_then)
         return VolMoves(rows, loadings, today.skew(moneyness, years_then), roll_down, description)
+
+    def _off_grid(self, held: Positions, rows: Mask, moneyness: Array) -> list[str]:
+        low, high, longest = self._moneyness.min(), self._moneyness.max(), self._years.max()
+        beyond = np.maximum(low - moneyness, moneyness - high) > _STRIKES_BEYOND
+        if not (beyond := rows & (beyond | (held.terms.years > _TENORS_BEYOND * longest))).any():
+            return []
+        return [
+            f"The surface of {self.underlying} reaches from {np.exp(low):.0%} to "
+            f"{np.exp(high):.0%} of spot, and to {12 * longest:.2g} months. Beyond that it is "
+            "taken to be flat, which can misstate the risk of "
+            f"{labels.listing(np.array(held.labels)[beyond], most=3)}."
+        ]
 
     def _slices(self, values: Array, which: Mask | slice = slice(None)) -> Slices:
         years, moneyness, values = self._years[which], self._moneyness[which], values[which]
