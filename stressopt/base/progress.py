@@ -51,6 +51,7 @@ class _Display:
 
 
 _display: ContextVar[_Display | None] = ContextVar("progress", default=None)
+_expected: ContextVar[list[tuple[int, int]] | None] = ContextVar("expected", default=None)
 
 
 @contextmanager
@@ -97,6 +98,16 @@ def report(text: str) -> None:
         display.show(text)
 
 
+@contextmanager
+def expecting(searches: int = 1, more_calls: int = 0) -> Iterator[None]:
+    """Within this block, the first `foreseen` speaks for the whole of the run, and no other."""
+    token = _expected.set([(searches, more_calls)])
+    try:
+        yield
+    finally:
+        _expected.reset(token)
+
+
 def foreseen(price: Batched, rows: Array, calls: int) -> Array:
     """`price` of the first `TIMED_ROWS` of a run, with a notice if its `calls` will take long."""
     parts, seconds = [], []
@@ -105,6 +116,9 @@ def foreseen(price: Batched, rows: Array, calls: int) -> Array:
         parts.append(price(some))
         seconds.append(time.perf_counter() - started)
     each = min((seconds[2] - seconds[1]) / (len(rows) - 8), seconds[1] / 2)
+    if (expected := _expected.get()) is not None:
+        searches, more_calls = expected.pop() if expected else (0, 0)
+        calls = searches * calls + more_calls
     if (total := calls * each) > _LONG_SECONDS:
         span = f"{total / 60:.0f} minutes" if total < 7200 else f"{total / 3600:,.0f} hours"
         notice = (

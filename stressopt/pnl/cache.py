@@ -58,14 +58,13 @@ class Cache:
             db.executemany("INSERT OR IGNORE INTO results VALUES (?, ?, ?)", rows)
 
     def witnesses(self, kind: str) -> list[tuple[Array, Array]]:
-        """The first and the last scenario stored, each with its result. Zeros prove least."""
-        query = (
-            "SELECT scenario, result FROM results WHERE kind = ? "
-            "ORDER BY result = zeroblob(length(result)), rowid {} LIMIT 1"
-        )
+        """The scenarios with the lowest and the highest result, each with that result."""
         with self._open() as db:
-            ends = [db.execute(query.format(way), [kind]).fetchone() for way in ("ASC", "DESC")]
-        return [(_unpacked(x), _unpacked(result)) for x, result in dict(filter(None, ends)).items()]
+            rows = db.execute("SELECT scenario, result FROM results WHERE kind = ?", [kind])
+            stored = rows.fetchall()
+        firsts = _unpacked(b"".join(result[:8] for _, result in stored))
+        ends = dict(stored[at] for at in (firsts.argmin(), firsts.argmax())) if stored else {}
+        return [(_unpacked(x), _unpacked(result)) for x, result in ends.items()]
 
     def refusal(self, why: str) -> InputError:
         return InputError(f"The cache {self.path} cannot be used: {why}. Name another file.")

@@ -77,8 +77,9 @@ class Embedded(PnLModel):
         return None if likeness is None else Embedded(likeness, self.shocks, self.weight)
 
     def additive_terms(self) -> Sequence[PnLModel] | None:
-        terms, wrapped = self.model.additive_terms(), []
-        for term in terms or ():
+        with guard.hook("additive_terms", "a list of models, or None"):
+            terms, wrapped = list(self.model.additive_terms() or ()), []
+        for term in terms:
             own = declared_shocks(term)
             locate(own, self._own_factors, "the factors of the model that this term belongs to")
             converted = [self.shocks.get(name, kind) != kind for name, kind in own.items()]
@@ -87,19 +88,19 @@ class Embedded(PnLModel):
                 moving = [name for name in piece.factors if name in self.shocks]
                 shocks = {name: self.shocks[name] for name in moving or self.factors[:1]}
                 wrapped.append(Embedded(piece, shocks, self.weight))
-        return None if terms is None else wrapped
+        return wrapped or None
 
     def curvature_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
         lower, upper = self._narrow(lower), self._narrow(upper)
-        if len(self._from_log):
-            found = self._curvature_in_logs(lower, upper)
-        else:
-            found = self.model.curvature_bounds(lower, upper)
-        if found is None:
-            return None
-        least, greatest = (
-            self._widen(self.weight * np.broadcast_to(e, lower.shape)) for e in found
-        )
+        bounds = self._curvature_in_logs if len(self._from_log) else self.model.curvature_bounds
+        with guard.hook("curvature_bounds", "two arrays in the shape of lower, or None"):
+            if (found := bounds(lower, upper)) is None:
+                return None
+            if isinstance(found, np.ndarray) and found.ndim <= lower.ndim:
+                raise ValueError("it returned one array")
+            least, greatest = (
+                self._widen(self.weight * np.broadcast_to(e, lower.shape)) for e in found
+            )
         if np.isnan(least).any() or np.isnan(greatest).any():
             raise ModelError("The model's curvature_bounds returned NaN.")
         return (least, greatest) if self.weight > 0 else (greatest, least)

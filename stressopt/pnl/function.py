@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from stressopt.base import checks, labels, progress
+from stressopt.base import retries as retried
 from stressopt.base.arrays import Array, blocks
 from stressopt.base.shocks import shocks_for
 from stressopt.errors import InputError, ModelError
@@ -39,8 +40,8 @@ class Function(PnLModel):
         search one or two calls of `f` for each factor at every step.
     cache
         A file that keeps each result as it arrives. A run that failed or was interrupted then
-        resumes where it stopped. Two stored scenarios are priced anew when the file is opened,
-        to see that `f` is the same.
+        resumes where it stopped. Its worst and best scenarios are priced anew when the file is
+        opened, to see that `f` is the same.
     retries
         How many more times to try a call that raises or returns NaN.
 
@@ -81,6 +82,11 @@ class Function(PnLModel):
             self.as_of = wrapped.as_of
         retries = checks.whole(retries, "retries", least=0)
         file = None if cache is None else Cache(cache, self.factors)
+        if file and file.witnesses("pnl"):
+            self.notes = (
+                f"Prices are reused from {file.path.name}, of which only two were checked. If the "
+                "book or the pricer has changed since, delete that file.",
+            )
         how = (self.factors, vectorized, retries, file)
         self._pnl = _Pricer(f, "pnl", (), *how)
         self._gradient = gradient and _Pricer(gradient, "gradient", (len(self.factors),), *how)
@@ -149,6 +155,7 @@ class _Pricer:
         for _ in range(self.retries):
             if (sound := _is_finite(self._checked(result, x))).all():
                 break
+            retried.add(int((~sound).sum()))
             result = result.astype(float)
             result[~sound] = self._checked(self._priced(x[~sound]), x[~sound])
         return result
@@ -172,6 +179,7 @@ class _Pricer:
         for _ in range(self.retries):
             with suppress(Exception):
                 return self.function(x.copy())
+            retried.add(len(x) if self.vectorized else 1)
         return self.function(x)
 
 

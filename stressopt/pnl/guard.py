@@ -9,7 +9,7 @@ import numpy as np
 
 from stressopt.base.arrays import Array, Batched
 from stressopt.base.labels import listing
-from stressopt.errors import ModelError
+from stressopt.errors import ModelError, StressOptError
 
 Outcome = TypeVar("Outcome")
 _lenient = ContextVar("lenient", default=False)
@@ -113,6 +113,18 @@ def _checked(
         culprit = x[np.argwhere(~np.isfinite(array))[0, 0]]
         raise fault_at(factors, culprit, f"returned {what} that is NaN or infinite")
     return array
+
+
+@contextmanager
+def hook(name: str, returns: str) -> Iterator[None]:
+    """Around the use of one of a model's optional methods."""
+    try:
+        yield
+    except (StressOptError, MemoryError):
+        raise
+    except Exception as error:
+        fault = f"{type(error).__name__} ({error})"
+        raise ModelError(f"The model's {name} gave {fault}. It must return {returns}.") from error
 
 
 @contextmanager

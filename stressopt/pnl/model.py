@@ -21,6 +21,7 @@ from stressopt.pnl.description import Description, shared_shocks
 WHOLE_BOOK = "book"
 """The desk, or the position, of a model that has no finer parts."""
 
+Table = TypeVar("Table", pd.Series, pd.DataFrame)
 Model = TypeVar("Model", bound="PnLModel")
 
 
@@ -243,7 +244,9 @@ class PnLModel(ABC):
         )
         columns = locate(self.factors, tuple(frame.columns), "the scenario")
         values = np.asarray(self.pnl(frame.to_numpy()[:, columns]))
-        return pd.Series(values, index=frame.index, name="pnl") if many else float(values[0])
+        if not many:
+            return float(values[0])
+        return stamped(pd.Series(values, index=frame.index, name="pnl"), self)
 
     def __add__(self, other: "PnLModel") -> "PnLModel":
         from stressopt.pnl.portfolio import add
@@ -328,6 +331,13 @@ def describe(model: PnLModel) -> Description:
         levels=model.levels,
         notes=tuple(model.notes),
     )
+
+
+def stamped(table: Table, model: PnLModel) -> Table:
+    """The table with the model's date, which a surface that is fitted to it takes over."""
+    if (day := _date_of(model)) is not None:
+        table.attrs["as_of"] = f"{day:%Y-%m-%d}"
+    return table
 
 
 def described_as(model: Model, description: Description) -> Model:

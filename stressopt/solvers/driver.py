@@ -53,7 +53,7 @@ def _prepared(problem: Problem, method: Method) -> tuple[Problem, Solver, bool]:
     # A book's cliffs need the same care wherever its region rules out a proof.
     lacks_proof = method == "auto" and problem.proves and solver is not branch_and_bound.SOLVER
     is_scanned = is_opaque or (lacks_proof and problem.objective.cost <= _WORTH_A_SCAN)
-    return problem, solver, is_scanned and not problem.noise
+    return problem, solver, is_scanned
 
 
 def frontier(problem: Problem, radii: Array, method: Method = "auto") -> Solution:

@@ -120,8 +120,9 @@ class Problem:
         Of random steps; the most calls of the model; and points that are worth trying.
     gap, proves
         How near a bound was asked to come; and whether to look for one by branching at all.
-    noise
-        The standard deviation of a scenario's P&L from one call to the next.
+    noise, has_steps
+        The standard deviation of a scenario's P&L from one call to the next; and whether the P&L
+        is known to jump.
 
     Examples
     --------
@@ -147,6 +148,7 @@ class Problem:
     gap: float | None = None
     proves: bool = True
     noise: float = 0.0
+    has_steps: bool = False
 
     @property
     def dimension(self) -> int:

@@ -90,3 +90,16 @@ def test_a_long_sum_describes_each_part_once(monkeypatch):
     assert len(described) <= 200
     assert total.revalue(dict.fromkeys(total.factors, 1)) == 4950
     assert list(total.split_by_desk()) == [f"part {i + 1}" for i in range(100)]
+
+
+def test_surfaces_and_terms_keep_the_date_of_their_book():
+    table = pd.DataFrame([{"underlying": "S", "type": "stock", "quantity": 1}])
+    book = so.OptionBook(table, {"S": 100}, "2020-02-24")
+    moves = so.draw_scenarios(book, so.Gaussian(pd.DataFrame([[0.01]], ["S"], ["S"])), 50)
+    bare = pd.DataFrame(moves.to_numpy(), columns=["S"])
+    derived = [
+        so.RegressionSurface.fit(moves, book.pnl(moves.to_numpy())),
+        so.LoessSurface.fit(bare, book.revalue(bare)),
+        *book.additive_terms(),
+    ]
+    assert {each.as_of for each in derived} == {book.as_of}

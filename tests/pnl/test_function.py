@@ -164,3 +164,11 @@ def test_a_cache_that_does_not_fit_is_refused_and_left_alone(tmp_path):
     with pytest.raises(so.InputError, match="not a database"):
         function(true, MARKET, cache=path)
     assert path.read_text() == "underlying,quantity\n" * 9
+
+
+def test_a_cache_is_checked_at_its_worst_loss_and_says_that_it_is_reused(tmp_path):
+    model = partial(function, market=MARKET, cache=tmp_path / "prices.db")
+    assert "reused" not in so.value_in_stress(model(true), MARKET, budget=80).summary()
+    assert "reused" in so.value_in_stress(model(true), MARKET, budget=80).summary()
+    with pytest.raises(so.InputError, match="the pricer has changed"):
+        model(lambda x: true(x) - (true(x) < -0.95 * RIGHT))

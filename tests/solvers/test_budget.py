@@ -148,3 +148,33 @@ def test_a_likely_fault_stops_a_probability_under_a_budget_too():
     model = function(lambda x: np.where(x[:, 0] < -2, np.nan, x.sum(axis=1)), market)
     with pytest.raises(so.ModelError, match="not negligible"):
         so.loss_probability(model, market, 4, budget=200)
+
+
+@pytest.mark.parametrize(
+    ("ask", "budget"),
+    [
+        (so.value_in_stress, 200),
+        (partial(so.reverse_stress, loss=1e6), 200),
+        (so.loss_frontier, 400),
+        (so.value_at_risk, 400),
+        (partial(so.loss_probability, loss=1e6), 1000),
+    ],
+)
+def test_retries_count_against_a_budget(ask, budget):
+    rng, market, true = np.random.default_rng(0), normal(4, 0.3), smooth(4, 0)
+    price = Counted(lambda x: np.where(rng.random(len(x)) < 0.15, np.nan, true(x)))
+    ask(function(price, market, retries=8), market, budget=budget)
+    assert 0.7 * budget < price.calls <= budget
+
+
+def test_a_probability_under_a_budget_with_several_ways_to_lose():
+    rng, market = np.random.default_rng(3), normal(4, 0.3)
+    loadings, sizes, strikes = rng.normal(size=(4, 6)), rng.normal(size=6), rng.normal(size=6)
+
+    def pnl(x):
+        return np.logaddexp(0, x @ loadings - strikes) @ sizes + 0.3 * x[:, :3].prod(axis=1)
+
+    loss = np.quantile(-pnl(np.asarray(market.sample(1_000_000))), 0.999)
+    for seed in (2, 5, 7):
+        found = so.loss_probability(function(pnl, market), market, loss, budget=1500, seed=seed)
+        assert found.probability == pytest.approx(0.001, rel=0.25)

@@ -276,3 +276,16 @@ def test_check_model_tries_the_curvature_bounds():
     assert "additive terms" in so.check_model(Ripples("A"), standard_normal("A"))
     with pytest.raises(so.InputError, match="beyond its curvature_bounds in A"):
         so.check_model(TooSure("A"), standard_normal("A"))
+
+
+@pytest.mark.parametrize(
+    ("hook", "method"),
+    [
+        ("curvature_bounds", lambda self, lower, upper: np.ones(lower.shape)),
+        ("curvature_bounds", lambda self, lower, upper: 1 / 0),
+        ("additive_terms", lambda self: Ripples("A")),
+    ],
+)
+def test_a_faulty_hook_is_named(hook, method):
+    with pytest.raises(so.ModelError, match=f"{hook} gave"):
+        so.value_in_stress(type("Faulty", (Ripples,), {hook: method})("A"), standard_normal("A"))

@@ -179,3 +179,63 @@ def test_cliffs_are_scanned_where_the_region_allows_no_proof():
     assert searched.loss == pytest.approx(proved.loss, rel=0.02)
     assert says(searched, "steps")
     assert not says(proved, "steps")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_range_digital_is_found_beside_a_position_in_every_factor(seed):
+    market = normal(3, 0.3)
+    model = function(
+        lambda x: 1e5 * x.mean(axis=1) - 1e6 * (abs(x - 1.2) < 0.2).all(axis=1), market
+    )
+    assert so.value_in_stress(model, market, seed=seed).loss == pytest.approx(9e5, rel=1e-3)
+
+
+def test_digitals_priced_with_noise():
+    book = Digitals(8, 0, 1)
+    result = so.value_in_stress(function(noisy(book.pnl, 3e3, 0), book.market), book.market)
+    assert result.loss == pytest.approx(book.worst(result.radius), rel=0.01)
+    assert says(result, "steps") and says(result, "noisy")
+    market = normal(3)
+    model = function(noisy(lambda x: -1e6 * (abs(x + 1.25) < 0.25).all(axis=1), 1e3, 0), market)
+    assert so.reverse_stress(model, market, 5e5).distance == pytest.approx(3**0.5, rel=0.01)
+
+
+def test_digitals_with_two_factors_tied_and_at_the_very_edge():
+    book = Digitals(7, 0, 3)
+    loss, distance = sorted(each for each in book.outcomes() if each[1] < 4.2)[-1]
+    assert so.value_in_stress(book.model, book.market, radius=distance + 0.003).loss == loss
+    tied = so.value_in_stress(
+        book.model, book.market, views=[so.View({"F00": 1, "F01": 1}, equals=0)]
+    )
+    book.sizes[:2] = 0
+    assert tied.loss >= book.worst(tied.radius)
+
+
+@pytest.mark.parametrize("growth", [2, 3])
+def test_a_loss_that_steepens_to_the_edge_is_no_step(growth):
+    model = function(lambda x: -np.exp(growth * x[:, 0]), normal(3, 0.3))
+    assert so.value_in_stress(model, normal(3, 0.3)).cautions == []
+
+
+def test_small_digitals_in_a_large_book_are_noticed_under_a_budget():
+    book = Digitals(6, 0, 0)
+    model = function(lambda x: book.pnl(x) - 8e6 * x @ book.sides, book.market)
+    assert says(so.value_in_stress(model, book.market, budget=200), "steps")
+
+
+@pytest.mark.parametrize(
+    ("ask", "calls"),
+    [(so.loss_frontier, "200,000"), (lambda *case: so.loss_probability(*case, 3), "60,000")],
+)
+def test_the_notice_is_of_the_whole_run(monkeypatch, ask, calls):
+    clock = [0.0]
+
+    def slow(row):
+        clock[0] += 1
+        if clock[0] > 30:
+            raise KeyboardInterrupt
+        return row.sum()
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    with pytest.warns(UserWarning, match=f"about {calls} times"), pytest.raises(KeyboardInterrupt):
+        ask(function(slow, normal(4), vectorized=False), normal(4))

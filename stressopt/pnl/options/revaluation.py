@@ -79,9 +79,8 @@ class Revaluation(PnLModel):
                 for each in ledgers
             ]
             shocks = {names[at]: kinds[names[at]] for at in own}
-            terms.append(
-                Revaluation(Description(shocks), narrowed, 0.0 if terms else self.value_now)
-            )
+            known = Description(shocks, self.horizon, self._description.as_of)
+            terms.append(Revaluation(known, narrowed, 0.0 if terms else self.value_now))
         return terms
 
     def curvature_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -25,6 +25,7 @@ class Sample:
 
     def __init__(self, moves: pd.DataFrame, pnl: pd.Series) -> None:
         table = labels.numeric(moves, "The moves")
+        self.as_of = getattr(pnl, "attrs", {}).get("as_of") or moves.attrs.get("as_of")
         if isinstance(pnl, pd.Series) and not pnl.index.equals(table.index):
             if pnl.index.has_duplicates or len(pnl.index.symmetric_difference(table.index)):
                 raise InputError("The moves and the P&L must have the same row labels.")
@@ -104,6 +105,7 @@ class Surface(PnLModel):
         horizon: int | None,
     ) -> None:
         self.factors, self._sample = sample.factors, sample
+        self.as_of = sample.as_of and checks.day(sample.as_of, "as_of")
         self.shocks = shocks_for(self.factors, shocks)
         self.horizon = None if horizon is None else checks.whole(horizon, "horizon")
         self.error, self.r_squared = (

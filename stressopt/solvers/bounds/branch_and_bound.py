@@ -18,7 +18,7 @@ _MARGIN = 0.95  # of the gap, so that the bound stays within it whatever the rou
 
 # Work is counted in European prices, of which one core does about twenty million a second.
 _ASKED_WORK, _DEFAULT_WORK, _SIDE_WORK = 6e9, 6e8, 4e7
-_SEARCH_WORK = 2e6
+_SEARCH_WORK = 8e6
 _FEW_GROUPS = 25  # twenty underlyings, and what else their book holds
 _MOST_GROUPS = 300  # Newton's steps are cubic in their number
 _FIRST_TABLE = 1_500  # prices for each contract before the first bound

@@ -6,10 +6,12 @@ from stressopt.base import progress
 from stressopt.base.arrays import Array, unit_rows
 from stressopt.solvers.problem import Problem
 
+MARGIN = 5
+"""Standard deviations of the noise, beyond which a difference is real."""
 _JITTER = 1e-9  # defeats a cache, and a seed that is derived from the scenario
 _HARMLESS = 3e-5  # of the P&L's range; the search takes less in its stride
 # What a search asks of a model with a gradient, and of one without for each factor besides.
-_SEARCH_CALLS, _CALLS_A_FACTOR = 2_000, 1_300
+_SEARCH_CALLS, _CALLS_A_FACTOR = 4_000, 1_500
 
 
 def measure(problem: Problem) -> float:
@@ -21,6 +23,11 @@ def measure(problem: Problem) -> float:
     calls = _SEARCH_CALLS + _CALLS_A_FACTOR * problem.dimension * (not problem.objective.smooth)
     values = progress.foreseen(problem.pnl, points, calls)
     return between(values, problem.pnl(beside(points)), np.ptp(values))
+
+
+def blur(problem: Problem) -> float:
+    """What noise may add to the difference of two calls."""
+    return MARGIN * 2**0.5 * problem.noise
 
 
 def beside(points: Array, times: int = 1) -> Array:

@@ -12,10 +12,10 @@ import numpy as np
 from stressopt.base.arrays import Array
 from stressopt.base.quadratic import Quadratic
 from stressopt.solvers.problem import Additive, Objective, Problem, Term
-from stressopt.solvers.rough import scan
+from stressopt.solvers.rough import noise, scan
 
 _WORTH_PLACING = 1e-3  # of the largest part's range
-_HALVINGS = 6  # which place a jump to a four-hundredth of a standard deviation
+_HALVINGS = 9  # which place a jump to a three-thousandth of a standard deviation
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,8 @@ def _lines(problem: Problem, radius: float) -> list[_Line]:
     rises = rises.reshape(factor.shape)
     values = np.cumsum(np.pad(rises, ((0, 0), (1, 0))), axis=1)
     spikes = scan.spikes(rises)
-    factor, interval = np.nonzero(np.abs(spikes) > _WORTH_PLACING * np.ptp(values, axis=1).max())
+    least = _WORTH_PLACING * np.ptp(values, axis=1).max() + noise.blur(problem)
+    factor, interval = np.nonzero(np.abs(spikes) > least)
 
     # Halve each interval that stands out, and follow the half that stands out more.
     start, end = grid[interval], grid[interval + 1]

@@ -24,7 +24,16 @@ def spikes(rises: Array) -> Array:
     return rises - np.median(sliding_window_view(padded, _WINDOW, axis=1), axis=2)
 
 
-def has_steps(values: Array) -> bool:
-    """Whether any line of `along` has a step that is worth looking for."""
-    rounding = 1e-9 * np.abs(values).max()
-    return bool(np.abs(spikes(np.diff(values))).max() > _STEP * np.ptp(values) + rounding)
+def has_steps(values: Array, blur: float, scale: float = 0.0) -> bool:
+    """Whether any line of `along` has a step that is worth looking for, beside any wider `scale`.
+
+    Noise may make a rise stand out by `blur`.
+    """
+    rounding, scale = 1e-9 * np.abs(values).max(), max(scale, np.ptp(values))
+    return bool(np.abs(spikes(np.diff(values))).max() > _STEP * scale + rounding + blur)
+
+
+def is_straight(values: Array, blur: float) -> bool:
+    """Whether the lines are mostly flat or straight, and so tell nothing of what lies off them."""
+    bends = np.abs(np.diff(values[:, ::8], 2))
+    return bool((bends <= 1e-9 * np.abs(values).max() + blur).mean() > 0.5)

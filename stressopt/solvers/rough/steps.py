@@ -12,17 +12,19 @@ from stressopt.solvers.bounds import branch_and_bound
 from stressopt.solvers.local.basins import MOST_OPTIMA, spaced_best
 from stressopt.solvers.local.random_search import random_search
 from stressopt.solvers.problem import FEASIBLE, Finding, Problem
-from stressopt.solvers.rough import parts, scan
+from stressopt.solvers.rough import noise, parts, scan
 from stressopt.solvers.search.loss_surface import nearest_first
 
 _MOST_AXES, _MOST_PARTS = 60, 100
 # Scenarios drawn where the probability is. On a plateau nothing else can show the way.
-_DRAWS, _DRAWS_ON_PLATEAU, _WIDTHS = 1_000, 20_000, (1.0, 1.0, 1.4, 2.0)
+_DRAWS_ON_PLATEAU, _WIDTHS = 20_000, (1.0, 1.0, 1.4, 2.0)
+_DRAWS = {False: 4_000, True: 1_000}  # by whether the model has a gradient, as few with jumps do
+_LAST_STRETCH = 3 / scan.INTERVALS
 _SPACING = 0.3  # in radii
 _NEARLY_ADDITIVE = 0.5  # the share of the P&L's variance that its parts must explain
 # A proposal sits on the likeness's jumps, and the model's may lie a hair further out.
-_STRETCHES = np.array([1.0, 1.002, 1.005, 1.02, 1.1])
-_ROOM = 0.003  # standard deviations for each factor, left for that
+_STRETCHES = np.array([1.0, 1.0002, 1.002, 1.005, 1.02, 1.1])
+_ROOM = 0.0003  # standard deviations for each factor, left for that
 
 
 def solve(problem: Problem, search: Callable[[Problem], Finding]) -> Finding:
@@ -32,19 +34,25 @@ def solve(problem: Problem, search: Callable[[Problem], Finding]) -> Finding:
     axes = axes[:: 1 + len(axes) // _MOST_AXES]
     try:
         lines = scan.along(lambda z: problem.pnl(ball.project(z)), -axes, axes)
-        has_steps, is_flat = scan.has_steps(lines), (np.diff(lines) == 0).mean() > 0.5
-        draws, values = _sample(problem, _DRAWS_ON_PLATEAU if is_flat else _DRAWS)
-    except ModelError:  # the search may never need to go there
-        return search(problem)
+        blur = noise.blur(problem)
+        has_steps, is_flat = scan.has_steps(lines, blur), scan.is_straight(lines, blur)
+        draws, values = _sample(
+            problem, _DRAWS_ON_PLATEAU if is_flat else _DRAWS[problem.objective.smooth]
+        )
+    except ModelError as error:
+        if problem.loss is None and problem.is_round:
+            raise
+        finding = search(problem)  # which may never need to go there
+        return finding._replace(notes=(*finding.notes, f"Steps were not looked for. {error}"))
     starts = draws[spaced_best(draws, values, _SPACING * radius, MOST_OPTIMA)]
     if problem.loss is not None and problem.reaches(values).any():
         starts = nearest_first(draws[problem.reaches(values)], _SPACING)
     if has_steps:
         starts = np.vstack([_proposals(problem, radius, draws, values), starts])
     try:
-        finding = search(_from(problem, starts) if has_steps or is_flat else problem)
-    except UnreachableLossError:
-        if has_steps or is_flat or not problem.reaches(values).any():
+        finding = search(_from(problem, starts, has_steps) if has_steps or is_flat else problem)
+    except (UnreachableLossError, SolverError):
+        if has_steps or problem.loss is None or not problem.reaches(values).any():
             raise
         finding = search(_from(problem, starts))
 
@@ -58,14 +66,15 @@ def solve(problem: Problem, search: Callable[[Problem], Finding]) -> Finding:
         starts = np.vstack([_proposals(problem, distance, draws, values), finding.points])
         finding = search(_from(problem, starts))
     if has_steps and problem.loss is not None:
-        finding = finding._replace(points=_nearer(problem, finding.points))
+        points = _nearer(problem, finding.points)
+        finding = finding._replace(points=points, pnl=None)
     is_constant = not np.ptp(np.r_[values, problem.pnl(finding.points)])
-    return finding._replace(has_steps=has_steps or is_constant)
+    return finding._replace(has_steps=has_steps or is_constant or finding.has_steps)
 
 
-def _from(problem: Problem, starts: Array) -> Problem:
+def _from(problem: Problem, starts: Array, has_steps: bool = True) -> Problem:
     known = starts if problem.starts is None else np.vstack([problem.starts, starts])
-    return replace(problem, starts=known)
+    return replace(problem, starts=known, has_steps=has_steps)
 
 
 def _sample(problem: Problem, count: int) -> tuple[Array, Array]:
@@ -84,18 +93,28 @@ def _lies_past_steps(problem: Problem, points: Array) -> bool:
     beyond = 1.0 if problem.loss is None else 1.02  # reverse stress stops on the step itself
     ball = problem.ball(beyond * max(float(norms(points).max()), length(problem.origin), 1e-9))
     starts = np.tile(problem.origin, (len(points), 1))
+    ends = beyond * points
     try:
-        lines = scan.along(lambda z: problem.pnl(ball.project(z)), starts, beyond * points)
+        whole, last = (
+            scan.along(lambda z: problem.pnl(ball.project(z)), each, ends)
+            for each in (starts, ends + _LAST_STRETCH * (starts - ends))
+        )
     except ModelError:
         return False
-    # Each line is continued, so that a step just before its end stands out.
-    trend = np.median(np.diff(lines)[:, -5:], axis=1, keepdims=True)
-    return scan.has_steps(np.hstack([lines, lines[:, -1:] + trend * np.arange(1, 4)]))
+    # A step just before the end stands out once the line is continued. Seen from close by, no
+    # curve does.
+    trend = np.median(np.diff(last)[:, -5:], axis=1, keepdims=True)
+    continued = np.hstack([last, last[:, -1:] + trend * np.arange(1, 4)])
+    blur = noise.blur(problem)
+    return scan.has_steps(whole, blur) or scan.has_steps(continued, blur, np.ptp(whole))
 
 
 def _proposals(problem: Problem, radius: float, draws: Array, values: Array) -> Array:
     """The optima of a sum of parts, where that is much like the P&L."""
     size = problem.dimension
+    # Factors that a view ties together have one part between them.
+    is_twin = np.tril(np.abs(problem.axes @ problem.axes.T) > 1 - 1e-9, k=-1).any(axis=1)
+    problem = replace(problem, axes=problem.axes[~is_twin])
     if len(problem.axes) == size <= _MOST_PARTS:
         with suppress(ModelError, SolverError, UnreachableLossError, np.linalg.LinAlgError):
             likeness = parts.likeness(problem, radius)
@@ -119,7 +138,8 @@ def _nearer(problem: Problem, points: Array) -> Array:
     """Along a plateau's edges to its nearest corner, which no ray from the origin finds."""
 
     def merit(z: Array) -> Array:
-        is_valid = problem.reaches(problem.pnl(z)) & (problem.violation(z) <= FEASIBLE)
+        is_valid = problem.reaches(problem.pnl(z) + noise.blur(problem))
+        is_valid &= problem.violation(z) <= FEASIBLE
         return np.where(is_valid, problem.negative_log_density(z), 1e300)
 
     radius, rng = length(points[0]), np.random.default_rng(problem.seed)

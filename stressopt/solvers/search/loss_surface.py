@@ -106,7 +106,9 @@ def _nearest_in_basin(problem: Problem, point: Array) -> Array:
             inner, inner_miss = deepest(inner, length(deep) * (1 - shrink))
         if inner_miss <= 0:
             deep, inner = inner, problem.origin
-        point = crossing_between(problem, deep, inner)
+        point, before = crossing_between(problem, deep, inner), length(point)
+        if length(point) > before * (1 - _NO_GAIN):  # on a cliff, the miss never vanishes
+            break
     return _by_slsqp(problem, point)
 
 

@@ -13,6 +13,7 @@ from stressopt.base.arrays import Array, length, norms
 from stressopt.errors import SolverError
 from stressopt.solvers.local.basins import separated, spaced_best
 from stressopt.solvers.problem import Finding, Problem, Solver
+from stressopt.solvers.rough import noise
 from stressopt.solvers.search import multistart
 from stressopt.solvers.search.survey import Survey, require_calls
 
@@ -41,10 +42,17 @@ def calls_for(problem: Problem, more: int = 0) -> int:
 
 
 def concluded(problem: Problem, survey: Survey, points: Array, pnl: Array) -> Finding:
-    calls = survey.calls + _BEFORE_REVERSE * (problem.loss is not None)
-    of_budget = f", of a budget of {problem.budget:,}" if problem.budget else ""
-    notes = (f"The pricer was called {calls:,} times{of_budget}. {UNMET}",)
-    return Finding(points, notes=notes, pnl=pnl, noise=survey.noise, has_steps=survey.has_steps)
+    calls = survey.calls + survey.retried + _BEFORE_REVERSE * (problem.loss is not None)
+    notes = (
+        f"The pricer was called {calls:,} times, of a budget of {problem.budget or 0:,}. {UNMET}",
+    )
+    return Finding(
+        points,
+        notes=notes * bool(problem.budget),
+        pnl=pnl,
+        noise=survey.noise,
+        has_steps=survey.has_steps,
+    )
 
 
 def repeats_for(survey: Survey, calls: int) -> int:
@@ -148,8 +156,8 @@ def _nearest(problem: Problem, survey: Survey, calls: int) -> tuple[Array, Array
         ray = survey.points[1 + guess[1:].argmin()]
 
     points, values = _crossing(problem, survey, ray, steps, repeats)
-    if not survey.noise:
-        points, values = survey.points, survey.values
+    sure = problem.reaches(survey.values + noise.MARGIN * survey.noise)
+    points, values = np.vstack([points, survey.points[sure]]), np.r_[values, survey.values[sure]]
     if not len(reaching := np.flatnonzero(problem.reaches(values))):
         remedy = "Raise the budget, or ask" if problem.budget else "Ask"
         raise SolverError(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stressopt.base import progress
+from stressopt.base import progress, retries
 from stressopt.base.arrays import Array, norms, unit_rows
 from stressopt.errors import InputError
 from stressopt.solvers.local.basins import spaced_best
@@ -25,6 +25,8 @@ _FIRST_WIDTH, _NARROWING = 0.5, 0.06  # of the neighbourhood in radii, and what 
 _NARROWING_IN_NOISE = 0.4  # nearer neighbours would differ by noise alone
 _EXPLORED = 6  # one call in this many goes anywhere, for a payoff that the surface has not met
 SURPRISE = 0.3  # of the P&L's range: a late miss this large near an optimum is a jump
+# So is a smaller one right beside a priced scenario. Kinks miss by half of either at most.
+_LEAST_JUMP, _STEEPEST_MISS = 0.04, 0.5
 _SEVERAL, _EMPTY_BAND = 4, 0.5
 _ENOUGH_REPEATS = 4  # to measure the noise better than at the start
 _NEAR = 1.4  # radii; scenarios further out say little about the ball
@@ -49,11 +51,19 @@ class Survey:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._rng = problem, np.random.default_rng(problem.seed)
         self.points, self.values = np.zeros((0, problem.dimension)), np.zeros(0)
-        self.noise, self._was_surprised = problem.noise, False
+        self.noise, self._was_surprised = problem.noise, problem.has_steps
+        self._retries_before = retries.so_far()
 
     @property
     def calls(self) -> int:
         return len(self.values)
+
+    @property
+    def retried(self) -> int:
+        return retries.so_far() - self._retries_before
+
+    def held_back(self, next_round: int) -> int:
+        return retries.held_back(self._retries_before, next_round) if self._problem.budget else 0
 
     @property
     def has_steps(self) -> bool:
@@ -83,7 +93,9 @@ class Survey:
         shocks = radius * np.vstack([np.zeros(problem.dimension), problem.axes, -problem.axes])
         count = max(int(_FIRST_SHARE * calls) - len(shocks), _LEAST_ROUND)
         scattered = random_points(problem.dimension, radius, count, self._rng)[count // 4 :][:count]
-        values = self.price(problem.ball(radius).project(np.vstack([shocks, scattered])))
+        points = problem.ball(radius).project(np.vstack([shocks, scattered]))
+        proposed = problem.starts if problem.has_steps else None
+        values = self.price(points if proposed is None else np.vstack([points, proposed]))
         if not self.noise:
             worst = np.argsort(values, kind="stable")[:_REPEATED]
             again = self.price(noise.beside(self.points[worst]))
@@ -92,8 +104,8 @@ class Survey:
     def rounds(self, calls: int, count: int = _ROUNDS) -> Iterator[tuple[int, float]]:
         """Until `calls` are spent in all: each round's size, and the share spent before it."""
         size = max(_LEAST_ROUND, (calls - self.calls) // count)
-        while self.calls < calls:
-            yield min(size, calls - self.calls), self.calls / calls
+        while (left := calls - self.calls - self.held_back(size)) > 0:
+            yield min(size, left), self.calls / calls
 
     def fit(self, radius: float) -> Kriging:
         lengths = norms(self.points)
@@ -134,5 +146,7 @@ class Survey:
         outer = norms(around)[:, None] > 0.999 * radius
         nearby = np.where(outer, radius * unit_rows(nearby), nearby)
         points = self._problem.ball(radius).project(np.vstack([optima, nearby]))
-        miss = np.abs(self.price(points) - self.surface.value(points)).max() - 5 * self.noise
-        self._was_surprised |= spent > 0.5 and miss > SURPRISE * np.ptp(self.values)
+        gaps = norms(points[:, None] - self.points).min(axis=1) / radius
+        misses = np.abs(self.price(points) - self.surface.value(points)) - 5 * self.noise
+        allowed = np.clip(_STEEPEST_MISS * gaps, _LEAST_JUMP, SURPRISE) * np.ptp(self.values)
+        self._was_surprised |= spent > 0.5 and bool((misses > allowed).any())

@@ -7,7 +7,7 @@ from stressopt.base import checks, labels
 from stressopt.base.arrays import Array, divide, fix_signs, unit_rows
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, centre_and_scale, covariance_of
-from stressopt.pnl.model import PnLModel
+from stressopt.pnl.model import PnLModel, stamped
 from stressopt.pnl.polynomial import Linear
 from stressopt.solvers.search.multistart import most_likely
 from stressopt.stress.core.setting import Setting, check_market
@@ -151,4 +151,5 @@ def draw_scenarios(
     directions = unit_rows(rng.standard_normal((checks.whole(count, "count"), space.dimension)))
     radius = space.radius(alpha) * (_BEYOND_THE_EDGE if space.is_ellipsoid else 0.8)
     z = directions * radius * np.sqrt(rng.uniform(size=(count, 1)))
-    return pd.DataFrame(space.to_factors(z), columns=list(space.factors))[list(setting.held)]
+    moves = pd.DataFrame(space.to_factors(z), columns=list(space.factors))
+    return stamped(moves[list(setting.held)], model)

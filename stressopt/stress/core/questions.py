@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stressopt.base import checks
+from stressopt.base import checks, progress
 from stressopt.base.arrays import Array, length, norms
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
@@ -189,7 +189,7 @@ def loss_frontier(
     -------
     DataFrame
         By radius: the `loss`, the `distance` of the worst scenario, and `alpha`, the probability
-        of the region. `attrs["cautions"]` lists any about steps or noise in the P&L.
+        of the region. `attrs["cautions"]` lists any about steps, noise or a fitted surface.
 
     Raises
     ------
@@ -280,7 +280,8 @@ def solve_frontier(
         raise InputError("radii must be a list of at least one radius.")
     sizes = np.array([setting.radius(0.99, checks.finite(each, "A radius")) for each in radii])
     free = np.array([setting.free_radius(size) for size in sizes])
-    found, pnl, _ = driver.frontier(base, free, method)
+    with progress.expecting(searches=len(free)):
+        found, pnl, _ = driver.frontier(base, free, method)
     columns = {
         "loss": 0.0 - pnl,
         "distance": norms(setting.to_standard(found.points)),
@@ -288,6 +289,9 @@ def solve_frontier(
     }
     table = pd.DataFrame(columns, pd.Index(sizes, name="radius"))
     table.attrs["cautions"] = roughness(found, -pnl.min())
+    if setting.description.is_fitted:
+        worst = setting.to_factors(found.points[[pnl.argmin()]])[0]
+        table.attrs["cautions"] = list(setting.model.cautions(worst))
     return table
 
 

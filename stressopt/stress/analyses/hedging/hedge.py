@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressopt.base import checks, labels
+from stressopt.base import checks, labels, progress
 from stressopt.base.arrays import Array
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import plain
@@ -24,6 +24,8 @@ from stressopt.stress.core.questions import ask_worst, solve_worst, worst_proble
 from stressopt.stress.core.result import Question, StressResult, build_result
 from stressopt.stress.core.setting import Radius, Setting
 from stressopt.stress.core.views import Bounds, Views, gather
+
+_USUAL_ROUNDS = 6
 
 
 @advising_bounds()
@@ -104,7 +106,8 @@ def hedge(
     ]
     question = ask_worst(settings[0], alpha, radius)
     is_exact = all(each.objective.quadratic for each in settings)
-    before = None if budget and not is_exact else solve_worst(settings[0], question, seed=seed)
+    with progress.expecting(searches=_USUAL_ROUNDS):
+        before = None if budget and not is_exact else solve_worst(settings[0], question, seed=seed)
     if before is None or before.context.finding.noise:
         quantities, before, after = _sparingly(parts, settings, question, terms, target, seed)
     else:

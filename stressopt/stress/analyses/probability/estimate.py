@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stressopt.base import checks, progress
 from stressopt.base.arrays import length
 from stressopt.base.quadratic import Quadratic
 from stressopt.factors.distribution import Distribution
@@ -77,7 +78,8 @@ def loss_probability(
     """
     setting = Setting(model, market, n_jobs=n_jobs, budget=budget)
     problem = replace(setting.problem(seed), loss=checked_loss(loss))
-    return _exact(setting, problem) or sampled(setting, problem, None, samples)
+    with progress.expecting(more_calls=checks.whole(samples, "samples") // 2):
+        return _exact(setting, problem) or sampled(setting, problem, None, samples)
 
 
 def probability_of(result: StressResult, samples: int, seed: int = 0) -> Probability:

@@ -24,6 +24,8 @@ class Probability:
     def _in_words(self) -> str:
         if self.method == "filtered history" and not self.probability:
             return "rarer than any scenario of filtered history"
+        if self.method == "search":
+            return "none, as far as a search could find"
         if 0 < self.probability < REMOTE:
             return chance(self.probability)
         if self.method == "exact" or not self.probability:

@@ -73,7 +73,11 @@ def sampled(setting: Setting, problem: Problem, centres: Array | None, samples: 
     if not len(centres):
         _require_sound(setting, problem.origin[None])
         none = "No scenario was found that loses this much."
+        if setting.description.is_fitted:
+            none += " A fitted surface may go flat beyond its data, where the real P&L does not."
         return Probability(0.0, 0.0, "search", (none, *notes))
+    if setting.description.is_fitted:
+        notes = list(setting.model.cautions(setting.to_factors(centres[:1])[0]))
     ball = problem.ball(problem.farthest + float(norms(centres).max()))
 
     threshold = (FEASIBLE - 1) * problem.loss

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from stressopt.base.arrays import Array, Batched, blocks, divide, length
+from stressopt.base.arrays import Array, Batched, blocks, divide, length, norms
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Problem
 from stressopt.solvers.search import surrogate
@@ -23,7 +23,10 @@ _STRETCHES = (0.5, 0.8, 1, 1.3, 1.6, 2)
 _SPACING = 0.5  # of the distance
 _BETWEEN_FITS = 1_000  # draws
 _DOUBT = 0.05  # of the loss: how wrong the surface is taken to be near it
+_ANCHORS = 150  # calls that stay in the fit wherever they lie, so that it holds away from the loss
+_NONE_NEARER = 0.97  # of the nearest known way to the loss
 _MOST_WEIGHT = 10  # calls follow the draws' weights, but must not all go to the ordinary ones
+_SUREST = 0.98  # few draws lose enough, so to check more of those costs little
 _SPOT_CHECKS = 0.02  # a scenario that seems sure is priced this often, against one in doubt
 _BEYOND_THE_CENTRE = 3.0  # standard deviations, within which nearly all draws that count lie
 _FIRST_CHECKED = 12  # of the closest cases, to learn the likeness's error
@@ -64,14 +67,19 @@ class Sieve:
     def _corrected(self, chance_of: Chance, z: Array, weights: Array) -> Array:
         problem, survey = self._problem, self.survey
         # Each batch's calls teach the next where the loss begins.
-        near = np.argsort(np.abs(problem.shortfall(survey.values)), kind="stable")[:MOST_POINTS]
+        misses = np.abs(problem.shortfall(survey.values))
+        misses[:: 1 + len(misses) // _ANCHORS] = 0
+        near = np.argsort(misses, kind="stable")[:MOST_POINTS]
         fitted = survey.points[near], survey.values[near], problem.axes, self._radius, survey.noise
         guess = Kriging(*fitted).value(z)
-        believed = ndtr(-problem.shortfall(guess) / _DOUBT)
-        doubt = 2 * np.sqrt(believed * (1 - believed))
+        # The surface knows little far from the loss, and ordinary draws carry the most weight.
+        is_far = norms(z) >= _NONE_NEARER * norms(self.centres).min()
+        believed = is_far * ndtr(-problem.shortfall(guess) / _DOUBT)
+        doubt = 2 * np.sqrt(believed * (1 - _SUREST * believed))
         typical = divide(doubt @ weights, doubt.sum()) or 1.0
         wanted = (doubt + _SPOT_CHECKS) * np.clip(weights / typical, 1 / _MOST_WEIGHT, _MOST_WEIGHT)
-        calls = min(self._calls * len(z) // self._samples, len(z))
+        held_back = survey.held_back(self._calls * len(z) // self._samples)
+        calls = min(max(self._calls - held_back, 1) * len(z) // self._samples, len(z))
         self._calls, self._samples = self._calls - calls, self._samples - len(z)
         odds = np.minimum(wanted * calls / wanted.sum(), 1)
         # Systematic sampling makes no more calls than the odds add up to.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressopt.base import progress
+from stressopt.base import progress, retries
 from stressopt.base.arrays import Array, Mask, norms
 from stressopt.solvers.search.kriging import Kriging
 from stressopt.solvers.search.survey import SURPRISE
@@ -20,6 +20,7 @@ def ranked_losses(setting: Setting, x: Array, calls: int) -> tuple[Array, bool]:
     is whether the P&L jumped away from it, in which case the ranking cannot be trusted.
     """
     z, losses, worst_miss = setting.space.standardise(x), np.zeros(len(x)), 0.0
+    retries_before = retries.so_far()
     exact: Mask = np.zeros(len(x), dtype=bool)
     outermost = np.argsort(-norms(z))[: max(int(_OUTER_SHARE * len(x)), calls)]
     first = int(_FIRST_SHARE * calls)
@@ -38,6 +39,8 @@ def ranked_losses(setting: Setting, x: Array, calls: int) -> tuple[Array, bool]:
             if left < _ROUNDS - 1:
                 open_rows = open_rows[np.argsort(-losses[open_rows])[: _CANDIDATES * calls]]
             losses[open_rows] = -surface.value(z[open_rows])
-            chosen = open_rows[np.argsort(-losses[open_rows])[: (calls - exact.sum()) // left]]
+            spare = calls - exact.sum()
+            spare -= retries.held_back(retries_before, spare // (2 * left + 2))
+            chosen = open_rows[np.argsort(-losses[open_rows])[: max(spare, 0) // left]]
     has_jumped = bool(worst_miss > SURPRISE * np.ptp(losses[exact]))
     return np.where(exact, losses, np.minimum(losses, np.median(losses[exact]))), has_jumped
