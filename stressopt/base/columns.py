@@ -55,7 +55,7 @@ class Columns:
 
     def text(self, column: str, default: str = "") -> np.ndarray:
         if column not in self:
-            return np.full(len(self._frame), default, dtype=object)
+            return np.array([default], dtype=object).repeat(len(self._frame))
         codes, distinct = pd.factorize(self._frame[column])
         cleaned = [str(cell).strip() or default for cell in distinct]
         return np.array([*cleaned, default], dtype=object)[codes]
@@ -80,6 +80,8 @@ class Columns:
         """Dates as datetime64[D], with NaT for blanks."""
         if column not in self:
             return np.full(len(self._frame), "NaT", dtype="datetime64[D]")
+        if pd.api.types.is_datetime64_dtype(self._frame[column]):
+            return self._frame[column].to_numpy().astype("datetime64[D]")
         codes, distinct = pd.factorize(self._frame[column])
         days = np.array([*map(_day, distinct), "NaT"], dtype="datetime64[D]")[codes]
         if np.isnat(days).any():

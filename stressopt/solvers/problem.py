@@ -15,6 +15,7 @@ from stressopt.solvers.region import Ball, LinearConstraints
 FEASIBLE = 1e-7
 """The largest `Problem.violation` of a point that counts as allowed."""
 ON_REQUEST = "with gap= in value_in_stress and reverse_stress, or --gap in worst and reverse"
+_DEAR = 4_000  # prices a scenario
 _FARTHEST = 50  # standard deviations: beyond what even fat tails allow
 
 
@@ -71,6 +72,11 @@ class Objective:
     additive: Callable[[], Additive | str] = _opaque
     is_opaque: Callable[[], bool] = bool
     cost: int = 1
+
+    @property
+    def is_dear(self) -> bool:
+        """Whether so many prices make a scenario that the `guide` should do what it can."""
+        return self.cost > _DEAR
 
     def within(self, radius: float) -> "Objective":
         return self.guide(radius) if self.guide else self

@@ -93,7 +93,8 @@ def gradient(problem: Problem) -> None:
     """A wrong gradient would steer the search to a wrong answer that looks right."""
     if not problem.objective.smooth or problem.inequalities or problem.density:
         return
-    size, shape = 0.5 * min(problem.radius, 1.0), (2, _GRADIENT_PROBES, problem.dimension)
+    probes = 1 if problem.objective.is_dear else _GRADIENT_PROBES  # a large book's kinks are small
+    size, shape = 0.5 * min(problem.radius, 1.0), (2, probes, problem.dimension)
     z, ways = np.random.default_rng(0).uniform(-size, size, shape) / np.sqrt(problem.dimension)
     values, slopes = problem.pnl_and_gradient(z)
     allowed = _GRADIENT_TOLERANCE * norms(slopes).max() * norms(ways) + 1e-7 * np.abs(values).max()

@@ -145,3 +145,12 @@ def test_a_users_solver_is_verified():
     assert (result.loss, result.method, result.certified) == (8, "scan", False)
     with pytest.raises(so.SolverError, match="no scenario that meets"):
         so.value_in_stress(model, market, radius=1, method=lambda problem: np.array([[5.0]]))
+
+
+def test_reverse_stress_of_a_large_book_returns_to_its_worst_scenario():
+    book, market = hedged_book(8, 0, each=30, style="american")
+    worst = so.value_in_stress(book, market, radius=4, method="search")
+    nearest = so.reverse_stress(book, market, worst.loss, method="search")
+    assert nearest.distance == pytest.approx(4, rel=1e-3)
+    for each in [nearest, *nearest.others]:
+        assert -book.revalue(each.scenario) == pytest.approx(worst.loss, rel=1e-6)

@@ -48,10 +48,12 @@ def _parts(terms: Terms, normal: Batched = ndtr) -> tuple[Array, Array, Array, A
     asset = terms.spot * np.exp(-terms.payout * terms.years)
     cash = terms.strike * np.exp(-terms.rate * terms.years)
     deviation = terms.vol * np.sqrt(terms.years)
-    d1 = np.log(asset / cash) / deviation + 0.5 * deviation
-    asset_leg = terms.sign * asset * normal(terms.sign * d1)
-    cash_leg = terms.sign * cash * normal(terms.sign * (d1 - deviation))
-    return asset_leg, cash_leg, asset, deviation, d1
+    # The sign goes in before the spots and the volatilities broadcast against each other.
+    signed_deviation = terms.sign * deviation
+    signed_d1 = np.log(asset / cash) / signed_deviation + 0.5 * signed_deviation
+    asset_leg = terms.sign * asset * normal(signed_d1)
+    cash_leg = terms.sign * cash * normal(signed_d1 - signed_deviation)
+    return asset_leg, cash_leg, asset, deviation, signed_d1
 
 
 def value(terms: Terms) -> Array:

@@ -143,6 +143,7 @@ def parse_positions(frame: pd.DataFrame, valuation: Valuation) -> Positions:
     early = live & american & ~never_early
     marked = marks.complete(table, terms, early, price)
     terms = terms._replace(vol=marked.vol)
+    in_currency, currencies = pd.factorize(table.text("currency"))
     return Positions(
         as_of=valuation.as_of,
         kind=kind,
@@ -150,7 +151,7 @@ def parse_positions(frame: pd.DataFrame, valuation: Valuation) -> Positions:
         underlying=underlying,
         vol_factor=vol_factor,
         rate_factor=rate_factor,
-        currency=np.array(list(map(code_of, table.text("currency"))), dtype=object),
+        currency=np.array(list(map(code_of, currencies)), dtype=object)[in_currency],
         expiry=expiry,
         units=units,
         terms=terms,
@@ -189,9 +190,11 @@ def _spots(table: Columns, underlying: np.ndarray, dated: Mask, given: Labelled 
     """Each row's own spot, or else its underlying's. Futures of different dates may differ."""
     spot = table.number("spot")
     table.fault(spot <= 0, "spot", "must be above zero")
-    shared = pd.Series(np.where(dated, np.nan, spot)).groupby(underlying).transform("median")
-    table.fault(~dated & (np.abs(spot - shared) > 1e-3 * spot), "spot", "differs from other rows")
-    spot = np.where(np.isnan(spot), shared, spot)
+    if "spot" in table:
+        shared = pd.Series(np.where(dated, np.nan, spot)).groupby(underlying).transform("median")
+        differs = ~dated & (np.abs(spot - shared) > 1e-3 * spot)
+        table.fault(differs, "spot", "differs from other rows")
+        spot = np.where(np.isnan(spot), shared, spot)
     lacking = np.isnan(spot) & (underlying != "")
     if not lacking.any():
         return spot

@@ -9,7 +9,7 @@ from stressopt.base.arrays import Array, length
 from stressopt.errors import UnreachableLossError
 from stressopt.solvers.bounds.groups import Groups
 from stressopt.solvers.bounds.tree import Tree
-from stressopt.solvers.problem import FEASIBLE, ON_REQUEST, Additive, Finding, Problem, Solver
+from stressopt.solvers.problem import FEASIBLE, ON_REQUEST, Finding, Problem, Solver
 from stressopt.solvers.search import plan
 
 DEFAULT_GAP = 0.01
@@ -31,15 +31,15 @@ def solve(problem: Problem) -> Finding:
     additive = problem.objective.additive()
     if isinstance(additive, str):
         return plan.solve(problem)._replace(unproved=additive)
-    if not _adds_up(problem, additive):
-        return plan.solve(problem)._replace(unproved=_NOT_ITS_TERMS)
-    groups = Groups(problem, additive)
-    return _worst(problem, groups) if problem.loss is None else _nearest(problem, groups)
+    return (_worst if problem.loss is None else _nearest)(problem, Groups(problem, additive))
 
 
-def _adds_up(problem: Problem, additive: Additive) -> bool:
+def _adds_up(problem: Problem, groups: Groups) -> bool:
     """A subclass may have changed its P&L, and not the terms that it inherited."""
-    points = np.random.default_rng(0).uniform(-1, 1, (2, problem.dimension))
+    additive, points = (
+        groups.additive,
+        np.random.default_rng(0).uniform(-1, 1, (2, problem.dimension)),
+    )
     points = problem.ball(min(problem.radius, length(problem.origin) + 2)).project(points)
     values = [
         t.pnl(additive.offset[t.factors] + points @ additive.matrix[t.factors].T)
@@ -63,7 +63,10 @@ def _allowance(problem: Problem, groups: Groups, has_cliffs: bool) -> float:
     return _SIDE_WORK + 2 * first if has_cliffs or first <= _SIDE_WORK / 16 else 0.0
 
 
-def _too_large(groups: Groups) -> str:
+def _obstacle(problem: Problem, groups: Groups, work: float) -> str:
+    """Why there can be no proof, if there cannot."""
+    if work:
+        return "" if _adds_up(problem, groups) else _NOT_ITS_TERMS
     if len(groups) > _MOST_GROUPS:
         return f"a proof takes at most {_MOST_GROUPS} underlyings"
     return f"a book of this size is only proved on request, {ON_REQUEST}"
@@ -73,8 +76,9 @@ def _worst(problem: Problem, groups: Groups) -> Finding:
     points, gap = plan.worst(problem), _MARGIN * (problem.gap or DEFAULT_GAP)
     found = float(problem.pnl(points[:1])[0])
     has_cliffs = groups.has_cliffs(problem.radius, abs(found))
-    if not (work := _allowance(problem, groups, has_cliffs)):
-        return Finding(points, unproved=_too_large(groups))
+    work = _allowance(problem, groups, has_cliffs)
+    if obstacle := _obstacle(problem, groups, work):
+        return Finding(points, unproved=obstacle)
     aim = min(gap, _GAP_ON_CLIFFS) if has_cliffs else gap
     tree, rounding, interrupted = None, 1e-9 * problem.objective.gross(), False
     try:
@@ -106,16 +110,17 @@ def _nearest(problem: Problem, groups: Groups) -> Finding:
     gap = _MARGIN * (problem.gap or DEFAULT_GAP)
     has_cliffs = groups.has_cliffs(problem.farthest, problem.loss_scale)
     work = _allowance(problem, groups, has_cliffs)
+    obstacle = _obstacle(problem, groups, work)
     try:
         finding = plan.nearest(problem)
     except UnreachableLossError:
         # On cliffs, the search may never see enough names fall at once.
-        tree = _within(problem, groups, problem.farthest) if has_cliffs and work else None
+        tree = _within(problem, groups, problem.farthest) if has_cliffs and not obstacle else None
         if tree is None or not _finds_the_loss(problem, tree, _SIDE_WORK):
             raise
         finding = plan.nearest(replace(problem, starts=tree.best[None]))
-    if not work:
-        return finding._replace(unproved=_too_large(groups))
+    if obstacle:
+        return finding._replace(unproved=obstacle)
 
     bound, interrupted, tree = length(problem.origin), False, None
     try:

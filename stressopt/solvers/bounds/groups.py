@@ -25,7 +25,7 @@ class Groups:
     """
 
     def __init__(self, problem: Problem, additive: Additive) -> None:
-        self.quadratic, self._offset = additive.quadratic, additive.offset
+        self.additive, self.quadratic, self._offset = additive, additive.quadratic, additive.offset
         self._scale = norms(additive.matrix)
         self._scale *= self._scale > _PARALLEL * additive.scale
         axes = divide(additive.matrix, self._scale[:, None])

@@ -18,6 +18,8 @@ _STAGES = ((4, 0.4, 48), (6, 0.0, 3 * MOST_OPTIMA))
 _STAGE_SPACING = 0.15  # in radii; nearer points are heading for one optimum
 _RANKING_PRECISION = 1e-5  # of the P&L; enough to order the basins
 _STEPS_WITHOUT_BFGS, _FINAL_SPACING = 60, 0.05
+_PRECISION_A_PRICE, _COARSEST = 1e-11, 2e-6  # of a dear book's optimum
+_OF_THE_GAP = 2e-3  # its lesser optima are placed less exactly still
 _GLANCE_STARTS, _GLANCE_STEPS, _GLANCE_SPACING = 24, 8, 0.4
 
 
@@ -48,9 +50,19 @@ def glance(problem: Problem, guide: Objective) -> Array:
     return descent.points
 
 
+def is_coarse(problem: Problem) -> bool:
+    """Among a large book's many small kinks, further digits would cost more than all the rest."""
+    return problem.objective.is_dear and bfgs.applies(
+        problem.ball(), problem.dimension, to_few=True
+    )
+
+
 def settle(problem: Problem, points: Array, precision: float = 1e-10) -> Array:
     """Points near optima of the guide, moved onto optima of the model itself; lowest first."""
     radius, ball = problem.radius, problem.ball()
+    if is_coarse(problem):
+        precision = min(_PRECISION_A_PRICE * problem.objective.cost, _COARSEST)
+        return bfgs.minimise(problem.objective, ball, points, precision, None, _OF_THE_GAP)[0]
     if bfgs.applies(ball, problem.dimension):
         points = bfgs.minimise(problem.objective, ball, points, precision)[0]
     else:

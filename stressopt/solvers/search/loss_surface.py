@@ -1,5 +1,7 @@
 """Moving along the surface of scenarios that lose a given amount, towards the nearest."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stressopt.base.arrays import Array, length, norms
@@ -13,11 +15,13 @@ from stressopt.solvers.search import descent
 INWARDS = (0.3, 0.6, 0.9, 1.0)
 OUTWARDS = (*INWARDS, 1.2, 1.5, 2.0)
 """Multiples of a ray at which the loss is looked for."""
+LANDINGS = (0.95, 1.0, 1.05, 1.3)
+"""The same, for a point at which a likeness of the model reaches it."""
 SAME_BASINS = 0.93
 """A ball shrunk by less than this keeps its basins, so it need not be explored again."""
 
 _MOST_ROUNDS = 12  # a safeguard: the secant rule needs three or four
-_NO_GAIN = 1e-6  # of the distance
+_NO_GAIN = {False: 1e-6, True: 1e-4}  # of the distance, by whether the book is settled coarsely
 _SLACK = 1.001  # SLSQP may look this much beyond its start
 # Other ways to the loss are sought this many times as far out, and at least to this distance.
 _OTHERS_STRETCH, _OTHERS_REACH = 2.5, 8.0
@@ -36,7 +40,7 @@ def shrink_ball(problem: Problem, best: Array, optima: Array) -> tuple[Array, Ar
 
     Returns points on the loss surface, nearest first, and the basins' optima in the last ball.
     """
-    found = best[None]
+    found, is_coarse = best[None], descent.is_coarse(problem)
     for rounds in range(_MOST_ROUNDS):
         distance = length(found[0])
         inside = problem.worst_within(distance)
@@ -48,10 +52,10 @@ def shrink_ball(problem: Problem, best: Array, optima: Array) -> tuple[Array, Ar
         # The ray says little of where a flat or kinked basin reaches the loss: follow the deepest.
         nearest = nearest_first(np.vstack([found[0], crossings]))[:1]
         followed = nearest_first(np.vstack([crossings[:1], nearest]))
-        exact = [_nearest_in_basin(problem, each) for each in followed]
+        exact = nearest if is_coarse else [_nearest_in_basin(problem, each) for each in followed]
         found = nearest_first(np.vstack([*exact, *crossings]))
         # A much smaller ball has other basins, which the caller explores anew.
-        if not SAME_BASINS <= length(found[0]) / distance <= 1 - _NO_GAIN:
+        if not SAME_BASINS <= length(found[0]) / distance <= 1 - _NO_GAIN[is_coarse]:
             break
     return found, optima
 
@@ -60,11 +64,16 @@ def with_other_ways(problem: Problem, found: Array, optima: Array) -> Array:
     """`found`, with where the ball's other basins reach the loss, and those that open up later."""
     distance = length(found[0])
     far = min(max(_OTHERS_STRETCH * distance, _OTHERS_REACH), max(problem.farthest, distance))
-    remote = descent.glance(problem.worst_within(far), problem.objective.within(far))
+    guide = problem.objective.within(far)
+    remote = descent.glance(problem.worst_within(far), guide)
+    likened = replace(problem, objective=guide) if problem.objective.is_dear else problem
     stretches = [0.9, *np.geomspace(1, far / distance, 6)]
-    others = first_crossings(problem, np.vstack([optima, remote * distance / far]), stretches)
+    others = first_crossings(likened, np.vstack([optima, remote * distance / far]), stretches)
     rough = nearest_first(np.vstack([found, others]), _OTHERS_SPACING)
-    return nearest_first(np.vstack([found[0], _nearer_in_basins(problem, rough)]))
+    others = _nearer_in_basins(likened, rough)
+    if likened is not problem:
+        others = first_crossings(problem, others, LANDINGS)
+    return nearest_first(np.vstack([found[0], others]))
 
 
 def _nearer_in_basins(problem: Problem, points: Array) -> Array:
@@ -107,7 +116,7 @@ def _nearest_in_basin(problem: Problem, point: Array) -> Array:
         if inner_miss <= 0:
             deep, inner = inner, problem.origin
         point, before = crossing_between(problem, deep, inner), length(point)
-        if length(point) > before * (1 - _NO_GAIN):  # on a cliff, the miss never vanishes
+        if length(point) > before * (1 - _NO_GAIN[False]):  # on a cliff, the miss never vanishes
             break
     return _by_slsqp(problem, point)
 

@@ -10,21 +10,24 @@ import numpy as np
 
 from stressopt.base.arrays import Array, length
 from stressopt.errors import ModelError, UnreachableLossError
-from stressopt.solvers.local import bfgs, slsqp
+from stressopt.solvers.local import slsqp
 from stressopt.solvers.local.basins import MOST_OPTIMA, SAME_POINT, separated, spaced_best
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Finding, Objective, Problem, Solver
 from stressopt.solvers.search import descent, loss_surface, starts
-from stressopt.solvers.search.loss_surface import INWARDS, OUTWARDS, SAME_BASINS, nearest_first
+from stressopt.solvers.search.loss_surface import (
+    INWARDS,
+    LANDINGS,
+    OUTWARDS,
+    SAME_BASINS,
+    nearest_first,
+)
 
 _MOST_HOPS = _MOST_SHRINKS = 12  # safeguards: most searches need two or three
 _REAL_GAIN = 1e-3  # of the loss; a round of hops that gains less is fruitless
 _FAR_BASIN, _SAME_BASIN = 0.7, 0.1  # in radii
 # Where this many basins come within this share of the best, one fruitless round proves little.
 _RUGGED_BASINS, _RUGGED_WITHIN, _RUGGED_PATIENCE = 10, 0.1, 3
-# Among a large book's many small kinks, further digits would cost more than all the rest.
-_DEAR, _PRECISION_A_PRICE, _COARSEST = 4_000, 1e-11, 2e-6
-_OF_THE_GAP = 2e-3  # so its lesser optima are placed less exactly still
 _RIDGE = 1e-6  # of the loss; a lower ridge between two optima is rounding
 
 
@@ -34,12 +37,8 @@ def worst(problem: Problem) -> Array:
     # 1. Find the deepest basins, on a cheap likeness of the model if it has one.
     points = explore(problem, guide, problem.starts)
     # 2. Settle each on the model itself, and the best to full precision.
-    cost, ball = problem.objective.cost, problem.ball()
-    if cost > _DEAR and bfgs.applies(ball, problem.dimension, to_few=True):
-        precision = min(_PRECISION_A_PRICE * cost, _COARSEST)
-        points, _ = bfgs.minimise(problem.objective, ball, points, precision, None, _OF_THE_GAP)
-    else:
-        points = descent.settle(problem, points)
+    points = descent.settle(problem, points)
+    if not descent.is_coarse(problem):
         points[0] = slsqp.minimise(problem, points[0], problem.radius)
     # 3. Keep those that a ridge separates.
     return distinct(problem, points, guide)
@@ -73,7 +72,9 @@ def nearest(problem: Problem) -> Finding:
         found, notes = found[:1], (f"Less likely ways to this loss were not searched for. {error}",)
     # 4. Keep those that a ridge separates.
     ball, ridge = problem.ball(length(found[-1])), _RIDGE * problem.loss_scale
-    points = separated(found, lambda z: problem.pnl(ball.project(z)), ridge, level=True)
+    is_likened = problem.objective.is_dear and len(found) > 1
+    heights = problem.objective.within(ball.radius) if is_likened else problem.objective
+    points = separated(found, lambda z: heights.pnl(ball.project(z)), ridge, level=True)
     return Finding(points, notes=notes)
 
 
@@ -132,14 +133,14 @@ def _nearest_by_likeness(problem: Problem) -> Finding | None:
         found = nearest(replace(problem, objective=likeness, starts=reached)).points[:1]
     except UnreachableLossError:
         return None
-    landed = first_crossings(problem, found, (0.95, 1.0, 1.05, 1.3))
+    landed = first_crossings(problem, found, LANDINGS)
     return Finding(nearest_first(np.vstack([landed, reached[:1]]))[:1])
 
 
 def solve(problem: Problem) -> Finding:
     if problem.loss is None:
         return Finding(worst(problem))
-    is_story = not problem.proves and problem.objective.cost > _DEAR
+    is_story = not problem.proves and problem.objective.is_dear
     return (_nearest_by_likeness(problem) if is_story else None) or nearest(problem)
 
 
