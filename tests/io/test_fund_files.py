@@ -345,3 +345,8 @@ def test_two_products_in_turn_are_not_spliced(read, columns):
         f"{d:%F},Oak,{'Old' if d.year < 2022 else 'New'},{r}\n" for d, r in RETURNS["A"].items()
     ]
     assert read(f"Date,{columns},Return\n{''.join(rows)}").count().tolist() == [24, 12]
+
+
+def test_a_second_column_of_dates_is_not_always_a_second_table(read):
+    rows = "".join(f"{day:%F},A,{r},2030-01-01\n" for day, r in RETURNS["A"].items())
+    assert_same(read(f"Price date,Fund,Return,Load date\n{rows}"), RETURNS[["A"]])

@@ -1,7 +1,8 @@
 """Dated tables whose header is not one row of names: dates across the top, or groups of columns."""
 
+from collections import Counter
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise, product
 
 from stressopt.io.tables import dated_rows, dates, fields, numbers, year_grids
 from stressopt.io.tables.grid import Cell, Grid, as_text
@@ -86,24 +87,39 @@ def _grouped(rows: Sequence[list[Cell]], layout: Layout) -> tuple[Layout, list[s
 
 
 def _on_one_date_column(grid: Grid, layout: Layout) -> Layout:
-    """Tables side by side each have their own dates, so each gets rows of its own."""
+    """Tables side by side each have their own dates, by which their rows are joined."""
     header = grid.rows[layout.header]
-    keys = [key(cell).rstrip("0123456789") for cell in header]
-    first = next((each for each in keys if each in DATE_HEADERS or each.endswith("date")), None)
-    is_named = first not in DATE_HEADERS  # as in "Oak date" and "Elm date"
-    starts = [at for at, k in enumerate(keys) if k == first or (is_named and k.endswith("date"))]
-    if len(starts) < 2 or starts[0] > 0:
+    if not (blocks := _side_by_side(header)):
         return layout
-    body, ends = [], [*starts[1:], len(header)]
-    for at in layout.body:
-        row = grid.rows[at] + [""] * (len(header) - len(grid.rows[at]))
-        for start, end in zip(starts, ends, strict=True):
-            if not all(map(numbers.is_missing, row[start:end])):
-                body.append(len(grid.rows))
-                grid.rows.append([row[start], *[""] * start, *row[start + 1 : end]])
+    joined: dict[tuple[Cell, int], int] = {}
+    for block in blocks:
+        seen = Counter[Cell]()
+        for at in layout.body:
+            if all(map(numbers.is_missing, cells := grid.rows[at][block])):
+                continue
+            seen[day := cells[0]] += 1
+            if (day, seen[day]) not in joined:
+                joined[day, seen[day]] = len(grid.rows)
+                grid.rows.append([day, *[""] * (len(header) - 1)])
                 grid.lines.append(grid.lines[at])
-    header[:] = ["date", *("" if at in starts else header[at] for at in range(1, len(header)))]
-    return layout._replace(body=body)
+            grid.rows[joined[day, seen[day]]][block.start + 1 : block.start + len(cells)] = cells[
+                1:
+            ]
+    for block in blocks:
+        header[block.start] = "" if block.start else "date"
+    grid.note("tables side by side are joined on their dates; any message counts the first's rows.")
+    return layout._replace(body=list(joined.values()))
+
+
+def _side_by_side(header: Sequence[Cell]) -> list[slice]:
+    """The columns of each table, if several start with Date, or with Oak date and Elm date."""
+    keys = [key(cell).rstrip("0123456789") for cell in header]
+    is_plain = keys[0] in DATE_HEADERS
+    starts = [at for at, k in enumerate(keys) if (k == keys[0] if is_plain else k.endswith("date"))]
+    blocks = [slice(*ends) for ends in pairwise([*starts, len(header)])]
+    widths = {sum(cell != "" for cell in header[block]) for block in blocks}
+    are_tables = len(blocks) > 1 and not starts[0] and min(widths) > 1
+    return blocks if are_tables and (is_plain or len(widths) == 1) else []
 
 
 def _spread(row: Sequence[Cell], width: int) -> list[str]:
