@@ -14,14 +14,21 @@ from stressopt.base.faults import Faults
 from stressopt.base.labels import listing, locate, names, require_frame
 from stressopt.errors import InputError
 
-_BUYS = "buy,b,bought,long,l,bot,purchase,purchased,bto,buy to open"
-_SELLS = "sell,s,sold,short,sld,sale,write,written,sto,sell to open,ss,sell short,short sale"
-SIDES = dict.fromkeys(_BUYS.split(","), 1.0) | dict.fromkeys(_SELLS.split(","), -1.0)
+_PLAIN_SIDES = {
+    **dict.fromkeys(["buy", "b", "bought", "long", "l"], 1.0),
+    **dict.fromkeys(["sell", "s", "sold", "short"], -1.0),
+}
+SIDES = {
+    **_PLAIN_SIDES,
+    **dict.fromkeys(["bot", "purchased", "bto", "buy to open"], 1.0),
+    **dict.fromkeys(["sld", "written", "sto", "sell to open", "ss", "sell short"], -1.0),
+}
 _FIGURE = re.compile(r"[-+($€£]*[\d.,' ]*\d[\d.,]*([eE][-+]?\d+)?[%)]*")
 _YES, _NO = {"y", "yes", "true", "1", "x"}, {"n", "no", "false", "0", ""}
 _SHORT_FLAG = re.compile("(is)?short(sale|position|flag|ind|indicator)?")
 _SNAPSHOT = re.compile("asof(date)?|cob(date)?|(report|position|valuation|business|snapshot)date")
-_IDENTITY = ("underlying", "type", "strike", "expiry", "quantity", "ticker", "factor", "factor2")
+_IDENTITY = ("underlying", "type", "strike", "expiry", "ticker", "factor", "factor2", "desk")
+_AMOUNTS = ("quantity", "value", "delta", "gamma")
 
 
 class Columns:
@@ -105,7 +112,7 @@ class Columns:
                 raise InputError(
                     f"{ignored} Rename it to {near[0]} if that is what it holds, or else remove it."
                 )
-            if self._holds_unsigned_sales(column):
+            if sides_in(column, self.text(column), has_signs(self._frame)) is not None:
                 raise InputError(
                     f"{ignored} It says long or short: make shorts negative, and remove it."
                 )
@@ -115,22 +122,21 @@ class Columns:
                     "day's rows; or if they are all held today, remove the column."
                 )
 
-    def _holds_unsigned_sales(self, column: str) -> bool:
-        if (sides := sides_in(column, self.text(column))) is None:
-            return False
-        sold = np.array([SIDES.get(side.lower()) == -1 for side in sides])
-        return not (pd.to_numeric(self.text("quantity")[sold], errors="coerce") < 0).all()
-
     def _holds_snapshots(self, column: str) -> bool:
-        """A plain date may be that of each trade, unless the same rows stand under several."""
+        """Whether most rows stand under several dates.
+
+        A plain date may be that of each trade, so it takes the very same rows, on nearby days.
+        """
         is_plain = _key(column) == "date"
         if not (is_plain or _SNAPSHOT.fullmatch(_key(column))):
             return False
-        rows = pd.DataFrame({name: self.text(name) for name in (*_IDENTITY, column)})
-        rows = rows[rows[column] != ""]
-        if not is_plain:
-            return rows[column].nunique() > 1
-        return (rows.groupby(list(_IDENTITY))[column].transform("nunique") > 1).mean() > 0.5
+        written = pd.Series(self.text(column)).str.replace(r"[ T]\d\d?:.*", "", regex=True)
+        names = _IDENTITY + _AMOUNTS * is_plain
+        days = written.where(written.str.contains(r"\d")).groupby(list(map(self.text, names)))
+        if not (days.transform("nunique") > 1).mean() > 0.5:
+            return False
+        read = pd.to_datetime(written, errors="coerce", format="mixed")
+        return not is_plain or read.max() - read.min() <= pd.Timedelta(days=7)
 
     def one_currency(self) -> None:
         found = sorted(set(map(code_of, set(self.text("currency")))) - {""})
@@ -159,10 +165,23 @@ def _key(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
-def sides_in(heading: str, cells: np.ndarray) -> np.ndarray | None:
-    """The column in the words of `SIDES`, if it says buy or sell, with at least one sale."""
+def sides_in(heading: str, cells: np.ndarray, is_signed: bool) -> np.ndarray | None:
+    """The column in the words of `SIDES`, if it says buy or sell, with at least one sale.
+
+    The less plain words have other meanings too, so they count only where both sides are named,
+    and no amount `is_signed`.
+    """
     distinct = {cell.lower() for cell in set(cells)}
+    sells = any(_PLAIN_SIDES.get(cell) == -1 for cell in distinct)
+    if sells and _mostly(cells, lambda cell: cell.lower() in _PLAIN_SIDES):
+        return cells
+    if is_signed:
+        return None
     if _SHORT_FLAG.fullmatch(_key(heading)) and distinct <= _YES | _NO and distinct & _YES:
         return np.array(["short" if cell.lower() in _YES else "long" for cell in cells], object)
-    sells = any(SIDES.get(cell) == -1 for cell in distinct)
-    return cells if sells and _mostly(cells, lambda cell: cell.lower() in SIDES) else None
+    return cells if set(map(SIDES.get, distinct)) == {1, -1} or distinct == {"sld"} else None
+
+
+def has_signs(frame: pd.DataFrame) -> bool:
+    amounts = (pd.to_numeric(frame[name], errors="coerce") for name in _AMOUNTS if name in frame)
+    return any((each < 0).any() for each in amounts)

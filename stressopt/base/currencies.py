@@ -67,7 +67,7 @@ def with_currency(
             f"if {meaning}."
         )
     chosen = own or [name for name in keys if not _BASE_CURRENCY.search(keys[name])]
-    if not chosen:
+    if not chosen or what == "holdings":
         return frame, []
     frame = frame.drop(columns="currency", errors="ignore").rename(columns={chosen[0]: "currency"})
     return frame, [f"The column {chosen[0]} is read as currency."]
@@ -78,5 +78,5 @@ def _currencies(cells: pd.Series) -> set[str]:
     if cells.dtype.kind in "fiubM":
         return set()
     found = set(map(code_of, cells.dropna().astype(str).unique())) - {""}
-    are_codes = all(len(each) == 3 for each in found) and 2 * len(found & CURRENCIES) >= len(found)
+    are_codes = all(len(each) == 3 for each in found) and 2 * len(found & CURRENCIES) > len(found)
     return found if are_codes else set()

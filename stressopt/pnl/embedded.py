@@ -135,10 +135,10 @@ class Embedded(PnLModel):
     def _has_positions(self) -> bool:
         return has_positions(self.model)
 
-    def _underlyings(self, x: Array) -> Sequence[str]:
+    def _position_underlyings(self, x: Array) -> Sequence[str]:
         return underlyings_of(self.model, self._narrow(x))
 
-    def _greeks(self) -> pd.DataFrame | None:
+    def _greeks_by_underlying(self) -> pd.DataFrame | None:
         return None if (table := greeks_of(self.model)) is None else self.weight * table
 
     def _term_hints(self) -> Hints:

@@ -88,20 +88,22 @@ class Function(PnLModel):
                 "book or the pricer has changed since, delete that file.",
             )
         how = (self.factors, vectorized, retries, file)
-        self._pnl = _Pricer(f, "pnl", (), *how)
-        self._gradient = gradient and _Pricer(gradient, "gradient", (len(self.factors),), *how)
+        self._pnl_pricer = _Pricer(f, "pnl", (), *how)
+        self._gradient_pricer = gradient and _Pricer(
+            gradient, "gradient", (len(self.factors),), *how
+        )
 
     def pnl(self, x: Array) -> Array:
-        return self._pnl(np.asarray(x, dtype=float))
+        return self._pnl_pricer(np.asarray(x, dtype=float))
 
     def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        if self._gradient is None:
+        if self._gradient_pricer is None:
             return super().pnl_and_gradient(x)
-        return self.pnl(x), self._gradient(np.asarray(x, dtype=float))
+        return self.pnl(x), self._gradient_pricer(np.asarray(x, dtype=float))
 
     def _has_gradient(self) -> bool:
         overridden = type(self).pnl_and_gradient is not Function.pnl_and_gradient
-        return overridden or self._gradient is not None
+        return overridden or self._gradient_pricer is not None
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class Holdings(Linear):
                     f"The residual volatility of {labels.listing(own.index[own < 0])} is negative."
                 )
             residuals = (self.values * own.to_numpy()).to_dict()
-        self._description = Description(residuals=residuals, weighs_by_exposure=True)
+        self._own_description = Description(residuals=residuals, weighs_by_exposure=True)
         if any(residuals.values()):
             self.notes = (
                 "Scenarios move the factors only: each holding's own risk is left out of them.",

@@ -37,6 +37,14 @@ class Hints(NamedTuple):
     curvature_is_estimate: bool = False
 
 
+class _NoneUnlessSet:
+    """A default that the class does not show, so a dataclass does not take it for its field's."""
+
+    def __get__(self, instance: object, owner: type) -> None:
+        if instance is None:
+            raise AttributeError
+
+
 class PnLModel(ABC):
     """What a portfolio earns when its factors move. A gain is positive.
 
@@ -77,11 +85,11 @@ class PnLModel(ABC):
     factors: Sequence[str]
     shocks: Mapping[str, str] | None = None
     horizon: int | None = None
-    as_of: checks.DateLike | None = None
+    as_of: checks.DateLike | None = _NoneUnlessSet()
     levels: Mapping[str, float] | None = None
     notes: Sequence[str] = ()
 
-    _description = Description()
+    _own_description = Description()
     __array_ufunc__ = None  # so that a NumPy number times a model reaches __rmul__
 
     @abstractmethod
@@ -211,7 +219,7 @@ class PnLModel(ABC):
         -------
         sequence of str
         """
-        return getattr(self, "_description", Description()).doubts
+        return getattr(self, "_own_description", Description()).doubts
 
     def revalue(self, scenarios: pd.DataFrame | Labelled) -> pd.Series | float:
         """The P&L of scenarios that are given by factor name.
@@ -270,7 +278,7 @@ class PnLModel(ABC):
         return self + -other
 
     def _describe_as(self, description: Description) -> None:
-        self._description, self.factors = description, tuple(description.shocks)
+        self._own_description, self.factors = description, tuple(description.shocks)
         self.shocks, self.horizon = description.shocks, description.horizon
         self.as_of, self.levels = description.as_of, description.levels
         self.notes = description.notes
@@ -278,14 +286,14 @@ class PnLModel(ABC):
     def _has_positions(self) -> bool:
         return type(self).breakdown is not PnLModel.breakdown
 
-    def _underlyings(self, x: Array) -> Sequence[str]:
+    def _position_underlyings(self, x: Array) -> Sequence[str]:
         return (
             self.breakdown(x).columns.get_level_values("position")
             if self._has_positions()
             else [WHOLE_BOOK]
         )
 
-    def _greeks(self) -> pd.DataFrame | None:
+    def _greeks_by_underlying(self) -> pd.DataFrame | None:
         return None
 
     def _term_hints(self) -> Hints:
@@ -324,7 +332,7 @@ def declared_shocks(model: PnLModel) -> dict[str, str]:
 def describe(model: PnLModel) -> Description:
     """The model's record, as its attributes now stand."""
     return replace(
-        getattr(model, "_description", Description()),
+        getattr(model, "_own_description", Description()),
         shocks=declared_shocks(model),
         horizon=model.horizon,
         as_of=_date_of(model),
@@ -357,12 +365,12 @@ def has_positions(model: PnLModel) -> bool:
 
 def underlyings_of(model: PnLModel, x: Array) -> Sequence[str]:
     """Of each column of the breakdown. A position that names none stands for its own."""
-    return model._underlyings(x)
+    return model._position_underlyings(x)
 
 
 def greeks_of(model: PnLModel) -> pd.DataFrame | None:
     """Today's value and Greeks by underlying, of a book that consists of positions."""
-    return model._greeks()
+    return model._greeks_by_underlying()
 
 
 def hints_of(term: PnLModel) -> Hints:

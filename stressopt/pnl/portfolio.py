@@ -114,11 +114,11 @@ class Portfolio(PnLModel):
             )
         return found
 
-    def _underlyings(self, x: Array) -> Sequence[str]:
+    def _position_underlyings(self, x: Array) -> Sequence[str]:
         found = {name: underlyings_of(part, x) for name, part in self._parts.items()}
         return [name if each == WHOLE_BOOK else each for name, own in found.items() for each in own]
 
-    def _greeks(self) -> pd.DataFrame | None:
+    def _greeks_by_underlying(self) -> pd.DataFrame | None:
         tables = [greeks_of(part) for part in self._parts.values()]
         return None if any(t is None for t in tables) else pd.concat(tables).groupby(level=0).sum()
 

@@ -165,3 +165,25 @@ def test_a_book_named_for_an_account_does_not_show_its_holder(run, write, sample
     book = write("Jane_Roe_U7654321.csv", text.replace("Roe, ", "Roe "))
     run("worst", book, "--market", samples.market, "--report", "page.html")
     assert "Jane" not in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [
+        ("Custodian", "SS", "SS"),
+        ("Exchange", "STO", "STO"),
+        ("Comment", "", "written"),
+        ("As of", "2024-12-31 16:00:00", "2024-12-31 16:00:01"),
+        ("As of", "Y", "N"),
+        ("Date", "2024-11-01", "2024-12-01"),
+        ("Trader", "JIM", "RON"),
+    ],
+)
+@pytest.mark.parametrize(("header", "row"), BOOKS)
+def test_columns_that_only_resemble_sides_or_dates(header, row, heading, first, second, loss):
+    text = f"{header},{heading}\n{row.format(1)},{first}\n{row.format(1)},{second}\n"
+    assert loss(text) == pytest.approx(loss(f"{header}\n{row.format(2)}"))
+
+
+def test_a_total_of_rounded_figures(loss):
+    assert loss("ticker,value\nINDEX,1.2\nINDEX,3.4\nINDEX,2.2\nTotal,6.9") == pytest.approx(0.34)

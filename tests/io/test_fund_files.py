@@ -339,7 +339,7 @@ def test_logs_in_other_headings(read):
     np.testing.assert_allclose(found.iloc[1:], RETURNS.iloc[1:], atol=1e-12)
 
 
-@pytest.mark.parametrize("columns", ["Firm,Product", "Fund,ISIN"])
+@pytest.mark.parametrize("columns", ["Firm,Product", "Fund,Program"])
 def test_two_products_in_turn_are_not_spliced(read, columns):
     rows = [
         f"{d:%F},Oak,{'Old' if d.year < 2022 else 'New'},{r}\n" for d, r in RETURNS["A"].items()
@@ -350,3 +350,32 @@ def test_two_products_in_turn_are_not_spliced(read, columns):
 def test_a_second_column_of_dates_is_not_always_a_second_table(read):
     rows = "".join(f"{day:%F},A,{r},2030-01-01\n" for day, r in RETURNS["A"].items())
     assert_same(read(f"Price date,Fund,Return,Load date\n{rows}"), RETURNS[["A"]])
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["VWRL LN Return", "Oak (LN)", "Equity (BP)", "Basis Points Capital", "Month", "Low Drawdown"],
+)
+def test_names_that_only_resemble_units_or_statistics(read, name):
+    funds = RETURNS.rename(columns={"A": name})
+    assert_same(read(funds.to_csv()), funds)
+
+
+def test_a_london_listing_has_no_logs(read):
+    navs = (NAVS / 50).add_suffix(" LN NAV")
+    np.testing.assert_allclose(read(navs.to_csv()), RETURNS[1:], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text", ["Performance log - returns net of fees", "Simple returns; risk is from log returns"]
+)
+def test_titles_that_only_mention_logs(read, text):
+    assert_same(read(f"{text}\n{RETURNS.to_csv()}"), RETURNS)
+
+
+def test_a_label_that_changes_over_time_splits_no_fund(read):
+    code = np.where(MONTHS.year < 2022, "KY01", "KY02")
+    assert_same(read(RETURNS.assign(Company=code).to_csv()), RETURNS)
+    found = read(pd.DataFrame({"Fund": "A", "ISIN": code, "Return": RETURNS["A"]}).to_csv())
+    assert_same(found, RETURNS[["A"]])
+    assert "more than one ISIN" in found.attrs["notes"][0]

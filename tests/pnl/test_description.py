@@ -1,5 +1,7 @@
 """What describes a model survives every way of wrapping it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,3 +105,24 @@ def test_surfaces_and_terms_keep_the_date_of_their_book():
         *book.additive_terms(),
     ]
     assert {each.as_of for each in derived} == {book.as_of}
+
+
+def test_a_users_own_attributes_do_not_collide_with_ours(tmp_path):
+    @dataclass
+    class Mine(so.PnLModel):
+        as_of: str
+        size: float
+        factors = ("S",)
+
+        def __post_init__(self):
+            self._description, self._greeks, self._underlyings = "my book", {}, []
+
+        def pnl(self, x):
+            return self.size * x[:, 0]
+
+    worst = so.value_in_stress(
+        Mine("2020-02-24", 2), so.Gaussian(pd.DataFrame([[1]], ["S"], ["S"]))
+    )
+    so.write_report(worst, tmp_path / "page.html")
+    assert worst.to_dict()["as_of"] == "2020-02-24"
+    assert so.Linear({"S": 1}).as_of is None

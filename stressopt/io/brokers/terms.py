@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from stressopt.base.accounts import without_accounts
-from stressopt.base.columns import SIDES, sides_in
+from stressopt.base.columns import SIDES, has_signs, sides_in
 from stressopt.base.faults import Faults
 from stressopt.base.labels import listing
 from stressopt.io.brokers.symbols import Contract
@@ -41,7 +41,7 @@ def number_accounts(frame: pd.DataFrame, grid: Grid) -> None:
 def apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid) -> None:
     """Sign the quantities by the column that says buy or sell, whatever its name."""
     for name in () if "side" in frame else [n for n in frame if n not in schema.synonyms]:
-        if (found := sides_in(name, frame[name].to_numpy())) is not None:
+        if (found := sides_in(name, frame[name].to_numpy(), has_signs(frame))) is not None:
             frame["side"] = found
             del frame[name]
             grid.note(f"column {name} is read as side.")

@@ -80,7 +80,8 @@ def _stuck_since(column: pd.Series) -> pd.Timestamp | None:
     """When a last run of one value began, if it is far longer than any before it."""
     moves = np.flatnonzero(np.diff(column.to_numpy(), prepend=np.nan) != 0)
     *earlier, last = np.diff(moves, append=len(column)) - 1
-    is_stuck = earlier and last >= max(_FEWEST_REPEATS, 2 * max(earlier))
+    is_lively = 2 * sum(earlier) < len(column) - last  # unlike a policy rate
+    is_stuck = earlier and is_lively and last >= max(_FEWEST_REPEATS, 2 * max(earlier))
     return column.index[moves[-1]] if is_stuck else None
 
 

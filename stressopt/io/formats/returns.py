@@ -17,6 +17,7 @@ _PLAUSIBLE_MEDIAN = 0.15
 _IMPLAUSIBLE_MEDIAN = 0.25
 _LEAST_NAV, _LEAST_LEVEL = 0.5, 0.015  # of a fund, and of a factor: steady returns lie below
 _MOST_PERCENT_RETURN = 3  # a positive column that is typically higher is a price, however it jumps
+_LARGEST_LOG = 15
 _OTHER_UNIT = 15  # how many times smaller than the rest a column is, if it may be in decimals
 
 
@@ -57,13 +58,14 @@ def changes(
 
 def _as_headed(series: Series, frame: pd.DataFrame) -> tuple[Series, pd.DataFrame]:
     """Without statistics such as YTD, and out of the basis points or logs that a heading names."""
-    statistics = [name for name in frame.columns if fields.is_statistic(name)]
+    statistics = [name for name in frame.columns if fields.is_statistic(name, frame.columns)]
     if 0 < len(statistics) < frame.shape[1]:
         series.grid.note(f"these columns are no funds, and are left out: {listing(statistics)}.")
         frame = frame.drop(columns=statistics)
     bare = [n for n in frame if n not in series.signed and not series.options.of_column("units", n)]
     points = [name for name in bare if fields.says_basis_points(series.headings[name])]
     logs = [name for name in bare if fields.says_log_levels(series.headings[name])]
+    logs = [name for name in logs if frame[name].max() < _LARGEST_LOG]
     for names, what in ((points, "basis points"), (logs, "the logs of levels")):
         if names:
             series.grid.note(f"{listing(names, most=4)} is converted from {what}.")

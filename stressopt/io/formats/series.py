@@ -19,7 +19,6 @@ from stressopt.io.tables.orientation import oriented
 from stressopt.io.tables.table import Table
 
 _REPEATED = "stands more than once for one series, with different values"
-_CALENDAR = ("year", "quarter", "month")  # which only repeat the date
 _NO_VALUE_CODES = (-99.99, -999.0)
 _USUAL_YEARS_FROM = 1801  # an earlier date may be a slip
 
@@ -132,6 +131,11 @@ def _to_close(table: Table, column: int, beside: Sequence[int]) -> Array | None:
     return quoted / adjusted
 
 
+def _repeats_the_date(heading: str, cells: np.ndarray) -> bool:
+    is_calendar = key(heading) in ("year", "quarter", "month")
+    return is_calendar and all(as_text(cell).isdigit() for cell in cells)
+
+
 def _columns_by_series(
     table: Table, when: int, groups: Sequence[str], name: str | None
 ) -> dict[str, list[int]]:
@@ -141,7 +145,7 @@ def _columns_by_series(
         at
         for at in range(len(header))
         if at != when
-        and key(header[at]) not in _CALENDAR
+        and not _repeats_the_date(header[at], table.cells[:, at])
         and (header[at] or (table.cells[:, at] != "").any())
     ]
     if not groups and fields.of_one_series([header[at] for at in columns]):

@@ -17,22 +17,23 @@ _NAMES = (
 )
 """In order of preference."""
 _MANAGERS = {"manager", "managername", "firm", "company", "advisor", "adviser", "cta"}
-_PRODUCTS = {"program", "programname", "programme", "product", "shareclass", "class", "isin"}
+_PRODUCTS = {"program", "programname", "programme", "product", "shareclass", "class"}
 _OF_A_MANAGER = {"strategy", "strategyname", "ticker", "symbol", "name", "series", "id"}
+_OF_ONE_FUND = {"isin", "company", "firm"}  # which seldom change, so a change may be a splice
 
 
 def name_column(table: Table) -> int | None:
     """The column that names each row's series, if there is one."""
     keys = [key(head) for head in table.header]
     found = [keys.index(name) for name in _NAMES if name in keys]
+    has_value = any(fields.preference(head) is not None for head in table.header)
     # Any other column of managers or products names series only if it has several.
-    others = (at for at, each in enumerate(keys) if each in _MANAGERS | _PRODUCTS)
+    others = (at for at, each in enumerate(keys) if each in {*_MANAGERS, "product"} and has_value)
     found += [at for at in others if len(set(table.cells[:, at])) > 1]
     found = [at for at in found if not dates.split(table.cells[0, at])]
     if not found or len(keys) < 3:
         return None
     repeated = len(set(table.cells[:, found[0]])) < 0.5 * len(table.cells)
-    has_value = any(fields.preference(head) is not None for head in table.header)
     is_text = not numbers.looks_numeric(table.cells[0, found[0]] or 0.0)
     return found[0] if is_text or (repeated and has_value) else None
 
@@ -71,19 +72,23 @@ def _tells_apart(
     A manager's programs are. A fund that changes its manager or strategy is still one fund.
     """
     main, kind = key(table.header[column]), key(table.header[other])
-    if kind not in {*_NAMES, *_MANAGERS, *_PRODUCTS, *_OF_A_MANAGER}:
+    if kind not in {*_NAMES, *_MANAGERS, *_PRODUCTS, *_OF_A_MANAGER, *_OF_ONE_FUND}:
         return False
     labels = pd.Series(table.text(other))
     counts = labels.where(labels != "").groupby(names).nunique()
     if counts.max() < 2 or (labels.is_unique and numbers.looks_numeric(labels[0])):
         return False  # the same throughout, or the rows' numbers
-    if kind in _PRODUCTS or main in _MANAGERS or (main in _PRODUCTS and kind in _MANAGERS):
+    is_product = kind in _PRODUCTS and main not in ("ticker", "symbol")
+    if is_product or main in _MANAGERS or (main in _PRODUCTS and kind in _MANAGERS):
         return True
     if pd.DataFrame(values).groupby([names, table.text(when)]).nunique().max(axis=None) > 1:
         return True
-    table.grid.cautions.append(
-        f"{table.grid.name}: {listing(counts.index[counts > 1], most=4)} has more than one "
-        f"{table.header[other]} over time, and is read as one series. If they are several, give "
-        "each its own name."
+    text = (
+        f"{listing(counts.index[counts > 1], most=4)} has more than one {table.header[other]} "
+        "over time, and is read as one series."
     )
+    if kind in _OF_ONE_FUND:
+        table.grid.cautions.append(f"{table.grid.name}: {text} If they are several, name each.")
+    else:
+        table.grid.note(text)
     return False

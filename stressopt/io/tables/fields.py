@@ -1,6 +1,7 @@
 """Headers that name a field of a series, such as its return or its close, and not the series."""
 
 import re
+from collections.abc import Iterable
 
 from stressopt.io.tables.layout import key
 
@@ -15,18 +16,21 @@ _QUALIFIER = "(monthly|quarterly|weekly|daily|mtd|net|log|ln|simple)*"
 _ANY_RETURN = re.compile(f"{_QUALIFIER}(returns?|ret|ror|rateofreturn|performance){_QUALIFIER}|mtd")
 _ANY_LEVEL = re.compile("index(value|level)|navperunit|(unit|share)price|pxlast|netassetvalue")
 _STATISTIC = re.compile(
-    r"(.* )?([yqi]td|cumulative|cum|drawdown|since inception|annuali[sz]ed|trailing|rolling)"
-    r"( (return|ror|m|month|months|pct))*|aum|assets"
+    r"(?P<whose>.*?) ?\b([yqi]td|cumulative|cum|drawdown|since inception|annuali[sz]ed|trailing"
+    r"|rolling)( ?(return|ror|m|month|months|pct))*"
 )
-_BASIS_POINTS = re.compile(r"(?i)[(\[]bps?[)\]]|\bin bps?\b|\bbasis points\b")
+_SIZES = ("aum", "assets")
+_BASIS_POINTS = re.compile(r"[(\[]bps?[)\]]|\bin (bps?|basis points)\b|(?i:[(\[]bps[)\]])")
 _LOG_LEVELS = re.compile(r"\b(log|ln) (of )?(nav|price|level|index)\b")
-_TO_DATE = ("ytdreturn", "qtdreturn", "ytdror", "qtdror")
+_LONDON = re.compile(r"(?<=\w )LN\b|\(LN\)")  # Bloomberg's code for it
+_CLAUSE = re.compile(r"[;:.]|\s[-\u2013]\s")
 _CURRENCY = ("ccy", "currency")
 _LOGS = re.compile(
     r"\b(log(arithmic)?|ln) ?(returns?|rets?|changes?)\b|\b(returns?|rets?) (in )?(logs?|ln)\b"
     r"|\bcontinuously compounded\b|\b(log|ln) r\b"
 )
-_IN_BRACKETS, _DENIED = re.compile(r"(?i)[(\[](logs?|ln)[)\]]"), re.compile(r"\bno[tn] (log|ln)")
+_IN_BRACKETS = re.compile(r"(?i)[(\[](logs?|ln)[)\]]")
+_DENIED = re.compile(r"\bno[tn] (log|ln)|\bsimple\b")
 
 
 def kind_of(header: str) -> str | None:
@@ -50,7 +54,9 @@ def of_one_series(headers: list[str]) -> bool:
     if keys <= {*RETURNS, *LEVELS} or (keys & set(CLOSES) and keys & {"open", "high", "volume"}):
         return True
     figures = [header for header in headers if key(header) not in _CURRENCY]
-    kinds = [kind_of(header) for header in figures if not is_statistic(header)]
+    kinds = [
+        kind_of(header) for header in figures if not (is_statistic(header) or key(header) in _SIZES)
+    ]
     return len(figures) > 1 and all(kinds) and 0 < len(kinds) == len(set(kinds))
 
 
@@ -60,18 +66,24 @@ def words(heading: str) -> list[str]:
 
 
 def says_log_returns(heading: str) -> bool:
-    text = " ".join(words(heading))
-    return bool(_LOGS.search(text) or _IN_BRACKETS.search(heading)) and not _DENIED.search(text)
+    text = _LONDON.sub("", heading)
+    clauses = (" ".join(words(clause)) for clause in _CLAUSE.split(text))
+    says = any(map(_LOGS.search, clauses)) or bool(_IN_BRACKETS.search(text))
+    return says and not _DENIED.search(" ".join(words(text)))
 
 
 def says_log_levels(heading: str) -> bool:
-    return bool(_LOG_LEVELS.search(" ".join(words(heading)))) and not says_log_returns(heading)
+    text = " ".join(words(_LONDON.sub("", heading)))
+    return bool(_LOG_LEVELS.search(text)) and not says_log_returns(heading)
 
 
 def says_basis_points(heading: str) -> bool:
     return bool(_BASIS_POINTS.search(heading))
 
 
-def is_statistic(heading: str) -> bool:
-    """Whether it is a figure about a series, such as its return to date, and no series."""
-    return bool(_STATISTIC.fullmatch(" ".join(words(heading))) or key(heading) in _TO_DATE)
+def is_statistic(heading: str, others: Iterable[str] = ()) -> bool:
+    """Whether it is a figure about a series, such as YTD, or Oak YTD beside the series Oak."""
+    if not (found := _STATISTIC.fullmatch(" ".join(words(heading)))):
+        return False
+    series = {re.sub(r" (mtd|returns?|ror|nav)$", "", " ".join(words(each))) for each in others}
+    return not found["whose"] or found["whose"] in series

@@ -14,7 +14,8 @@ _WORD = r"((grand|sub|net|portfolio)[- ]?)?(totals?|sum|summe|gesamt(summe)?)"
 _ENDING = re.compile(rf"(?i).*\b{_WORD}:?")
 _AVERAGE = re.compile("(?i)average|mean")
 _NAMED = re.compile(rf"(?i){_WORD}\b.*|.*\b{_WORD}:?|average|mean")
-_MOST_ROUNDING = 0.002  # of the rows' gross amount; and never more than half a unit a row
+# Of the rows' gross amount, by whether the name may be a ticker; and never over half a unit a row.
+_MOST_ROUNDING = {False: 0.03, True: 0.002}
 _SAMPLED_ROWS = 200
 
 
@@ -36,7 +37,7 @@ def totals(grid: Grid, body: Sequence[int]) -> list[int]:
         if lead.isalpha() and lead.isupper() and place == named[-1] < max(others):
             continue  # a ticker among others: subtotals would go on to the end
         values = _figures(rows) if values is None else values
-        if _adds_up(values, place, found, average=bool(_AVERAGE.fullmatch(lead))):
+        if _adds_up(values, place, found, lead):
             found.append(place)
         elif _ENDING.fullmatch(lead) and lead.lower() != "sum" and _lacks_label(row, usual):
             found.append(place)
@@ -94,13 +95,14 @@ def _figures(rows: Sequence[Sequence[Cell]]) -> Array:
     return values
 
 
-def _adds_up(values: Array, place: int, earlier: Sequence[int], *, average: bool) -> bool:
+def _adds_up(values: Array, place: int, earlier: Sequence[int], label: str) -> bool:
     """One column is enough, since others may hold prices or averages."""
+    average, may_be_ticker = bool(_AVERAGE.fullmatch(label)), label.upper() == "SUM"
     for start in (*reversed(earlier), 0):
         rows = np.nan_to_num(values[np.setdiff1d(np.arange(start, place), earlier)])
         count = max(len(rows), 1) if average else 1
         gross = np.abs(rows).sum(axis=0) / count
-        slack = np.minimum(0.5 * (len(rows) + 1), _MOST_ROUNDING * gross)
+        slack = np.minimum(0.5 * (len(rows) + 1), _MOST_ROUNDING[may_be_ticker] * gross)
         if (np.abs(rows.sum(axis=0) / count - values[place]) < slack).any():
             return True
     return False

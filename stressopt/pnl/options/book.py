@@ -171,10 +171,10 @@ class OptionBook(PnLModel):
         desk = self._positions.desk
         return {name: self._part(desk == name) for name in dict.fromkeys(desk)}
 
-    def _underlyings(self, x: Array) -> Sequence[str]:
+    def _position_underlyings(self, x: Array) -> Sequence[str]:
         return self._positions.underlying.tolist()
 
-    def _greeks(self) -> pd.DataFrame | None:
+    def _greeks_by_underlying(self) -> pd.DataFrame | None:
         return greeks.by_underlying(self._positions, self._exchange.rate)
 
     def _term_hints(self) -> Hints:
@@ -212,7 +212,7 @@ class OptionBook(PnLModel):
     def _part(self, which: Mask) -> Revaluation:
         chosen = (each.select(which[rows]) for rows, each in self._ledgers if which[rows].any())
         pieces = [piece for each in chosen for piece in each.netted().pieces()]
-        return Revaluation(self._description, pieces, float(self._values_now[which].sum()))
+        return Revaluation(self._own_description, pieces, float(self._values_now[which].sum()))
 
     def _described(self, vols: list[VolMoves], by_vol: list[Loading], expiring: int) -> Description:
         held, fx, (then, _, timing) = self._positions, self._exchange, self._assumptions

@@ -58,7 +58,7 @@ class Revaluation(PnLModel):
         if not worth_tabulating(narrow):
             return None
         tables = Tables(narrow, lower, upper)
-        return Revaluation(self._description, wide, self.value_now, tables)
+        return Revaluation(self._own_description, wide, self.value_now, tables)
 
     def additive_terms(self) -> Sequence[PnLModel] | None:
         """One for each underlying, or for each set of factors that its contracts have."""
@@ -69,7 +69,7 @@ class Revaluation(PnLModel):
             for home, start, end in zip(home_groups(ledger, groups), ends, ends[1:], strict=False):
                 members[home].append(ledger.select(slice(start, end)))
         terms: list[PnLModel] = []
-        names, kinds = list(self.factors), self._description.shocks
+        names, kinds = list(self.factors), self._own_description.shocks
         for columns, ledgers in zip(groups.T, members, strict=True):
             own = [at for at in dict.fromkeys(columns.tolist()) if at != NO_FACTOR] or [0]
             local = np.full(len(names) + 1, NO_FACTOR)
@@ -79,7 +79,7 @@ class Revaluation(PnLModel):
                 for each in ledgers
             ]
             shocks = {names[at]: kinds[names[at]] for at in own}
-            known = Description(shocks, self.horizon, self._description.as_of)
+            known = Description(shocks, self.horizon, self._own_description.as_of)
             terms.append(Revaluation(known, narrowed, 0.0 if terms else self.value_now))
         return terms
 

@@ -94,7 +94,7 @@ class Surface(PnLModel):
         The share of the P&L's variance explained on those scenarios.
     """
 
-    _description = Description(is_fitted=True)
+    _own_description = Description(is_fitted=True)
 
     def __init__(
         self,
