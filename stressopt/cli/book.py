@@ -200,7 +200,9 @@ def var(
     if backtest:
         tested = backtest_value_at_risk(model, market, alpha, seed=seed, n_jobs=jobs)
         answer.include("backtest", tested)
-        answer.facts.append(("Backtest", explain(tested).headline))
+        story = explain(tested)
+        answer.facts.append(("Backtest", story.headline))
+        answer.cautions += story.cautions
         answer.table = tested.forecasts
     extras.add_limit(answer, "the VaR", risk.total, most)
     return answer

@@ -25,6 +25,8 @@ _DF = 5.0  # of the density that stands in for history's, and of the tails beyon
 _FOLDS = 10
 _CROWDED = 0.1  # factors to a date, beyond which correlations are shrunk
 _MUCH_FILLED = 0.02
+_LEADING = 0.75  # of the largest move
+_YOUNG = 750  # changes; about three years
 
 
 class FilteredHistory(Elliptical):
@@ -69,6 +71,7 @@ class FilteredHistory(Elliptical):
 
     def __init__(self, steps: Array, moves: pd.DataFrame, deviations: Array) -> None:
         self._steps, self.scenarios = steps, moves
+        self._own_changes = dict.fromkeys(moves.columns, float(len(steps)))
         self._rows = len(steps) - len(moves) + 1
         cov = _correlation(steps.T @ steps, len(steps)) * np.outer(deviations, deviations)
         super().__init__(pd.DataFrame(cov, moves.columns, moves.columns), None, Law(_DF), False)
@@ -123,7 +126,8 @@ class FilteredHistory(Elliptical):
         fitted.horizon = horizon
         notes = [
             f"Filtered history: {len(moves):,} overlapping {horizon}-day moves"
-            f"{dates_of(scenarios)}, each scaled from the volatility at its start to the latest."
+            f"{dates_of(scenarios)}, each scaled from the volatility at its start to that on the "
+            "last of those dates."
         ]
         if (short := filled > _MUCH_FILLED * len(steps)).any():
             shares = zip(table.columns[short], filled[short] / len(steps), strict=True)
@@ -133,6 +137,7 @@ class FilteredHistory(Elliptical):
                 f"it: {listed} of dates."
             )
         fitted.notes = (*notes, *fitted.notes)
+        fitted._own_changes = (len(steps) - pd.Series(filled, table.columns)).to_dict()
         return fitted
 
     def sample(self, count: int, seed: int = 0) -> Array:
@@ -184,6 +189,20 @@ def scenarios_of(market: Distribution, factors: Sequence[str]) -> Array | None:
     return (
         market.scenarios[list(factors)].to_numpy() if isinstance(market, FilteredHistory) else None
     )
+
+
+def young_leader(market: Distribution, factors: Sequence[str], moves: Array) -> list[str]:
+    """A caution if a factor that leads these standardised moves is mostly simulated."""
+    if not isinstance(market, FilteredHistory) or not moves.size:
+        return []
+    sizes, enough = np.abs(moves).mean(axis=0), min(_YOUNG, len(market.scenarios) / 2)
+    leaders = np.array(factors, dtype=object)[sizes >= _LEADING * sizes.max()]
+    young = {name: own for name in leaders if (own := market._own_changes[name]) < enough}
+    return [
+        f"The worst scenarios are led by {name}, which has only {own:,.0f} changes of its own. Its "
+        "other moves are simulated, and tend to understate its tail."
+        for name, own in list(young.items())[:3]
+    ]
 
 
 def overlap_of(market: Distribution) -> int:

@@ -134,6 +134,9 @@ class Fitted(BuiltIn):
             if (checks.last_day(as_of, "as_of") - last).days > 7 * window.spacing:
                 stale = f"The levels end on {last:%Y-%m-%d}, well before the as-of date."
                 fitted.cautions = (*fitted.cautions, stale)
+            if len(window.levels) and (final := window.levels.index[-1]) > last:
+                later = f"The estimate runs to {final:%Y-%m-%d}, which is after the as-of date."
+                fitted.cautions = (*fitted.cautions, later)
         return fitted
 
     @classmethod

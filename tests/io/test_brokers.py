@@ -356,3 +356,51 @@ def test_strikes_in_points_on_an_index_that_the_market_has_in_decimals(run, writ
     header = "underlying,type,quantity,multiplier,strike,expiry,vol\n"
     in_points, in_decimals = (f"VIX,call,-1,{s},2022-10-19,1" for s in ("1,30", "100,0.3"))
     assert loss(header + in_points) == pytest.approx(loss(header + in_decimals))
+
+
+FLEX = "ClientAccountID,AssetClass,Symbol,UnderlyingSymbol,Multiplier,Strike,Expiry,Put/Call,"
+FLEX += "ReportDate,Quantity,MarkPrice\n"
+
+
+def test_an_option_on_a_future_is_priced_on_its_own_month(write):
+    option = "U1,FOP,LOZ2 C100,CLZ2,1000,100,20221116,C,20220610,2,15.5\n"
+    futures = "U1,FUT,CLZ2,CL,1000,,,,20220610,-1,107\nU1,FUT,CLQ2,CL,1000,,,,20220610,1,118\n"
+    frame = so.read_positions(write("a.csv", FLEX + option + futures))
+    assert frame["spot"].tolist() == [107, 107, 118]
+    assert "delivery month" not in str(frame.attrs)
+    assert "delivery month" in str(so.read_positions(write("a.csv", FLEX + option)).attrs)
+
+
+def test_each_account_is_read_as_of_its_own_last_date(write):
+    rows = [("U1", "AAPL", 9), ("U1", "AAPL", 10), ("U2", "MSFT", 9)]
+    text = "".join(f"{who},STK,{what},,1,,,,202206{day:02},{day},1.5\n" for who, what, day in rows)
+    frame = so.read_positions(write("a.csv", FLEX + text))
+    assert frame["quantity"].tolist() == [10, 9]
+    assert "last reported on 2022-06-09" in str(frame.attrs)
+
+
+def test_an_index_whose_name_ends_like_a_delivery_month(write):
+    row = "U1,FUT,FESX 20220916 M,ESTX50,10,,20220916,,20220610,2,3590\n"
+    assert so.read_positions(write("a.csv", FLEX + row))["underlying"].tolist() == ["ESTX50"]
+
+
+@pytest.mark.parametrize(
+    ("ticker", "multiplier"),
+    [("ES1 Index", 50), ("ESA Index", 50), ("UXN2 Index", 1000), ("TYU2 Comdty", 1000)],
+)
+def test_bloombergs_futures_are_never_stock(ticker, multiplier, write):
+    frame = so.read_positions(write("a.csv", f"Ticker,Position,Price\n{ticker},2,100\n"))
+    assert frame[["type", "multiplier"]].to_numpy().tolist() == [["future", multiplier]]
+
+
+@pytest.mark.parametrize(
+    ("ticker", "cause"),
+    [
+        ("VGU2 Index", "needs a multiplier"),
+        ("SX5E 07/15/22 P3500 Index", "needs a multiplier"),
+        ("OXY/WS", "is a warrant"),
+    ],
+)
+def test_what_has_no_usual_size_is_refused(ticker, cause, write):
+    with pytest.raises(so.InputError, match=cause):
+        so.read_positions(write("a.csv", f"Ticker,Position,Price\nSPX Index,1,9\n{ticker},2,9\n"))

@@ -379,3 +379,9 @@ def test_a_label_that_changes_over_time_splits_no_fund(read):
     found = read(pd.DataFrame({"Fund": "A", "ISIN": code, "Return": RETURNS["A"]}).to_csv())
     assert_same(found, RETURNS[["A"]])
     assert "more than one ISIN" in found.attrs["notes"][0]
+
+
+def test_a_fund_named_total_does_not_add_up_by_chance(read):
+    funds = RETURNS.assign(C=(RETURNS["A"] + RETURNS["B"]).iloc[:2]).fillna(RETURNS)
+    funds = funds.rename(columns={"C": "Total Return Fund"})
+    assert_same(read(funds.T.rename(columns=str).to_csv(index_label="Fund")), funds)

@@ -173,3 +173,45 @@ def test_a_large_books_scenario_is_as_likely_as_reverse_stress_finds():
     exact = so.reverse_stress(book, market, risk.expected_shortfall, method="search")
     assert -book.revalue(risk.scenario) == pytest.approx(risk.expected_shortfall, rel=1e-6)
     assert risk.most_likely.distance == pytest.approx(exact.distance, rel=0.01)
+
+
+def two_shares(count=1200):
+    steps = np.random.default_rng(0).normal(0, 0.01, (count, 2)) @ [[1, 0.5], [0, 2]]
+    return pd.DataFrame(np.exp(steps.cumsum(0)), pd.bdate_range("2015", periods=count), ["I", "X"])
+
+
+def test_a_young_factor_gets_a_caution_only_where_it_leads_the_tail():
+    levels = two_shares().assign(X=lambda table: table["X"].iloc[-130:])
+
+    def cautions(index, share):
+        book = so.Linear({"I": index, "X": share})
+        return str(so.value_at_risk(book, so.FilteredHistory.from_levels(levels, book)).cautions)
+
+    assert "led by X, which has only" in cautions(1, 1000)
+    assert "led by" not in cautions(1000, 1)
+
+
+def test_a_backtest_of_holdings_says_that_it_leaves_out_their_own_moves():
+    levels = two_shares()
+    held = pd.DataFrame({"ticker": ["X"], "value": [1e6], "index": ["I"]})
+    book = so.holdings_from_levels(held, levels)
+    tested = so.backtest_value_at_risk(book, so.FilteredHistory.from_levels(levels, book), 0.9)
+    assert "factors' part alone" in tested.cautions[0]
+    assert (tested.forecasts["expected_shortfall"] > tested.forecasts["var"]).all()
+
+
+def test_a_var_that_fails_its_backtest_says_so():
+    levels = two_shares() ** np.geomspace(1, 300, 1200)[:, None] ** 0.8
+    book = so.Linear({"I": 1}, shocks={"I": "log"})
+    tested = so.backtest_value_at_risk(book, so.Gaussian.from_levels(levels, book))
+    assert "fails its backtest" in tested.summary()
+
+
+def test_an_estimate_that_runs_past_the_as_of_date_says_so():
+    def cautions(end):
+        book = so.Linear({"I": 1})
+        return str(
+            so.Gaussian.from_levels(two_shares(), book, as_of="2017-01-03", end=end).cautions
+        )
+
+    assert "after the as-of date" in cautions("2018") and "after" not in cautions("2016")

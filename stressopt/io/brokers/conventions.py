@@ -22,6 +22,7 @@ _CLASSES = {
     "a derivative that is not listed": r"cfd|swap|forward|forex|\bbag\b|combo",
 }
 _CUSIP = re.compile(r"\d{3}[0-9A-Z]{5}\d|[A-Z]{2}[0-9A-Z]{9}\d")
+_WARRANT = re.compile(r"[ ./]WS\n|WARRANTS?\b|\bWTS? EXP")
 # A value and a price agree within the larger of a share and a rounded cent or two. Beyond the
 # second pair, no bid-ask spread explains the gap.
 _ROUNDING, _SPREAD = (0.03, 0.02), (0.3, 0.25)
@@ -136,6 +137,8 @@ def _kind(row: Cells, contract: Contract | None) -> tuple[str, bool]:
         raise UnpricedError("is an option whose terms cannot be read")
     if asset == "future" or (contract and contract.type == "future"):
         return "future", False
+    if _WARRANT.search(f"{row['symbol']}\n{row['description']}".upper()):
+        raise UnpricedError("is a warrant")
     if _CUSIP.fullmatch(row["symbol"]):
         raise UnpricedError("has no ticker, as for a bond")
     if not (contract or asset == "stock" or (row["underlying"] and not row["symbol"])):
@@ -177,9 +180,10 @@ def _multiplier(
     if kind == "stock":
         return 1.0 if math.isnan(stated) else stated, ""
     implied = row["value"] / (row["quantity"] * row["price"]) if row["price"] else math.nan
-    in_dollars = row["currency"].upper() in ("", "USD") and not (contract and contract.abroad)
+    is_abroad = name in listed.FOREIGN_INDICES or (contract and contract.abroad)
+    in_dollars = row["currency"].upper() in ("", "USD") and not is_abroad
     of_a_future = on_future or kind == "future"
-    usual = listed.FUTURES_MULTIPLIERS.get(name) if of_a_future else listed.SHARES_A_CONTRACT
+    usual = listed.futures_multiplier(name) if of_a_future else listed.SHARES_A_CONTRACT
     if not math.isnan(stated):
         if of_a_future and math.isclose(100 * implied, stated, rel_tol=0.01):
             return stated / 100, f"{name} is quoted in cents, as its value shows."

@@ -99,6 +99,7 @@ def read_statement(
 
     held = pd.DataFrame([rows[line] | each.cells for line, each in found.items()], list(found))
     held["expiry"] = pd.to_datetime(held["expiry"]).astype("datetime64[s]")
+    _price_on_own_contracts(grid, held, frame.loc[held.index])
     _tell_futures_from_stocks(grid, held)
     _name_accounts(grid, held)
     quotes = pd.Series([each.quote for each in found.values()], held["underlying"])
@@ -192,6 +193,22 @@ def _report_assumptions(grid: Grid, found: Mapping[int, Position]) -> None:
         grid.cautions.append(
             f"{grid.name}: a value is not quantity times multiplier times price; check the price "
             f"and the contract's size (row {listing(doubtful, most=6)})."
+        )
+
+
+def _price_on_own_contracts(grid: Grid, held: pd.DataFrame, written: pd.DataFrame) -> None:
+    """Delivery months differ in price, but for an index's, which carry alone sets apart."""
+    lacking = (held["underlying_type"] == "future") & held["spot"].isna()
+    lacking &= (held["type"] != "future") & ~held["underlying"].isin(listed.INDEX_FUTURES)
+    if not lacking.any():
+        return
+    marks = held["spot"][held["type"] == "future"].groupby(written["symbol"].str.strip("/")).first()
+    held.loc[lacking, "spot"] = written["underlying"].str.strip("/").map(marks)
+    if (lacking := lacking & held["spot"].isna()).any():
+        grid.cautions.append(
+            f"{grid.name}: options on {listing(held['underlying'][lacking].unique())} are priced "
+            "on the market's level. If their own delivery month stands elsewhere, add a spot "
+            f"column (row {listing(held.index[lacking], most=6)})."
         )
 
 

@@ -11,11 +11,10 @@ MONTH_CODES = "FGHJKMNQUVXZ"
 INDEX_OF_ROOT = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 
 # OEX is left out: it is the one cash-settled index whose options are American.
-_EUROPEAN = (
-    "SPX XSP NANOS NDX NQX XND RUT MRUT RUI VIX DJX XEO MXEA MXEF SOX XAU OSX HGX UTY BKX "
-    "ESTX50 SX5E EURSTOXX DAX CAC CAC40 SMI UKX FTSE N225 NKY NIKKEI TOPX HSI K200 NIFTY XJO"
-)
-EUROPEAN_INDICES = frozenset(_EUROPEAN.split())
+_US_INDICES = "SPX XSP NANOS NDX NQX XND RUT MRUT RUI VIX DJX XEO MXEA MXEF SOX XAU OSX HGX UTY BKX"
+_FOREIGN = "ESTX50 SX5E EURSTOXX DAX CAC CAC40 SMI UKX FTSE N225 NKY NIKKEI TOPX HSI K200 NIFTY XJO"
+FOREIGN_INDICES = frozenset(_FOREIGN.split())
+EUROPEAN_INDICES = FOREIGN_INDICES | set(_US_INDICES.split())
 
 INDEX_FUTURES = {"ES": 50, "MES": 5, "NQ": 20, "MNQ": 2, "RTY": 50, "M2K": 5, "YM": 5, "MYM": 0.5}
 TREASURY_FUTURES = {"ZT": 2000} | dict.fromkeys(["ZF", "ZN", "TN", "ZB", "UB"], 1000)
@@ -32,6 +31,9 @@ FUTURES_MULTIPLIERS: dict[str, float] = {
 }
 """Dollars for one point of the quoted price, which for grains and livestock is in cents."""
 
+_BLOOMBERG_ROOTS = {"UX": "VX", "HWA": "MES", "HWB": "MNQ", "HWR": "M2K", "DM": "YM", "EC": "6E"}
+_BLOOMBERG_ROOTS |= {"TU": "ZT", "FV": "ZF", "TY": "ZN", "US": "ZB", "WN": "UB", "CO": "BZ"}
+_GENERIC = re.compile(r"(?P<root>[A-Z]{2,3}?)[1-9A]")
 _FULL_SIZE = {"MES": "ES", "MNQ": "NQ", "M2K": "RTY", "MYM": "YM", "MCL": "CL", "MGC": "GC"}
 _CLASS_SHARE = re.compile(r"([A-Z]{1,5})[ ./-]([A-C])")
 _CLASS_ROOTS = ("BRKA", "BRKB", "BFA", "BFB", "HEIA", "LENB", "MOGA", "PBRA", "LGFA", "LGFB")
@@ -46,6 +48,13 @@ def factor_name(root: str) -> str:
         return f"{root[:-1]}.{root[-1]}"
     share = _CLASS_SHARE.fullmatch(root)
     return f"{share[1]}.{share[2]}" if share else INDEX_OF_ROOT.get(root, root)
+
+
+def futures_multiplier(name: str) -> float | None:
+    """Also under Bloomberg's roots, and its generic tickers such as ES1."""
+    roots = [name, *([found["root"]] if (found := _GENERIC.fullmatch(name)) else [])]
+    known = (FUTURES_MULTIPLIERS.get(_BLOOMBERG_ROOTS.get(root, root)) for root in roots)
+    return next(filter(None, known), None)
 
 
 def market_names(name: str) -> list[str]:

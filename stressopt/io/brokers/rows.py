@@ -87,7 +87,7 @@ def _why_not(row: Row, so_far: float) -> str:
         return ""
     if quantity == 0:
         return "closed positions"
-    if at_par and _MONEY_FUND.fullmatch(name):
+    if at_par and _MONEY_FUND.fullmatch(name) and (price == 1 or row.text("asset") != "STK"):
         return "cash"
     if row.text("asset").upper() == "CASH" and _CURRENCY_PAIR.fullmatch(name):
         return "cash"

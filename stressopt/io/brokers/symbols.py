@@ -46,6 +46,9 @@ _VENUE = r"(?: (?P<venue>[A-Z]{2}))?"
 _SECTOR = "(?: (?:EQUITY|INDEX|COMDTY|CURNCY))?"
 _US_VENUES = (None, "US", "UN", "UW", "UQ", "UP", "UA", "UR", "UF")
 _BRACKETS = re.compile(r"(?P<outer>.*?) ?\[(?P<inner>.+) (?P<multiplier>[\d.]+)\]")
+_INDEX_FUTURE = re.compile(
+    rf"(?P<root>(?P<coded>[A-Z]{{2,3}}[{listed.MONTH_CODES}]\d)|[A-Z]{{2,3}}[1-9A]) INDEX"
+)
 _OPTION_WORD = re.compile(r"\b(CALL|PUT)\b|\d[ -]?[CP]$|[\d ][CP] ?\d")
 _DATE_LIKE = re.compile(rf"\d{{6}}|\d[/-]\d|\d ?{_MONTH}|\b{_MONTH}[ '-]*\d|\d.* (EQUITY|INDEX)$")
 
@@ -71,6 +74,12 @@ def parse(symbol: str, *, future: bool = False, year: int | None = None) -> Cont
         return contract and contract._replace(multiplier=float(found["multiplier"]))
     future = future or text.startswith(("/", "./")) or text.endswith((" COMDTY", " CURNCY"))
     text = re.sub(r"^\.?/|:X[A-Z]{3}$| \(\w+\)| @\w+$", "", text)
+    if text in listed.EUROPEAN_INDICES:  # ESTX50 is no contract of November 2050
+        return Contract(text, "future" if future else "stock")
+    if found := _INDEX_FUTURE.fullmatch(text):
+        if not found["coded"] and listed.futures_multiplier(found["root"]):
+            return Contract(found["root"], "future")
+        future = future or bool(found["coded"])
     for pattern, read in _SPELLINGS:
         if (found := pattern.fullmatch(text)) and (contract := read(found, future, year)):
             return contract
@@ -195,7 +204,7 @@ _READERS: dict[str, _Reader] = {
     # ESU2, /ESU22, ESU2 Index
     rf"{_DELIVERY}{_SECTOR}": _coded_future,
     # ES SEP2022, ES 16SEP22
-    rf"{_ROOT} {_DAY}": _dated_future,
+    rf"{_ROOT} {_DAY}(?: M)?": _dated_future,
     # AAPL US Equity
     rf"{_ROOT}{_VENUE} EQUITY": _with_a_sector,
     # AAPL, BRK/B, $SPX.X, SPX Index, 7203.T

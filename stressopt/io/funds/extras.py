@@ -84,7 +84,9 @@ def _weights(grid: Grid, options: ReadOptions) -> pd.Series:
         )
     names, values = _names(table, fund), table.figures(size)
     for at in set(range(len(keys))) - {fund, size}:
-        if (sides := sides_in(table.header[at], table.text(at), bool((values < 0).any()))) is not None:
+        if (
+            sides := sides_in(table.header[at], table.text(at), bool((values < 0).any()))
+        ) is not None:
             values = np.abs(values) * [SIDES.get(side.lower(), 1.0) for side in sides]
         if keys[at] in DATE_HEADERS and len(set(table.text(at)) - {""}) > 1:
             raise grid.error(

@@ -14,8 +14,9 @@ _WORD = r"((grand|sub|net|portfolio)[- ]?)?(totals?|sum|summe|gesamt(summe)?)"
 _ENDING = re.compile(rf"(?i).*\b{_WORD}:?")
 _AVERAGE = re.compile("(?i)average|mean")
 _NAMED = re.compile(rf"(?i){_WORD}\b.*|.*\b{_WORD}:?|average|mean")
-# Of the rows' gross amount, by whether the name may be a ticker; and never over half a unit a row.
+# Of the rows' gross amount, by whether the label may be a name; and never over half a unit a row.
 _MOST_ROUNDING = {False: 0.03, True: 0.002}
+_COLUMNS_A_MATCH = 8  # among many columns, one would add up by chance
 _SAMPLED_ROWS = 200
 
 
@@ -96,13 +97,15 @@ def _figures(rows: Sequence[Sequence[Cell]]) -> Array:
 
 
 def _adds_up(values: Array, place: int, earlier: Sequence[int], label: str) -> bool:
-    """One column is enough, since others may hold prices or averages."""
-    average, may_be_ticker = bool(_AVERAGE.fullmatch(label)), label.upper() == "SUM"
+    """A few columns are enough, since others may hold prices or averages."""
+    average = bool(_AVERAGE.fullmatch(label))
+    may_be_name = label.upper() == "SUM" or not _ENDING.fullmatch(label)
+    enough = max(np.isfinite(values[place]).sum() // _COLUMNS_A_MATCH, 1)
     for start in (*reversed(earlier), 0):
         rows = np.nan_to_num(values[np.setdiff1d(np.arange(start, place), earlier)])
         count = max(len(rows), 1) if average else 1
         gross = np.abs(rows).sum(axis=0) / count
-        slack = np.minimum(0.5 * (len(rows) + 1), _MOST_ROUNDING[may_be_ticker] * gross)
-        if (np.abs(rows.sum(axis=0) / count - values[place]) < slack).any():
+        slack = np.minimum(0.5 * (len(rows) + 1), _MOST_ROUNDING[may_be_name] * gross)
+        if (np.abs(rows.sum(axis=0) / count - values[place]) < slack).sum() >= enough:
             return True
     return False

@@ -232,7 +232,8 @@ class OptionBook(PnLModel):
                 f"at {where}."
             )
         borrowed = borrowed_volatility(
-            held.underlying, np.where(indices == held.vol_factor, indices, "")
+            held.underlying,
+            np.where((indices == held.vol_factor) & (held.terms.on_future == 0), indices, ""),
         )
         doubts = [*_no_vega(held, by_vol), *_foresight(held, vols)]
         return replace(

@@ -101,9 +101,22 @@ def _latest(grid: Grid, rows: list[Row]) -> tuple[list[Row], date | None]:
         return rows, next((day for text, day in days.items() if "/" not in text), None)
     if not all(days.values()):
         raise grid.error("ReportDate has several dates. Run the query for one day.")
-    last = max(filter(None, days.values()))
-    grid.note(f"of {len(days)} report dates only the last, {last}, is read.")
-    return [row for row in rows if days.get(row.text("reported"), last) == last], last
+    latest: dict[str, date] = {}
+    for row in rows:
+        if day := days.get(row.text("reported")):
+            latest[row.text("account")] = max(day, latest.get(row.text("account"), day))
+    grid.note(f"of {len(days)} report dates, only each account's last is read.")
+    if (first := min(latest.values())) < (last := max(latest.values())):
+        grid.cautions.append(
+            f"{grid.name}: some account was last reported on {first}, and another on {last}. If "
+            "the first has closed its positions since, remove its rows."
+        )
+    kept = [
+        row
+        for row in rows
+        if days.get(row.text("reported")) in (None, latest.get(row.text("account")))
+    ]
+    return kept, last
 
 
 def _refuse_unmarked_lots(grid: Grid, rows: Sequence[Row]) -> None:

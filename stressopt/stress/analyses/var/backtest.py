@@ -1,6 +1,7 @@
 """Today's book through history, with each date's figures from earlier data alone."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from stressopt.display.explanation import plain
 from stressopt.errors import InputError, ModelError
 from stressopt.factors.distribution import Distribution, history_of
 from stressopt.factors.fitted import Fitted, refitted
-from stressopt.pnl.model import PnLModel, hints_of
+from stressopt.pnl.model import PnLModel, describe, described_as, hints_of
 from stressopt.solvers.local.projected_gradient import ProjectedGradient
 from stressopt.solvers.problem import Problem
 from stressopt.stress.analyses.var.value_at_risk import var_of
@@ -85,12 +86,18 @@ def backtest_value_at_risk(
 
     today = solve_worst(setting, ask_worst(setting, alpha, None, proves=False), seed=seed)
     priced: PnLModel = setting.model
-    notes = [*market.notes, *model.notes]
+    notes, cautions = [*market.notes, *model.notes], []
+    if setting.description.residual_deviation:
+        cautions.append(
+            "The backtest is of the factors' part alone. It leaves out each holding's own moves, "
+            "from the VaR and from the losses. To test those too, give the holdings no index."
+        )
     if hints_of(priced).cost > _DEAR and starts:
         reach = 2 * np.maximum(np.nanmax(np.abs(moves), axis=0), np.abs(today.context.changes[0]))
         if likeness := priced.proxy(-reach, reach):
             priced = likeness
             notes.append("Past VaRs and worst losses come from tables of this large book's P&L.")
+    priced = described_as(copy(priced), replace(describe(priced), residuals={}))
     step = partial(_forecast, priced, market, alpha, today.context.optima, seed)
     found: dict[int, tuple[float, float, float, bool]] = {}
     cases = [(days[at], moves[at]) for at in starts]
@@ -98,9 +105,11 @@ def backtest_value_at_risk(
         found |= {at: row} if row else {}
         progress.advance("Dates", total=len(starts))
     if len(found) < _FEWEST_PERIODS:
+        counts = history.record[list(setting.space.factors)].count()
         raise InputError(
-            f"Too little history: {len(found)} periods can be tested after the first {first} "
-            f"dates, where a backtest needs {_FEWEST_PERIODS}."
+            f"Too little history: {len(found)} periods can be tested, where a backtest needs "
+            f"{_FEWEST_PERIODS}. It starts after {first} dates, and the shortest history, that of "
+            f"{counts.idxmin()}, has {counts.min():,}."
         )
     kept = list(found)
     table = pd.DataFrame(
@@ -113,7 +122,7 @@ def backtest_value_at_risk(
     table["worst_loss"] = table["worst_loss"].where(
         table["outside"], table[["worst_loss", "loss"]].max(axis=1)
     )
-    return VarBacktest(table, alpha, market.horizon, notes)
+    return VarBacktest(table, alpha, market.horizon, [*cautions, *notes], cautions)
 
 
 def _forecast(
@@ -139,7 +148,7 @@ def _forecast(
     is_quick = not outside and setting.objective.quadratic is None and setting.space.is_ellipsoid
     starts = np.vstack([z, known]) if known.shape[1] == z.shape[1] else z
     worst = solve_worst(setting, question, _downhill if is_quick else "auto", seed, starts)
-    return risk.systematic, risk.context.by_factors, worst.loss, outside
+    return risk.total, risk.expected_shortfall, worst.loss, outside
 
 
 def _downhill(problem: Problem) -> Array:
@@ -164,12 +173,15 @@ class VarBacktest(Explained):
         For `var`, `worst_loss` and `region`: the count and rate of exceptions, the mean figure
         and excess over it, the pinball loss, and the p-values of Kupiec's test of the rate and
         Christoffersen's of independence.
+    notes, cautions
+        What was assumed; and those of the notes that are reasons for doubt.
     """
 
     forecasts: pd.DataFrame
     alpha: float
     horizon: int | None
     notes: list[str]
+    cautions: list[str]
 
     @property
     def scores(self) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from stressopt.display.explained import Explained
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError, UnreachableLossError
 from stressopt.factors.distribution import Distribution
-from stressopt.factors.filtered import scenarios_of
+from stressopt.factors.filtered import scenarios_of, young_leader
 from stressopt.pnl.model import (
     PnLModel,
     hints_of,
@@ -122,6 +122,7 @@ def var_of(setting: Setting, alpha: float, samples: int | None, seed: int) -> "V
     exposures = np.full(len(space.factors), np.nan) if linear is None else linear.linear
     table = _by_factor(setting, exposures, _moves_at(tail, systematic, exposures, form))
     rows, weights = tail.worst
+    cautions += young_leader(setting.market, space.factors, divide(tail.x[rows], space.scale))
     own = float(weights @ tail.residuals[rows])
     source = "filtered history" if is_history else "Monte Carlo"
     method = f"full revaluation in {len(tail.x):,} scenarios of {source}"
