@@ -25,7 +25,6 @@ _DF = 5.0  # of the density that stands in for history's, and of the tails beyon
 _FOLDS = 10
 _CROWDED = 0.1  # factors to a date, beyond which correlations are shrunk
 _MUCH_FILLED = 0.02
-_LEADING = 0.75  # of the largest move
 _YOUNG = 750  # changes; about three years
 
 
@@ -71,7 +70,7 @@ class FilteredHistory(Elliptical):
 
     def __init__(self, steps: Array, moves: pd.DataFrame, deviations: Array) -> None:
         self._steps, self.scenarios = steps, moves
-        self._own_changes = dict.fromkeys(moves.columns, float(len(steps)))
+        self._own_changes: dict[str, float] = {}
         self._rows = len(steps) - len(moves) + 1
         cov = _correlation(steps.T @ steps, len(steps)) * np.outer(deviations, deviations)
         super().__init__(pd.DataFrame(cov, moves.columns, moves.columns), None, Law(_DF), False)
@@ -191,18 +190,12 @@ def scenarios_of(market: Distribution, factors: Sequence[str]) -> Array | None:
     )
 
 
-def young_leader(market: Distribution, factors: Sequence[str], moves: Array) -> list[str]:
-    """A caution if a factor that leads these standardised moves is mostly simulated."""
-    if not isinstance(market, FilteredHistory) or not moves.size:
+def young_factors(market: Distribution) -> list[str]:
+    """Those whose scenarios are mostly simulated, from a short history of their own."""
+    if not isinstance(market, FilteredHistory):
         return []
-    sizes, enough = np.abs(moves).mean(axis=0), min(_YOUNG, len(market.scenarios) / 2)
-    leaders = np.array(factors, dtype=object)[sizes >= _LEADING * sizes.max()]
-    young = {name: own for name in leaders if (own := market._own_changes[name]) < enough}
-    return [
-        f"The worst scenarios are led by {name}, which has only {own:,.0f} changes of its own. Its "
-        "other moves are simulated, and tend to understate its tail."
-        for name, own in list(young.items())[:3]
-    ]
+    enough = min(_YOUNG, len(market.scenarios) / 2)
+    return [name for name, own in market._own_changes.items() if own < enough]
 
 
 def overlap_of(market: Distribution) -> int:

@@ -187,8 +187,8 @@ def test_a_young_factor_gets_a_caution_only_where_it_leads_the_tail():
         book = so.Linear({"I": index, "X": share})
         return str(so.value_at_risk(book, so.FilteredHistory.from_levels(levels, book)).cautions)
 
-    assert "led by X, which has only" in cautions(1, 1000)
-    assert "led by" not in cautions(1000, 1)
+    assert "comes from X, whose history is short" in cautions(1, 1000)
+    assert "comes from" not in cautions(1000, 1)
 
 
 def test_a_backtest_of_holdings_says_that_it_leaves_out_their_own_moves():

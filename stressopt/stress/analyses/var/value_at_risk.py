@@ -9,12 +9,13 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array, divide, length, norms, unit_rows
+from stressopt.base.labels import listing
 from stressopt.base.quadratic import Quadratic
 from stressopt.display.explained import Explained
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError, UnreachableLossError
 from stressopt.factors.distribution import Distribution
-from stressopt.factors.filtered import scenarios_of, young_leader
+from stressopt.factors.filtered import scenarios_of, young_factors
 from stressopt.pnl.model import (
     PnLModel,
     hints_of,
@@ -122,7 +123,7 @@ def var_of(setting: Setting, alpha: float, samples: int | None, seed: int) -> "V
     exposures = np.full(len(space.factors), np.nan) if linear is None else linear.linear
     table = _by_factor(setting, exposures, _moves_at(tail, systematic, exposures, form))
     rows, weights = tail.worst
-    cautions += young_leader(setting.market, space.factors, divide(tail.x[rows], space.scale))
+    cautions += _on_young_factors(setting, tail)
     own = float(weights @ tail.residuals[rows])
     source = "filtered history" if is_history else "Monte Carlo"
     method = f"full revaluation in {len(tail.x):,} scenarios of {source}"
@@ -150,6 +151,19 @@ def var_of(setting: Setting, alpha: float, samples: int | None, seed: int) -> "V
             by_factors[rows],
         ),
     )
+
+
+def _on_young_factors(setting: Setting, tail: Tail) -> list[str]:
+    """A caution if most of the shortfall goes once the factors with short histories stand still."""
+    names, (rows, weights) = np.array(setting.space.factors), tail.worst
+    is_young = np.isin(names, young_factors(setting.market))
+    if setting.budget or not is_young.any():
+        return []
+    without = weights @ (tail.residuals[rows] - setting.pnl(tail.x[rows] * ~is_young))
+    return [
+        f"Most of the shortfall comes from {listing(names[is_young], most=5)}, whose history is "
+        "short. The earlier moves are simulated, and tend to understate the tail."
+    ] * bool(without < tail.shortfall / 2)
 
 
 def _exact(
