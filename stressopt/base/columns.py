@@ -106,13 +106,14 @@ class Columns:
         self._faults.refuse()
 
     def _refuse_lookalikes(self, unused: Sequence[str], absent: Sequence[str]) -> None:
+        is_signed = bool(unused) and has_signs(self._frame)
         for column in unused:
             ignored = f"The {self._what} have a column {column}, which would be ignored."
             if near := get_close_matches(column.lower(), absent, n=1, cutoff=0.85):
                 raise InputError(
                     f"{ignored} Rename it to {near[0]} if that is what it holds, or else remove it."
                 )
-            if sides_in(column, self.text(column), has_signs(self._frame)) is not None:
+            if sides_in(column, self.text(column), is_signed) is not None:
                 raise InputError(
                     f"{ignored} It says long or short: make shorts negative, and remove it."
                 )

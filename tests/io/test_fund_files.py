@@ -144,6 +144,7 @@ def test_a_grid_of_years_by_quarters(read):
         (RETURNS.to_csv() + NAVS.to_csv(header=False), "more than once"),
         (RETURNS[:20].to_csv() + RETURNS[20:][["B", "A", "C"]].to_csv(), "is not a date"),
         ("Year,Month,A\n2020,12,0.01\n2020,13,0.01\n2021,1,0.01\n", "2020-13 is not a date"),
+        (RETURNS.T.to_csv(index_label="Fund").replace("2020-05-31", "2020-05-3l"), "no header"),
         (f"Year,{FISCAL}\n2020{',1%' * 12}\n", "Write each year as two"),
     ],
 )

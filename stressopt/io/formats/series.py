@@ -96,7 +96,8 @@ def _assemble(
             series.kinds[name] = "returns"
         elif {"nav", "price"} & set(fields.words(heading.lower())):
             series.hinted.add(name)
-        if series.kinds.get(name) != "levels" and fields.says_log_returns(f"{titles} {heading}"):
+        in_logs = any(map(fields.says_log_returns, (heading, f"{titles} {heading}")))
+        if series.kinds.get(name) != "levels" and in_logs:
             series.logs.add(name)
     return series
 

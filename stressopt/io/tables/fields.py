@@ -23,7 +23,7 @@ _SIZES = ("aum", "assets")
 _BASIS_POINTS = re.compile(r"[(\[]bps?[)\]]|\bin (bps?|basis points)\b|(?i:[(\[]bps[)\]])")
 _LOG_LEVELS = re.compile(r"\b(log|ln) (of )?(nav|price|level|index)\b")
 _LONDON = re.compile(r"(?<=\w )LN\b|\(LN\)")  # Bloomberg's code for it
-_CLAUSE = re.compile(r"[;:.]|\s[-\u2013]\s")
+_A_RECORD = re.compile(r"(?i)\blog ?[-\u2013:;,] ")  # as in "Performance log: returns"
 _CURRENCY = ("ccy", "currency")
 _LOGS = re.compile(
     r"\b(log(arithmic)?|ln) ?(returns?|rets?|changes?)\b|\b(returns?|rets?) (in )?(logs?|ln)\b"
@@ -66,10 +66,9 @@ def words(heading: str) -> list[str]:
 
 
 def says_log_returns(heading: str) -> bool:
-    text = _LONDON.sub("", heading)
-    clauses = (" ".join(words(clause)) for clause in _CLAUSE.split(text))
-    says = any(map(_LOGS.search, clauses)) or bool(_IN_BRACKETS.search(text))
-    return says and not _DENIED.search(" ".join(words(text)))
+    heading = _A_RECORD.sub("", _LONDON.sub("", heading))
+    text = " ".join(words(heading))
+    return bool(_LOGS.search(text) or _IN_BRACKETS.search(heading)) and not _DENIED.search(text)
 
 
 def says_log_levels(heading: str) -> bool:

@@ -93,7 +93,9 @@ def has_dates_across(row: Sequence[Cell]) -> bool:
     if len(row) < 4 or is_value(row[0]) or not any(map(dates.split, row[1 : _MOST_LABELS + 2])):
         return False
     others = [cell for cell in row[1:] if not dates.split(cell)]
-    return len(others) <= 0.25 * (len(row) - 2) and not any(map(numbers.looks_numeric, others))
+    # A label with digits may be a mistyped date.
+    are_labels = all(re.fullmatch(r"(?i)\D+|.*(ytd|total).*", as_text(cell)) for cell in others)
+    return len(others) <= 0.25 * (len(row) - 2) and are_labels
 
 
 def _is_heading(row: Sequence[Cell]) -> bool:

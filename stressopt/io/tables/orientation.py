@@ -102,9 +102,8 @@ def _on_one_date_column(grid: Grid, layout: Layout) -> Layout:
                 joined[day, seen[day]] = len(grid.rows)
                 grid.rows.append([day, *[""] * (len(header) - 1)])
                 grid.lines.append(grid.lines[at])
-            grid.rows[joined[day, seen[day]]][block.start + 1 : block.start + len(cells)] = cells[
-                1:
-            ]
+            row = grid.rows[joined[day, seen[day]]]
+            row[block.start + 1 : block.start + len(cells)] = cells[1:]
     for block in blocks:
         header[block.start] = "" if block.start else "date"
     grid.note("tables side by side are joined on their dates; any message counts the first's rows.")

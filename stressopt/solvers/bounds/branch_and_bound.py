@@ -22,9 +22,8 @@ _SEARCH_WORK = 8e6
 _FEW_GROUPS = 25  # twenty underlyings, and what else their book holds
 _MOST_GROUPS = 300  # Newton's steps are cubic in their number
 _FIRST_TABLE = 1_500  # prices for each contract before the first bound
-_GAP_ON_CLIFFS = (
-    0.001  # near-equal optima on cliffs are different scenarios, so look a little longer
-)
+# Near-equal optima on cliffs are different scenarios, so look a little longer.
+_GAP_ON_CLIFFS = 0.001
 
 
 def solve(problem: Problem) -> Finding:
@@ -36,10 +35,8 @@ def solve(problem: Problem) -> Finding:
 
 def _adds_up(problem: Problem, groups: Groups) -> bool:
     """A subclass may have changed its P&L, and not the terms that it inherited."""
-    additive, points = (
-        groups.additive,
-        np.random.default_rng(0).uniform(-1, 1, (2, problem.dimension)),
-    )
+    additive, rng = groups.additive, np.random.default_rng(0)
+    points = rng.uniform(-1, 1, (2, problem.dimension))
     points = problem.ball(min(problem.radius, length(problem.origin) + 2)).project(points)
     values = [
         t.pnl(additive.offset[t.factors] + points @ additive.matrix[t.factors].T)
@@ -124,7 +121,7 @@ def _nearest(problem: Problem, groups: Groups) -> Finding:
 
     bound, interrupted, tree = length(problem.origin), False, None
     try:
-        for aim in [gap, _GAP_ON_CLIFFS] if has_cliffs else [gap]:
+        for aim in [gap, _GAP_ON_CLIFFS / 2] if has_cliffs else [gap]:
             while work > 0 and (radius := length(finding.points[0]) / (1 + aim)) > bound:
                 tree = _within(problem, groups, radius, finding.points[0])
                 if _finds_the_loss(problem, tree, work):

@@ -42,17 +42,12 @@ def calls_for(problem: Problem, more: int = 0) -> int:
 
 
 def concluded(problem: Problem, survey: Survey, points: Array, pnl: Array) -> Finding:
+    finding = Finding(points, pnl=pnl, noise=survey.noise, has_steps=survey.has_steps)
+    if problem.budget is None:
+        return finding
     calls = survey.calls + survey.retried + _BEFORE_REVERSE * (problem.loss is not None)
-    notes = (
-        f"The pricer was called {calls:,} times, of a budget of {problem.budget or 0:,}. {UNMET}",
-    )
-    return Finding(
-        points,
-        notes=notes * bool(problem.budget),
-        pnl=pnl,
-        noise=survey.noise,
-        has_steps=survey.has_steps,
-    )
+    note = f"The pricer was called {calls:,} times, of a budget of {problem.budget:,}. {UNMET}"
+    return finding._replace(notes=(note,))
 
 
 def repeats_for(survey: Survey, calls: int) -> int:

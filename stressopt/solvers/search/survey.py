@@ -147,6 +147,6 @@ class Survey:
         nearby = np.where(outer, radius * unit_rows(nearby), nearby)
         points = self._problem.ball(radius).project(np.vstack([optima, nearby]))
         gaps = norms(points[:, None] - self.points).min(axis=1) / radius
-        misses = np.abs(self.price(points) - self.surface.value(points)) - 5 * self.noise
+        misses = np.abs(self.price(points) - self.surface.value(points)) - noise.MARGIN * self.noise
         allowed = np.clip(_STEEPEST_MISS * gaps, _LEAST_JUMP, SURPRISE) * np.ptp(self.values)
         self._was_surprised |= spent > 0.5 and bool((misses > allowed).any())
