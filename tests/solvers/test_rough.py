@@ -203,7 +203,8 @@ def test_digitals_priced_with_noise():
 def test_digitals_with_two_factors_tied_and_at_the_very_edge():
     book = Digitals(7, 0, 3)
     loss, distance = sorted(each for each in book.outcomes() if each[1] < 4.2)[-1]
-    assert so.value_in_stress(book.model, book.market, radius=distance + 0.003).loss == loss
+    at_the_edge = so.value_in_stress(book.model, book.market, radius=distance + 0.003)
+    assert at_the_edge.loss == pytest.approx(loss, rel=1e-12)
     tied = so.value_in_stress(
         book.model, book.market, views=[so.View({"F00": 1, "F01": 1}, equals=0)]
     )

@@ -54,7 +54,7 @@ def chain(
             "To name its underlying, give NAME=FILE."
         )
     rows, quoted = _of_one_day(grid, rows, as_of)
-    if rows["vol"].median() > HIGHEST_VOL:
+    if 2 * (rows["vol"] > HIGHEST_VOL).sum() > rows["vol"].count():
         raise ask(grid.name, f"its volatilities are typically {rows['vol'].median():g}.", "units")
     title = " ".join(as_text(cell) for row in grid.rows[: table.layout.header] for cell in row)
     if found := _TITLE_SPOT.search(title):

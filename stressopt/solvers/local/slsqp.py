@@ -32,8 +32,8 @@ def minimise(problem: Problem, start: Array, reach: float) -> Array:
     def scaled(function: Smooth, zero: float, size: float) -> tuple[Any, Any]:
         """Value and Jacobian for SLSQP, whose variable is the point in `unit`s."""
         return (
-            lambda u: (function(unit * u)[0] - zero) / size,
-            lambda u: function(unit * u)[1] * (unit / size),
+            lambda u: (function(_finite(unit * u))[0] - zero) / size,
+            lambda u: function(_finite(unit * u))[1] * (unit / size),
         )
 
     unlikeliness = (
@@ -73,7 +73,13 @@ def minimise(problem: Problem, start: Array, reach: float) -> Array:
 
 
 class _Stalled(Exception):
-    """SLSQP keeps circling one point, as it does on a kink."""
+    """SLSQP keeps circling one point, as it does on a kink; or it has broken down."""
+
+
+def _finite(z: Array) -> Array:
+    if not np.isfinite(z).all():
+        raise _Stalled
+    return z
 
 
 class _Visits:
@@ -87,8 +93,7 @@ class _Visits:
 
     def __call__(self, z: Array) -> tuple[float, Array]:
         if z.tobytes() != self._last[0]:
-            wild = not np.isfinite(z).all()
-            point = self._points[0][None] if wild else self._ball.project(z[None])
+            point = self._ball.project(z[None])
             (value,), (gradient,) = self._problem.pnl_and_gradient(point)
             self._points.append(point[0])
             self._values.append(value)
