@@ -66,9 +66,9 @@ def value_in_stress(
     n_jobs
         The number of joblib workers that share the calls of a slow model.
     gap
-        Prove the answer to within this share, with up to a few minutes' work. Ctrl-C then keeps
-        the best scenario and bound so far. By default, option books of up to 20 underlyings
-        are proved to 0.01.
+        Prove the answer to within this share, with up to a few minutes' work. By default, option
+        books of up to 20 underlyings are proved to 0.01. Ctrl-C during a proof that was asked
+        for, or a long one, keeps the best scenario and bound so far.
 
     Returns
     -------
