@@ -9,5 +9,9 @@ _ACCOUNT = re.compile(
 )
 
 
+def names_an_account(text: str) -> bool:
+    return bool(_ACCOUNT.search(text))
+
+
 def without_accounts(text: str) -> str:
     return _ACCOUNT.sub(lambda found: (found["word"] or "") + HIDDEN, text)

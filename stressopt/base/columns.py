@@ -11,7 +11,7 @@ from stressopt.base import checks
 from stressopt.base.arrays import Array, Mask
 from stressopt.base.currencies import code_of, with_currency
 from stressopt.base.faults import Faults
-from stressopt.base.labels import listing, locate, names, require_frame
+from stressopt.base.labels import listing, locate, names, require_frame, squashed
 from stressopt.errors import InputError
 
 _PLAIN_SIDES = {
@@ -128,8 +128,8 @@ class Columns:
 
         A plain date may be that of each trade, so it takes the very same rows, on nearby days.
         """
-        is_plain = _key(column) == "date"
-        if not (is_plain or _SNAPSHOT.fullmatch(_key(column))):
+        is_plain = squashed(column) == "date"
+        if not (is_plain or _SNAPSHOT.fullmatch(squashed(column))):
             return False
         written = pd.Series(self.text(column)).str.replace(r"[ T]\d\d?:.*", "", regex=True)
         names = _IDENTITY + _AMOUNTS * is_plain
@@ -162,10 +162,6 @@ def _mostly(cells: np.ndarray, test: Callable[[str], object]) -> bool:
     return sum(bool(test(cell)) for cell in filled) > 0.8 * len(filled) > 0
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.casefold())
-
-
 def sides_in(heading: str, cells: np.ndarray, is_signed: bool) -> np.ndarray | None:
     """The column in the words of `SIDES`, if it says buy or sell, with at least one sale.
 
@@ -178,7 +174,7 @@ def sides_in(heading: str, cells: np.ndarray, is_signed: bool) -> np.ndarray | N
         return cells
     if is_signed:
         return None
-    if _SHORT_FLAG.fullmatch(_key(heading)) and distinct <= _YES | _NO and distinct & _YES:
+    if _SHORT_FLAG.fullmatch(squashed(heading)) and distinct <= _YES | _NO and distinct & _YES:
         return np.array(["short" if cell.lower() in _YES else "long" for cell in cells], object)
     return cells if set(map(SIDES.get, distinct)) == {1, -1} or distinct == {"sld"} else None
 

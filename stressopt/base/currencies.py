@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import pandas as pd
 
-from stressopt.base.labels import listing
+from stressopt.base.labels import listing, squashed
 from stressopt.errors import InputError
 
 SUBUNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
@@ -52,7 +52,7 @@ def with_currency(
     if "currency" in frame and (frame["currency"].fillna("") != "").any():
         return frame, []
     codes = {str(name): _currencies(frame[name]) for name in frame if name not in known}
-    keys = {name: re.sub(r"[\W_]", "", name.casefold()) for name in codes if codes[name]}
+    keys = {name: squashed(name) for name in codes if codes[name]}
     own = [name for name in keys if _OWN_CURRENCY.fullmatch(keys[name])]
     mixed = [name for name in keys if len(codes[name]) > 1]
     if mixed and (what == "holdings" or len(own) != 1 or own[0] not in mixed):

@@ -1,5 +1,6 @@
 """Selection by name, in one place: labelled inputs become arrays here or are refused."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
@@ -35,6 +36,11 @@ def names(labels: Iterable[object], what: str) -> tuple[str, ...]:
         repeated = [name for name, count in Counter(found).items() if count > 1]
         raise InputError(f"{what} names {listing(repeated)} more than once. Give each name once.")
     return found
+
+
+def squashed(heading: str) -> str:
+    """A heading without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", heading.casefold())
 
 
 def suggest(name: str, known: Sequence[str]) -> str:

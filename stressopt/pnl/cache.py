@@ -57,6 +57,10 @@ class Cache:
             db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'OFF'}")
             db.executemany("INSERT OR IGNORE INTO results VALUES (?, ?, ?)", rows)
 
+    def holds(self, kind: str) -> bool:
+        with self._open() as db:
+            return bool(db.execute("SELECT 1 FROM results WHERE kind = ?", [kind]).fetchone())
+
     def witnesses(self, kind: str) -> list[tuple[Array, Array]]:
         """The scenarios with the lowest and the highest result, each with that result."""
         with self._open() as db:

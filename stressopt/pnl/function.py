@@ -82,7 +82,7 @@ class Function(PnLModel):
             self.as_of = wrapped.as_of
         retries = checks.whole(retries, "retries", least=0)
         file = None if cache is None else Cache(cache, self.factors)
-        if file and file.witnesses("pnl"):
+        if file and file.holds("pnl"):
             self.notes = (
                 f"Prices are reused from {file.path.name}, of which only two were checked. If the "
                 "book or the pricer has changed since, delete that file.",

@@ -8,7 +8,7 @@ from datetime import date
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.accounts import without_accounts
+from stressopt.base.accounts import names_an_account
 from stressopt.base.columns import Columns
 from stressopt.base.currencies import code_of, with_currency
 from stressopt.base.faults import Faults
@@ -163,7 +163,7 @@ def _contracts(frame: pd.DataFrame, statement: Statement) -> list[Contract | Non
 def _report_unpriced(grid: Grid, unpriced: Sequence[tuple[int, Cells, str]], ignore: bool) -> None:
     def described(line: int, row: Cells, reason: str) -> str:
         name = " ".join((row["symbol"] or row["description"] or row["underlying"]).split())
-        name = name if without_accounts(name) == name else "an account"
+        name = "an account" if names_an_account(name) else name
         worth = f"{row['value']:,.0f} {row['currency']}".strip()
         size = f"quantity {row['quantity']:,.10g}" if math.isnan(row["value"]) else f"value {worth}"
         return f"row {line}: {name} ({size.replace('quantity nan', 'no value')}) {reason}"

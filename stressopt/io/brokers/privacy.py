@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from stressopt.base.accounts import HIDDEN, without_accounts
+from stressopt.base.accounts import HIDDEN, names_an_account, without_accounts
 
 READ_AS = "read as an export of"
 """Opens the note by which a file is known for an export."""
@@ -30,7 +30,7 @@ def discretion(sheets: Mapping[Path, str], notes: Sequence[str]) -> Callable[[st
     exports = [
         path
         for path in sheets
-        if without_accounts(path.stem) != path.stem
+        if names_an_account(path.stem)
         or any(note.startswith(f"{path.name}: {READ_AS}") for note in notes)
     ]
     names = [*(path.name for path in exports), *filter(None, map(sheets.get, exports))]

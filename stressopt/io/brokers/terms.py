@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stressopt.base.accounts import without_accounts
+from stressopt.base.accounts import names_an_account
 from stressopt.base.columns import SIDES, has_signs, sides_in
 from stressopt.base.faults import Faults
 from stressopt.base.labels import listing
@@ -32,7 +32,7 @@ def respell(frame: pd.DataFrame) -> None:
 def number_accounts(frame: pd.DataFrame, grid: Grid) -> None:
     """Desks that are named for an account's number get a plain one instead."""
     desks = frame["desk"].unique() if "desk" in frame else []
-    if accounts := [name for name in desks if without_accounts(name) != name]:
+    if accounts := [name for name in desks if names_an_account(name)]:
         plain = {name: f"Account {number}" for number, name in enumerate(accounts, start=1)}
         frame["desk"] = frame["desk"].replace(plain)
         grid.note("desks named for accounts are numbered in the file's order.")
@@ -40,8 +40,10 @@ def number_accounts(frame: pd.DataFrame, grid: Grid) -> None:
 
 def apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid) -> None:
     """Sign the quantities by the column that says buy or sell, whatever its name."""
-    for name in () if "side" in frame else [n for n in frame if n not in schema.synonyms]:
-        if (found := sides_in(name, frame[name].to_numpy(), has_signs(frame))) is not None:
+    unknown = [] if "side" in frame else [name for name in frame if name not in schema.synonyms]
+    is_signed = bool(unknown) and has_signs(frame)
+    for name in unknown:
+        if (found := sides_in(name, frame[name].to_numpy(), is_signed)) is not None:
             frame["side"] = found
             del frame[name]
             grid.note(f"column {name} is read as side.")

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stressopt.base.accounts import without_accounts
+from stressopt.base.accounts import names_an_account
 from stressopt.base.labels import listing
 from stressopt.io.tables import dates, numbers
 from stressopt.io.tables.grid import Cell, Grid, as_text
@@ -156,11 +156,7 @@ def _body(grid: Grid, header: int, first: int) -> list[int]:
 def _quoted(grid: Grid, row: int) -> str:
     """The row's number, and how it starts, unless it speaks of an account and its holder."""
     text = as_text(_filled(grid.rows[row])[0])
-    return (
-        f"{grid.lines[row]} ({text[:24]})"
-        if without_accounts(text) == text
-        else str(grid.lines[row])
-    )
+    return str(grid.lines[row]) if names_an_account(text) else f"{grid.lines[row]} ({text[:24]})"
 
 
 def _are_years(rows: Sequence[Sequence[Cell]], block: Sequence[int]) -> bool:

@@ -77,7 +77,7 @@ def doubts(
 
 def borrowed_volatility(underlying: np.ndarray, vol_factor: np.ndarray) -> list[str]:
     """A note on single stocks whose volatility follows an index's, or another stock's."""
-    pairs = {pair for pair in set(zip(underlying, vol_factor, strict=True)) if pair[1]}
+    pairs = {pair for pair in zip(underlying, vol_factor, strict=True) if pair[1]}
     users = Counter(factor for _, factor in pairs)
     borrowers = {
         (name, factor)

@@ -21,7 +21,7 @@ SAME_BASINS = 0.93
 """A ball shrunk by less than this keeps its basins, so it need not be explored again."""
 
 _MOST_ROUNDS = 12  # a safeguard: the secant rule needs three or four
-_NO_GAIN = {False: 1e-6, True: 1e-4}  # of the distance, by whether the book is settled coarsely
+_NO_GAIN, _NO_COARSE_GAIN = 1e-6, 1e-4  # of the distance
 _SLACK = 1.001  # SLSQP may look this much beyond its start
 # Other ways to the loss are sought this many times as far out, and at least to this distance.
 _OTHERS_STRETCH, _OTHERS_REACH = 2.5, 8.0
@@ -54,8 +54,9 @@ def shrink_ball(problem: Problem, best: Array, optima: Array) -> tuple[Array, Ar
         followed = nearest_first(np.vstack([crossings[:1], nearest]))
         exact = nearest if is_coarse else [_nearest_in_basin(problem, each) for each in followed]
         found = nearest_first(np.vstack([*exact, *crossings]))
+        no_gain = _NO_COARSE_GAIN if is_coarse else _NO_GAIN
         # A much smaller ball has other basins, which the caller explores anew.
-        if not SAME_BASINS <= length(found[0]) / distance <= 1 - _NO_GAIN[is_coarse]:
+        if not SAME_BASINS <= length(found[0]) / distance <= 1 - no_gain:
             break
     return found, optima
 
@@ -116,7 +117,7 @@ def _nearest_in_basin(problem: Problem, point: Array) -> Array:
         if inner_miss <= 0:
             deep, inner = inner, problem.origin
         point, before = crossing_between(problem, deep, inner), length(point)
-        if length(point) > before * (1 - _NO_GAIN[False]):  # on a cliff, the miss never vanishes
+        if length(point) > before * (1 - _NO_GAIN):  # on a cliff, the miss never vanishes
             break
     return _by_slsqp(problem, point)
 
