@@ -8,18 +8,15 @@ from typing import Annotated
 
 import typer
 
-from stressopt.cli.options import Config
 from stressopt.errors import InputError
 from stressopt.report.files import write_whole
 from stressopt.run import samples
+from stressopt.run.flags import Flag
 
 
 def demo(
     context: typer.Context,
-    folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="Where to write the files.")
-    ] = Path("stressopt-demo"),
-    config: Config = None,
+    folder: Annotated[Path, Flag("Where to write the files.", "[FOLDER]")] = Path("stressopt-demo"),
 ) -> None:
     """Write simulated sample files, and run the main commands on them."""
     at = _write_samples(folder)

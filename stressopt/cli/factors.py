@@ -10,13 +10,14 @@ import typer
 from stressopt.base.findings import as_findings, caution, note
 from stressopt.base.labels import listing
 from stressopt.base.progress import show_progress
-from stressopt.cli.options import Accept, Config, Strict, flag
+from stressopt.cli.options import Accept, Strict
 from stressopt.cli.strictness import Strictness
 from stressopt.display import text
 from stressopt.display.explanation import Explanation, Table
 from stressopt.errors import InputError
 from stressopt.io.funds import starter
 from stressopt.report import files
+from stressopt.run.flags import Flag
 
 _USUAL_DELAY = pd.DateOffset(months=6)
 """Kenneth French's library runs a month or two behind FRED."""
@@ -24,19 +25,19 @@ _USUAL_DELAY = pd.DateOffset(months=6)
 
 def factors(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The CSV file to write.")],
+    file: Annotated[Path, Flag("The CSV file to write.", "FILE")],
+    *,
     volatility_index: Annotated[
-        Path | None, flag(None, "Also write VIX's levels, for the screen's forecast.", "FILE")
+        Path | None, Flag("Also write VIX's levels, for the screen's forecast.", "FILE")
     ] = None,
-    config: Config = None,
     strict: Strict = False,
     accept: Accept = None,
 ) -> None:
     """Download a starter set of monthly factors from Kenneth French's library and FRED."""
     strictness = Strictness(context, strict, accept)
     paths = [file] if volatility_index is None else [file, volatility_index]
-    for at, path in enumerate(paths):
-        files.check_destination(path, paths[:at])
+    files.check_destinations(paths)
+    for path in paths:
         if path.suffix.lower().startswith((".xls", ".ods")):
             raise InputError(f"Cannot write {path}: it would be a CSV file. Name it so.")
     with show_progress():

@@ -1,63 +1,41 @@
-"""Options that several commands share."""
+"""The flags that shape no run: what is written, and how files are read."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
+from stressopt.run.flags import Flag
 
-Repeated = list[str] | None
+_output = partial(Flag, panel="Output")
+_files = partial(Flag, panel="Reading files (as VALUE, or FILE=VALUE for one file)")
+_Repeated = list[str] | None
 
-
-def flag(panel: str | None, text: str, metavar: str | None = None, name: str | None = None) -> Any:
-    names = [name] if name else []
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
-
-
-Config = Annotated[
-    Path | None, flag(None, "Flags from a file, which others override.", "FILE.toml")
-]
-Strict = Annotated[bool, flag("Output", "Exit with status 4 on any caution.", name="--strict")]
-Accept = Annotated[
-    Repeated, flag("Output", "Show this caution as a note. May be repeated.", "CODE")
-]
+Strict = Annotated[bool, _output("Exit with status 4 on any caution.")]
+Accept = Annotated[_Repeated, _output("Show this caution as a note. May be repeated.", "CODE")]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Output:
-    json: Annotated[
-        bool, flag("Output", "Print one JSON object instead of tables.", name="--json")
-    ] = False
-    csv: Annotated[Path | None, flag("Output", "Also write the main table.", "FILE", "--csv")] = (
-        None
-    )
-    report: Annotated[Path | None, flag("Output", "Also write an HTML report.", "FILE.html")] = None
+    json: Annotated[bool, _output("Print one JSON object instead of tables.")] = False
+    csv: Annotated[Path | None, _output("Also write the main table.", "FILE")] = None
+    report: Annotated[Path | None, _output("Also write an HTML report.", "FILE.html")] = None
     strict: Strict = False
     accept: Accept = None
-    config: Config = None
 
     @property
     def paths(self) -> list[Path]:
         return [path for path in (self.csv, self.report) if path]
 
 
-_FILES = "Reading files (as VALUE, or FILE=VALUE for one file)"
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Reading:
-    units: Annotated[
-        Repeated, flag(_FILES, "percent or decimal; also COLUMN=VALUE.", "UNITS", "--units")
-    ] = None
+    units: Annotated[_Repeated, _files("percent or decimal; also COLUMN=VALUE.", "UNITS")] = None
     values: Annotated[
-        Repeated, flag(_FILES, "returns, differences, levels or rates; also COLUMN=VALUE.", "KIND")
+        _Repeated, _files("returns, differences, levels or rates; also COLUMN=VALUE.", "KIND")
     ] = None
-    date_order: Annotated[Repeated, flag(_FILES, "dmy or mdy.", "ORDER")] = None
-    decimal: Annotated[Repeated, flag(_FILES, "The decimal mark: point or comma.", "MARK")] = None
-    sheet: Annotated[Repeated, flag(_FILES, "The sheet of a workbook.", "NAME")] = None
-    encoding: Annotated[Repeated, flag(_FILES, "Such as cp1251.", "NAME")] = None
-    rename: Annotated[Repeated, flag(_FILES, "Read column OLD as NEW.", "NEW=OLD")] = None
-
-
-Budget = Annotated[int | None, flag("Search", "The most calls of a slow pricer.", "N")]
-Jobs = Annotated[int | None, flag(None, "Worker processes; -1 for every core.", "N")]
+    date_order: Annotated[_Repeated, _files("dmy or mdy.", "ORDER")] = None
+    decimal: Annotated[_Repeated, _files("The decimal mark: point or comma.", "MARK")] = None
+    sheet: Annotated[_Repeated, _files("The sheet of a workbook.", "NAME")] = None
+    encoding: Annotated[_Repeated, _files("Such as cp1251.", "NAME")] = None
+    rename: Annotated[_Repeated, _files("Read column OLD as NEW.", "NEW=OLD")] = None

@@ -3,9 +3,9 @@
 import inspect
 import shlex
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from contextlib import redirect_stdout
-from dataclasses import fields, is_dataclass
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import typer
 
 from stressopt.base.progress import show_progress
 from stressopt.cli import config
+from stressopt.cli.flags import with_flags
 from stressopt.cli.options import Output, Reading
 from stressopt.cli.spelling import command_line
 from stressopt.cli.strictness import Strictness
@@ -23,37 +24,34 @@ from stressopt.pnl.cache import caches_opened
 from stressopt.report import files
 from stressopt.report.page import as_page
 from stressopt.run.commands.answer import Answer
+from stressopt.run.flags import declared, read
 from stressopt.run.settings import inputs_of
 
 LIMIT_BREACHED = 3
-_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
-def command(work: Callable[..., Answer]) -> Callable[..., None]:
-    """A Typer command from a function that takes `Inputs` and then its own arguments.
+def command(
+    work: Callable[..., Answer], takes: Collection[str] | None = None, **defaults: object
+) -> Callable[..., None]:
+    """A Typer command from a function of `settings`, `inputs`, and the flags that it declares.
 
-    An argument whose type is a dataclass stands for one option for each of its fields.
+    Of the fields of its settings it `takes` some or all as flags, and may give them `defaults`.
     """
-    own = list(inspect.signature(work).parameters.values())[1:]
-    groups: dict[str, Any] = {
-        each.name: each.annotation for each in own if is_dataclass(each.annotation)
-    }
-    plain = [each for each in own if each.name not in groups]
-    groups |= {"output": Output, "reading": Reading}
+    own, group = declared(work), inspect.signature(work).parameters["settings"].annotation
+    shared = {name: each for name, each in declared(group).items() if not takes or name in takes}
+    shared |= {name: shared[name]._replace(default=each) for name, each in defaults.items()}
 
+    @wraps(work)
     def run(context: typer.Context, **given: Any) -> None:
-        arguments = {each.name: given[each.name] for each in plain}
-        for name, group in groups.items():
-            arguments[name] = group(**{field.name: given[field.name] for field in fields(group)})
-        output, inputs = arguments.pop("output"), inputs_of(**vars(arguments.pop("reading")))
+        output, inputs = Output(**read(declared(Output), given)), inputs_of(**given)
         strictness = Strictness(context, output.strict, output.accept)
-        _check_destinations(output)
+        files.check_destinations(output.paths)
         # Whatever a user's model prints must not reach the JSON on standard output.
         with show_progress(), redirect_stdout(sys.stderr), caches_opened() as caches:
-            answer = work(inputs, **arguments)
+            answer = work(settings=group(**read(shared, given)), inputs=inputs, **read(own, given))
             answer.add(*inputs.concluded())
             hashes = inputs.hashes | config.hashes(context)
-            _check_destinations(output, [*hashes, *caches])
+            files.check_destinations(output.paths, [*hashes, *caches])
             # All contents come first, so that no file is written unless all can be.
             written = {output.csv: files.as_csv(records_of(answer))} if output.csv else {}
             if output.report:
@@ -62,22 +60,7 @@ def command(work: Callable[..., Answer]) -> Callable[..., None]:
                 written[output.report] = _report(story, context, hashes, inputs.discreet)
         _deliver(answer, output, strictness, written)
 
-    flags = [
-        inspect.Parameter(field.name, _KEYWORD, default=field.default, annotation=field.type)
-        for group in groups.values()
-        for field in fields(group)
-    ]
-    context = inspect.Parameter("context", _KEYWORD, annotation=typer.Context)
-    parameters = [context, *(each.replace(kind=_KEYWORD) for each in plain), *flags]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    run.__name__, run.__doc__ = work.__name__, work.__doc__
-    return run
-
-
-def _check_destinations(output: Output, in_use: Sequence[Path] = ()) -> None:
-    for at, path in enumerate(output.paths):
-        files.check_destination(path, [*output.paths[:at], *in_use])
+    return with_flags(run, shared | own | declared(Output) | declared(Reading))
 
 
 def _report(

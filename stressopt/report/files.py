@@ -5,7 +5,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,12 @@ _STANDARD_STREAMS = (1, 2)
 _FORMULA = re.compile(r"\s*[=+\-@\t\r]")
 
 
-def check_destination(path: Path, protected: Iterable[Path]) -> None:
+def check_destinations(paths: Sequence[Path], in_use: Sequence[Path] = ()) -> None:
+    for at, path in enumerate(paths):
+        _check(path, [*paths[:at], *in_use])
+
+
+def _check(path: Path, protected: Iterable[Path]) -> None:
     with _writing(path):
         if path.is_dir():
             raise OSError("it is a folder. Give a file name")

@@ -9,7 +9,7 @@ from stressopt.base.accounts import without_accounts
 from stressopt.display.explained import Explained, explain
 from stressopt.display.explanation import Explanation
 from stressopt.errors import InputError
-from stressopt.report.files import check_destination, write_whole
+from stressopt.report.files import check_destinations, write_whole
 from stressopt.version import __version__
 
 
@@ -58,7 +58,7 @@ def write_report(
     if not isinstance(result, Explained):
         raise InputError(f"write_report takes a result and then a path, not {result!r:.60}.")
     destination, sources = Path(path), [Path(each) for each in inputs]
-    check_destination(destination, sources)
+    check_destinations([destination], sources)
     try:
         hashes = [(each.name, hashlib.sha256(each.read_bytes()).hexdigest()) for each in sources]
     except OSError as error:

@@ -15,7 +15,8 @@ from stressopt.io.inputs import READING, Inputs
 from stressopt.pnl.model import PnLModel, describe
 from stressopt.run.assembly import assemble
 from stressopt.run.books.recognition import read_book
-from stressopt.run.settings import OF_A_CASE, QUESTION, Settings, inputs_of
+from stressopt.run.flags import declared, read
+from stressopt.run.settings import OF_A_CASE, Settings, inputs_of
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def load(book: str | PathLike[str] | pd.DataFrame | PnLModel, **settings: Any) -
     120000
     """
     for name in settings:
-        if name in QUESTION:
+        if name in declared(Settings) and name not in OF_A_CASE:
             raise InputError(f"{name} belongs to the question: give it to the function that asks.")
     stated, inputs = read_keywords(settings, OF_A_CASE)
     run = assemble([read_book(book, stated, inputs)], stated, inputs)
@@ -79,9 +80,9 @@ def load(book: str | PathLike[str] | pd.DataFrame | PnLModel, **settings: Any) -
     return Case(run.model, market, as_findings(found, known.doubts))
 
 
-def read_keywords(keywords: dict[str, Any], allowed: list[str]) -> tuple[Settings, Inputs]:
+def read_keywords(keywords: dict[str, Any], settings: list[str]) -> tuple[Settings, Inputs]:
+    allowed = [*settings, *READING, "rename"]
     for name in keywords:
         if name not in allowed:
             raise InputError(f"There is no setting {suggest(name, allowed)}.")
-    own = {name: value for name, value in keywords.items() if name not in (*READING, "rename")}
-    return Settings.of(**own), inputs_of(**keywords)
+    return Settings(**read(declared(Settings), keywords)), inputs_of(**keywords)

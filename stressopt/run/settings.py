@@ -1,19 +1,22 @@
 """Everything that a user says about a run on a book, whether by flags, a file or keywords."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated, Any
 
-import pandas as pd
-
-from stressopt.base import checks
+from stressopt.base.checks import DateLike
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
+from stressopt.factors.registry import DISTRIBUTIONS
 from stressopt.io.inputs import READING, Inputs
 from stressopt.io.sources import Source
 from stressopt.pnl.model import PnLModel
 from stressopt.run import typed
+from stressopt.run.flags import Flag, declared, flag_of
 from stressopt.run.moves import Move
+from stressopt.run.typed import Amount, Day, File, Files, Number, Switch, Texts, Word
+from stressopt.solvers.registry import SOLVERS
 from stressopt.stress.core.study import IN_WORDS, Radius
 
 _RECORD = "history"
@@ -31,92 +34,137 @@ def _fx(given: object, flag: str) -> dict[str, str]:
     return {code.upper(): column for code, column in typed.pairs(given, flag).items()}
 
 
-def _book(given: object, flag: str) -> Source | PnLModel:
+def _other_book(given: object, flag: str) -> Source | PnLModel:
     return given if isinstance(given, PnLModel) else typed.file(given, flag)
-
-
-def _word(given: object, flag: str) -> str:
-    if not isinstance(given, str):
-        raise InputError(f"{flag} takes a name, not {given!r:.60}.")
-    return given.strip()
 
 
 def _radius(given: object, flag: str) -> float | str:
     return str(given) if given in IN_WORDS else typed.number(given, flag)
 
 
-def _texts(given: object, flag: str) -> tuple[str, ...]:
-    return tuple(_word(each, flag) for each in typed.several(given))
+_market = partial(Flag, panel="Market")
+_book = partial(Flag, panel="Book")
+_search = partial(Flag, panel="Search")
+_day = partial(Flag, panel="The desk's day")
+_OtherBook = Annotated[Source | PnLModel | None, _other_book]
+Jobs = Annotated[int | None, Flag("Worker processes; -1 for every core.", "N")]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Each field is named as its flag is. Its annotation has what reads it from text or Python.
+    """Each field is a flag, a key of a config file, and a keyword of `load` or `review`.
 
     None leaves a matter to the run, so that what the user states can be told from a default.
     """
 
-    auto: Annotated[bool, typed.switch] = False
+    auto: Annotated[Switch, Flag("Make every choice that no flag states.")] = False
 
-    # The market
-    market: Annotated[tuple[Source, ...], typed.files] = ()
-    download: Annotated[bool, typed.switch] = False
-    cov: Annotated[Source | None, typed.file] = None
-    events: Annotated[Source | None, typed.file] = None
-    as_of: Annotated[pd.Timestamp | None, checks.last_day] = None
-    horizon: int | None = None
-    distribution: Annotated[str | None, _word] = None
-    estimator: str | None = None
-    df: float | None = None
-    start: checks.DateLike | None = None
-    end: checks.DateLike | None = None
-    shock: Annotated[Mapping[str, str], typed.pairs] = field(default_factory=dict)
-    repair_cov: Annotated[bool, typed.switch] = False
-    ignore_missing: Annotated[bool, typed.switch] = False
+    market: Annotated[
+        Files, _market("Levels by date. May be repeated, and named: SPX=FILE.", "FILE")
+    ] = ()
+    download: Annotated[
+        Switch, _market("Fetch what no file gives from Yahoo, which is sent the book's tickers.")
+    ] = False
+    cov: Annotated[File, _market("A covariance that already covers the horizon.", "FILE")] = None
+    events: Annotated[File, _market("Dividends and earnings, past and to come.", "FILE")] = None
+    as_of: Annotated[Day, _market("Today. By default the market's last date.", "DATE")] = None
+    horizon: Annotated[int | None, _market("Business days. By default 10.", "DAYS")] = None
+    distribution: Annotated[
+        Word,
+        _market(
+            f"{', '.join(DISTRIBUTIONS)}, or file.py:name. By default gaussian; or filtered, for "
+            "a VaR from --market and under --auto.",
+            "NAME",
+        ),
+    ] = None
+    estimator: Annotated[Word, _market("For gaussian: sample, ewma or ledoit-wolf.", "NAME")] = None
+    df: Annotated[float | None, _market("For student-t: its degrees of freedom.", "NUMBER")] = None
+    start: Annotated[
+        DateLike | None, _market("Estimate from this date, as for a stressed period.", "DATE")
+    ] = None
+    end: Annotated[DateLike | None, _market("Estimate up to this date.", "DATE")] = None
+    shock: Annotated[
+        Mapping[str, str],
+        typed.pairs,
+        _market(
+            "log, simple or absolute: for a table of scenarios, or to add a factor that is not "
+            "held.",
+            "FACTOR=KIND",
+        ),
+    ] = field(default_factory=dict)
+    repair_cov: Annotated[Switch, _market("Set negative eigenvalues to zero.")] = False
+    ignore_missing: Annotated[
+        Switch,
+        _market("Hold fixed what the market lacks, and leave out what cannot be priced."),
+    ] = False
 
-    # The book
-    rate: Annotated[float | None, typed.number] = None
-    vol_factor: Annotated[str | Mapping[str, str] | None, _vol_factor] = None
-    no_ageing: Annotated[bool, typed.switch] = False
-    smile: Annotated[bool | None, typed.switch] = None
-    quotes: Annotated[tuple[Source, ...], typed.files] = ()
-    vol_surface: Annotated[tuple[Source, ...], typed.files] = ()
-    timing: str = "early"
-    base_currency: Annotated[str | None, _word] = None
-    fx: Annotated[Mapping[str, str], _fx] = field(default_factory=dict)
-    surface: str = "polynomial"
+    rate: Annotated[
+        Number, _book("For options: 0.02 or 2%. By default what marks imply, else 0.", "NUMBER")
+    ] = None
+    vol_factor: Annotated[
+        str | Mapping[str, str] | None,
+        _vol_factor,
+        _book("For options that name none: VIX, or SPX=VIX.", "FACTOR"),
+    ] = None
+    no_ageing: Annotated[Switch, _book("Apply the horizon's move at once.")] = False
+    smile: Annotated[
+        bool | None, typed.switch, _book("Slide volatilities along the skew as spot moves.")
+    ] = None
+    quotes: Annotated[
+        Files, _book("Today's chain, for the smile and for missing volatilities.", "FILE")
+    ] = ()
+    vol_surface: Annotated[
+        Files, _book("A history of surfaces, for skew and term factors.", "NAME=FILE")
+    ] = ()
+    timing: Annotated[
+        str, _book("early, or late: the move comes after options have expired.", "WHEN")
+    ] = "early"
+    base_currency: Annotated[Word, _book("That of the P&L, and of holdings.", "CODE")] = None
+    fx: Annotated[
+        Mapping[str, str],
+        _fx,
+        _book("A currency's price: EUR=EUR_USD, or JPY=1/USDJPY.", "CODE=COLUMN"),
+    ] = field(default_factory=dict)
+    surface: Annotated[str, _book("For scenarios: polynomial or loess.", "NAME")] = "polynomial"
 
-    # The question: `QUESTION` lists these, and those of the review
-    alpha: float | None = None
-    radius: Annotated[Radius, _radius] = None
-    view: Annotated[tuple[str, ...], _texts] = ()
-    bound: Annotated[tuple[str, ...], _texts] = ()
-    method: str = "auto"
-    budget: int | None = None
-    gap: Annotated[float | None, typed.number] = None
-    samples: int | None = None
-    limit: Annotated[float | None, typed.amount] = None
-    seed: int = 0
-    jobs: int | None = None
-    scenario_file: Annotated[Source | None, typed.file] = None
+    alpha: Annotated[float | None, Flag("The confidence level. By default 0.99.", "LEVEL")] = None
+    radius: Annotated[
+        Radius,
+        _radius,
+        Flag(
+            "The region's radius; or effective, to fit the book; or var, at which a linear book "
+            "loses its VaR.",
+            "R",
+        ),
+    ] = None
+    limit: Annotated[
+        Amount, Flag("Exit with status 3 if the VaR exceeds it; in worst, the loss.", "AMOUNT")
+    ] = None
+    samples: Annotated[
+        int | None, Flag("The most draws for a VaR, or for a probability (0 for none).", "N")
+    ] = None
+    scenario_file: Annotated[File, Flag("Named scenarios: moves, or dates.", "FILE")] = None
+    jobs: Jobs = None
 
-    # The review
-    loss: Annotated[float | None, typed.number] = None
-    nav: Annotated[float | None, typed.amount] = None
-    title: Annotated[str | None, _word] = None
-    previous: Annotated[Source | PnLModel | None, _book] = None
-    previous_as_of: Annotated[pd.Timestamp | None, checks.last_day] = None
-    limits: Annotated[Source | None, typed.file] = None
-    trade: Annotated[Source | PnLModel | None, _book] = None
+    view: Annotated[Texts, _search("Such as VIX=+50% or 'UST10Y - UST2Y >= 25bp'.", "MOVE")] = ()
+    bound: Annotated[
+        Texts,
+        _search("Such as SPX=-20%:10%; or history, for each one's record.", "FACTOR=LOW:HIGH"),
+    ] = ()
+    method: Annotated[str, _search(f"{', '.join(SOLVERS)}.", "NAME")] = "auto"
+    budget: Annotated[int | None, _search("The most calls of a slow pricer.", "N")] = None
+    gap: Annotated[Number, _search("Prove the answer to within this, such as 1%.", "SHARE")] = None
+    seed: Annotated[int, _search("Of every random step.", "N")] = 0
 
-    @classmethod
-    def of(cls, **given: Any) -> "Settings":
-        read = {each.name: getattr(each.type, "__metadata__", None) for each in fields(cls)}
-        stated = {n: value for n, value in given.items() if value is not None and not _blank(value)}
-        for name, value in stated.items():
-            for reader in read[name] or ():
-                stated[name] = reader(value, flag_of(name))
-        return cls(**stated)
+    loss: Annotated[Number, _day("Also find the likeliest way to lose this.", "AMOUNT")] = None
+    nav: Annotated[Amount, _day("Also show risk as a share of this.", "AMOUNT")] = None
+    title: Annotated[Word, _day("Of the report.", "TEXT")] = None
+    previous: Annotated[_OtherBook, _day("Explain the change since this book.", "BOOK")] = None
+    previous_as_of: Annotated[
+        Day, _day("Its date. By default its own, or the day before.", "DATE")
+    ] = None
+    limits: Annotated[File, _day("Limits: scope, measure and amount.", "FILE")] = None
+    trade: Annotated[_OtherBook, _day("A proposed trade, laid out as a book.", "FILE")] = None
 
     def __post_init__(self) -> None:
         if isinstance(self.radius, float) and self.alpha is not None:
@@ -149,10 +197,15 @@ class Settings:
         return [*(Move.parse(each, "--view") for each in self.view), *sides]
 
 
-_NAMES = [each.name for each in fields(Settings)]
-QUESTION = _NAMES[_NAMES.index("alpha") :]
-OF_A_CASE = [*_NAMES[: _NAMES.index("alpha")], *READING, "rename"]
+def _in(panel: partial[Flag]) -> list[str]:
+    title = panel.keywords["panel"]
+    return [name for name, each in declared(Settings).items() if each.flag.panel == title]
+
+
+OF_A_CASE = ["auto", *_in(_market), *_in(_book)]
 """The settings that shape a book or its market."""
+OF_A_SEARCH = [*_in(_search), "jobs"]
+OF_A_REVIEW = [*OF_A_CASE, *OF_A_SEARCH, *_in(_day), "alpha", "radius", "limit", "scenario_file"]
 
 
 def inputs_of(**given: Any) -> Inputs:
@@ -162,11 +215,3 @@ def inputs_of(**given: Any) -> Inputs:
         {name: typed.pairs(given.get(name), flag_of(name), bare=True) for name in READING},
         rename if isinstance(renaming, Mapping) else {old: new for new, old in rename.items()},
     )
-
-
-def flag_of(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def _blank(value: object) -> bool:
-    return isinstance(value, str) and not value

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
+
+import pandas as pd
 
 from stressopt.base import checks
 from stressopt.errors import InputError
@@ -41,6 +43,16 @@ def switch(given: object, flag: str) -> bool:
     return bool(given)
 
 
+def word(given: object, flag: str) -> str:
+    if not isinstance(given, str):
+        raise InputError(f"{flag} takes a name, not {given!r:.60}.")
+    return given.strip()
+
+
+def texts(given: object, flag: str) -> tuple[str, ...]:
+    return tuple(word(each, flag) for each in several(given))
+
+
 def pairs(given: object, flag: str, *, bare: bool = False) -> dict[str, str]:
     """A dict, or NAME=VALUE settings. With `bare`, a VALUE alone stands under the name ""."""
     if isinstance(given, Mapping):
@@ -59,15 +71,29 @@ def file(given: object, flag: str) -> Source:
     return Source.of(given, _label(flag))
 
 
+def named_file(given: object, flag: str) -> Source:
+    return Source.named(given, _label(flag))
+
+
 def files(given: object, flag: str) -> tuple[Source, ...]:
     """One or a list, each of which may be `NAME=FILE`; or a dict of them by name."""
     if isinstance(given, Mapping):
         return tuple(replace(Source.of(each, name), series=name) for name, each in given.items())
     every = several(given)
     if len(every) == 1:
-        return (Source.named(every[0], _label(flag)),)
+        return (named_file(every[0], flag),)
     return tuple(Source.named(each, f"{_label(flag)} {n}") for n, each in enumerate(every, 1))
 
 
 def _label(flag: str) -> str:
     return flag.removeprefix("--").replace("-", "_")
+
+
+Amount = Annotated[float | None, amount]
+Day = Annotated[pd.Timestamp | None, checks.last_day]
+File = Annotated[Source | None, file]
+Files = Annotated[tuple[Source, ...], files]
+Number = Annotated[float | None, number]
+Switch = Annotated[bool, switch]
+Texts = Annotated[tuple[str, ...], texts]
+Word = Annotated[str | None, word]

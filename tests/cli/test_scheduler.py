@@ -321,3 +321,10 @@ def test_every_output_has_the_flag(run, write, samples):
     words = ["worst", write("box.csv", EXPORT), "--market", "market.csv", "--samples", 0]
     for shown in (run(*words, "--report", "a.html"), run(*words, "--json"), page_text("a.html")):
         assert "--vol-factor" in shown and "`vol_factor" not in shown
+
+
+@pytest.mark.parametrize("flag", ["--limit", "--gap", "--rate", "--as-of", "--radius", "--method"])
+def test_a_variable_that_the_shell_left_empty_is_refused(flag):
+    result = outcome(*WORST, flag, "")
+    assert result.exit_code == 2
+    assert "not ''" in result.stderr

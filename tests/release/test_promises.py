@@ -21,7 +21,7 @@ RECORDS = {
 }
 # A setting that is left out is now told from one that is stated, so its default is "not stated".
 # The figures below hold it to its old meaning.
-NOW_UNSTATED = {"--distribution": "", "--rate": None, "--smile": None}
+NOW_UNSTATED = {"--distribution": None, "--rate": None, "--smile": None}
 
 
 def each_of(section):

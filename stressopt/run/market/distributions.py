@@ -9,15 +9,12 @@ from stressopt.base.earnings import announcements
 from stressopt.base.findings import caution, note
 from stressopt.base.labels import locate
 from stressopt.errors import InputError
-from stressopt.factors.copulas.archimedean import RANGES
-from stressopt.factors.copulas.copula import Copula
-from stressopt.factors.copulas.gaussian_copula import GaussianCopula
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.elliptical import Gaussian
 from stressopt.factors.filtered import FilteredHistory
 from stressopt.factors.fitted import Fitted
 from stressopt.factors.history import History
-from stressopt.factors.kernel_density import KernelDensity
+from stressopt.factors.registry import DISTRIBUTIONS
 from stressopt.factors.student import StudentT
 from stressopt.io.tables.records import about
 from stressopt.pnl.model import PnLModel, declared_shocks
@@ -26,16 +23,6 @@ from stressopt.run.market import mending
 from stressopt.run.market.data import MarketData
 from stressopt.run.settings import Settings
 
-DISTRIBUTIONS: dict[str, tuple[type[Fitted], dict[str, Any]]] = {
-    "gaussian": (Gaussian, {}),
-    "filtered": (FilteredHistory, {}),
-    "student-t": (StudentT, {}),
-    "gaussian-copula": (GaussianCopula, {}),
-    "pca-copula": (GaussianCopula, {"components": True}),
-    "copula": (Copula, {}),
-    **{family: (Copula, {"family": family}) for family in RANGES},
-    "kernel-density": (KernelDensity, {}),
-}
 _BY_DAY = (Gaussian, FilteredHistory)  # whose correlations are those of daily changes
 _ALIASES = {
     "normal": "gaussian",

@@ -15,7 +15,7 @@ from stressopt.io.formats.events import events
 from stressopt.io.inputs import Inputs
 from stressopt.io.sources import Source
 from stressopt.io.yahoo.tables import SAME_EVENT, Download, by_reason
-from stressopt.report.files import check_destination, write_whole
+from stressopt.report.files import check_destinations, write_whole
 from stressopt.run.auto.volatility import bare
 from stressopt.run.books.book import Book
 from stressopt.run.books.listings import listings_of
@@ -79,7 +79,7 @@ def _write(folder: Path, texts: Mapping[Path, str], inputs: Inputs) -> None:
     ours = record.read_text().split() if record.exists() else []
     ours += [sha256(text.encode()).hexdigest() for text in texts.values()]
     for path in texts:
-        check_destination(path, inputs.hashes)
+        check_destinations([path], list(inputs.hashes))
         if path.exists() and sha256(path.read_bytes()).hexdigest() not in ours:
             raise InputError(f"{path} is not as a download left it, so it stays. Move it away.")
     for path, text in {record: "\n".join(dict.fromkeys(ours)), **texts}.items():

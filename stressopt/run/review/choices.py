@@ -15,8 +15,9 @@ from stressopt.run.assembly import Run
 from stressopt.run.books.options import smile_of
 from stressopt.run.commands.answer import Answer
 from stressopt.run.commands.sections import SOURCES
+from stressopt.run.flags import flag_of
 from stressopt.run.market.distributions import name_of
-from stressopt.run.settings import Settings, flag_of
+from stressopt.run.settings import Settings
 from stressopt.stress.core.result import StressResult
 
 _UNSTATED = Settings()

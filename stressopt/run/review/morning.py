@@ -20,9 +20,10 @@ from stressopt.run.books.recognition import read_book
 from stressopt.run.case import read_keywords
 from stressopt.run.commands import scenarios
 from stressopt.run.commands.answer import Answer
+from stressopt.run.commands.books import BookFile
 from stressopt.run.review import calendar, change, choices, figures, grid, limits, trade
 from stressopt.run.review.scopes import WHOLE, Scopes
-from stressopt.run.settings import OF_A_CASE, QUESTION, Settings
+from stressopt.run.settings import OF_A_REVIEW, Settings
 from stressopt.stress.analyses.var.value_at_risk import ValueAtRisk
 from stressopt.stress.core.result import StressResult
 
@@ -99,13 +100,18 @@ def review(book: str | PathLike[str] | pd.DataFrame | PnLModel, **settings: Any)
     >>> round(found.var.total), round(found.worst.loss), found.breached
     (93054, 103033, False)
     """
-    stated, inputs = read_keywords({"auto": True} | settings, [*OF_A_CASE, *QUESTION])
-    found = reviewed(book, stated, inputs)
+    stated, inputs = read_keywords({"auto": True} | settings, OF_A_REVIEW)
+    found = _reviewed(book, stated, inputs)
     answer_of(found).add(*inputs.concluded())
     return found
 
 
-def reviewed(book: object, settings: Settings, inputs: Inputs) -> Review:
+def review_command(book: BookFile, settings: Settings, inputs: Inputs) -> Answer:
+    """Review a book's risk on one screen, with every choice made for you. Start here."""
+    return answer_of(_reviewed(book, settings, inputs))
+
+
+def _reviewed(book: object, settings: Settings, inputs: Inputs) -> Review:
     held = read_book(book, settings, inputs)
     traded, before = (
         None if each is None else read_book(each, settings, inputs)
