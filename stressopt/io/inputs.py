@@ -42,7 +42,7 @@ class Inputs:
         self.findings += findings
 
     def read(
-        self, source: Source, reader: Callable[[Grid, ReadOptions], Outcome], *, main: bool = False
+        self, source: Source, reader: Callable[[Grid], Outcome], *, main: bool = False
     ) -> Outcome:
         general = set(self.settings) - {"values"} if main else set()
         path, sheet, data = source.path, source.sheet, source.read()
@@ -54,7 +54,7 @@ class Inputs:
                 self._targets.update(
                     c.casefold() for row in grid.rows[:20] for c in row if isinstance(c, str)
                 )
-                outcome = reader(grid, options)
+                outcome = reader(grid)
                 break
             except AmbiguousError as doubt:
                 if doubt.option in general or "" not in self.settings.get(doubt.option, {}):
@@ -62,7 +62,7 @@ class Inputs:
                 general.add(doubt.option)
         self._applied |= general
         self.add(*grid.findings)
-        self.hashes[path], self.sheets[path] = grid.sha256, options.sheet or ""
+        self.hashes[path], self.sheets[path] = hashlib.sha256(data).hexdigest(), options.sheet or ""
         self._targets.update(target.casefold() for target in (path.name, str(path)))
         return outcome
 
@@ -74,8 +74,8 @@ class Inputs:
         *,
         main: bool = False,
     ) -> Outcome:
-        def reader(grid: Grid, options: ReadOptions) -> Outcome:
-            series = read_series(grid, options, source.series, wanted)
+        def reader(grid: Grid) -> Outcome:
+            series = read_series(grid, source.series, wanted)
             self._targets.update(each.casefold() for each in series.names)
             return interpret(series)
 

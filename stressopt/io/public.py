@@ -21,7 +21,7 @@ from stressopt.io.formats.returns import changes
 from stressopt.io.formats.series import read_series
 from stressopt.io.formats.vol_surfaces import vol_surface
 from stressopt.io.tables import dates, numbers
-from stressopt.io.tables.grid import Grid, read_grid
+from stressopt.io.tables.grid import Grid, grid_of, read_bytes
 from stressopt.io.tables.options import ReadKeywords, ReadOptions
 from stressopt.io.tables.table import Table
 
@@ -69,7 +69,7 @@ def read_table(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
     0  Alpha  0.015
     1   Beta  0.020
     """
-    table = Table(*_open(path, options))
+    table = Table(_open(path, options))
     when = table.date_column()
     columns = [_typed(table, at, at == when) for at in range(len(table.header))]
     table.refuse_faults()
@@ -119,8 +119,8 @@ def read_positions(
        quantity   vol underlying type  strike     expiry
     2     -10.0  0.28        SPX  put  3600.0 2022-07-15
     """
-    grid, reading = _open(path, options)
-    found = export_or_table(grid, reading, ignore_missing)
+    grid = _open(path, options)
+    found = export_or_table(grid, ignore_missing)
     held = found if isinstance(found, Held) else positions(found)
     held.faults.refuse()
     grid.add(*held.month_doubts())
@@ -159,8 +159,8 @@ def read_quotes(
     >>> so.read_quotes("chain.csv")[["underlying", "strike", "price"]].to_numpy().tolist()
     [['SPX', 4000.0, 10.0]]
     """
-    grid, reading = _open(path, options)
-    return _noted(chain(grid, reading, underlying).quotes, grid)
+    grid = _open(path, options)
+    return _noted(chain(grid, underlying).quotes, grid)
 
 
 def read_vol_surface(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
@@ -192,8 +192,8 @@ def read_vol_surface(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFram
     >>> so.read_vol_surface("surfaces.csv").iloc[0].to_dict()
     {'iv_90_3m': 0.245, 'iv_100_3m': 0.18}
     """
-    grid, reading = _open(path, options)
-    return _noted(vol_surface(grid, reading), grid)
+    grid = _open(path, options)
+    return _noted(vol_surface(grid), grid)
 
 
 def read_levels(*paths: File | Mapping[str, File], **options: Unpack[ReadKeywords]) -> pd.DataFrame:
@@ -238,7 +238,7 @@ def read_levels(*paths: File | Mapping[str, File], **options: Unpack[ReadKeyword
     ]
     if not named:
         raise InputError("read_levels needs at least one file.")
-    series = [read_series(*_open(path, options), name) for name, path in named]
+    series = [read_series(_open(path, options), name) for name, path in named]
     grids = [each.grid for each in series]
     return _noted(
         joined([levels(each)[0] for each in series], [grid.name for grid in grids]), *grids
@@ -280,7 +280,7 @@ def read_returns(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:
     >>> returns["Alpha"].tolist(), returns.attrs["notes"]
     ([0.015, -0.02], ['funds.csv: values are read as percent.'])
     """
-    series = read_series(*_open(path, options))
+    series = read_series(_open(path, options))
     found = changes(series, of_funds=True)
     frame, kinds = found.frame, pd.Series(found.kinds, found.frame.columns, dtype=object)
     if kinds.isin(["levels", "rates"]).any():
@@ -330,15 +330,15 @@ def read_covariance(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame
     SPX  0.0016 -0.006
     VIX -0.0060  0.040
     """
-    grid, reading = _open(path, options)
-    return _noted(covariance(grid, reading), grid)
+    grid = _open(path, options)
+    return _noted(covariance(grid), grid)
 
 
-def _open(path: File, options: ReadKeywords) -> tuple[Grid, ReadOptions]:
+def _open(path: File, options: ReadKeywords) -> Grid:
     if not isinstance(path, str | PathLike):
         raise InputError(f"Give each file as a name or a path of its own, not as {path!r:.60}.")
     reading = ReadOptions(**options)
-    return read_grid(Path(path), reading), reading
+    return grid_of(Path(path).name, read_bytes(Path(path)), reading)
 
 
 def _noted(frame: pd.DataFrame, *grids: Grid) -> pd.DataFrame:

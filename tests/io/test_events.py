@@ -5,7 +5,7 @@ import pytest
 
 import stressopt as so
 from stressopt.io.formats.events import events
-from stressopt.io.tables.grid import read_grid
+from stressopt.io.tables.grid import grid_of
 from stressopt.io.tables.options import ReadOptions
 
 PLAIN = """underlying,date,event,amount,time
@@ -14,7 +14,7 @@ MO,2025-01-30,earnings,,before"""
 
 
 def read(path):
-    return events(read_grid(path, ReadOptions()), ReadOptions()).reset_index(drop=True)
+    return events(grid_of(path.name, path.read_bytes(), ReadOptions())).reset_index(drop=True)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 import stressopt as so
 from stressopt.io.formats.limits import limits
 from stressopt.io.formats.scenarios import scenarios
-from stressopt.io.tables.grid import read_grid
+from stressopt.io.tables.grid import grid_of
 from stressopt.io.tables.options import ReadOptions
 
 LIMITS = [
@@ -20,7 +20,7 @@ AUTUMN = pd.Timestamp("2008-09-26"), pd.Timestamp("2008-10-10")
 
 
 def read(reader, path):
-    return reader(read_grid(path, ReadOptions()), ReadOptions())
+    return reader(grid_of(path.name, path.read_bytes(), ReadOptions()))
 
 
 @pytest.fixture

@@ -23,7 +23,6 @@ from stressopt.io.brokers.statement import Row, Statement, moment_of, sections
 from stressopt.io.brokers.symbols import Contract
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import Layout
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import Schema, records
 from stressopt.io.tables.table import Table
 
@@ -74,22 +73,20 @@ class Held:
         return [caution("delivery-month", text)]
 
 
-def find_statement(grid: Grid, options: ReadOptions) -> Statement | None:
+def find_statement(grid: Grid) -> Statement | None:
     """The rows of a file that has the layout of a known broker."""
     words = {case(word) for word in _IN_EVERY_HEADER for case in (str, str.lower, str.upper)}
-    words |= set(options.rename)
+    words |= set(grid.options.rename)
     starts = [at for at, row in enumerate(grid.rows) if not words.isdisjoint(row)]
-    found = sections(grid, starts, options.rename)
+    found = sections(grid, starts, grid.options.rename)
     return next(filter(None, (layout.read(grid, found) for layout in _LAYOUTS)), None)
 
 
-def read_statement(
-    statement: Statement, grid: Grid, options: ReadOptions, schema: Schema, ignore_missing: bool
-) -> Held:
+def read_statement(statement: Statement, grid: Grid, schema: Schema, ignore_missing: bool) -> Held:
     grid.withdraw("sheet")  # sheets may be named for accounts
     grid.note("broker-export", f"read as an export of {statement.source}.")
     decimal = [row.having(**ticks.in_decimals(row.cells, grid)) for row in statement.rows]
-    frame, faults = _typed(open_positions(grid, decimal), grid, options, schema)
+    frame, faults = _typed(open_positions(grid, decimal), grid, schema)
     frame["currency"] = frame["currency"].replace("", statement.currency)
     contracts, undated = _contracts(frame, statement)
     _fill_currencies(frame, contracts, grid)
@@ -141,15 +138,14 @@ def _lacks_mark(row: Cells) -> bool:
     return row["type"] in ("call", "put") and math.isnan(row["price"]) and math.isnan(row["vol"])
 
 
-def _typed(
-    rows: Sequence[Row], grid: Grid, options: ReadOptions, schema: Schema
-) -> tuple[pd.DataFrame, Faults]:
+def _typed(rows: Sequence[Row], grid: Grid, schema: Schema) -> tuple[pd.DataFrame, Faults]:
     """Every column of the schema and of a `Row`, blank where the export lacks it."""
     if not rows:
         raise grid.error("there are no open positions.")
     header = [n for n in {n: 0 for row in rows for n in row.cells} if n not in _ONLY_FOR_LAYOUTS]
     cells = [[row.cells.get(name, "") for name in header] for row in rows]
     part = replace(grid, rows=[[*header], *cells], lines=[0, *(row.line for row in rows)])
+    part.options = replace(grid.options, rename={})
     layout = Layout(0, range(1), list(range(1, len(rows) + 1)))
     # The layout has chosen the columns, so no other may pass for one of them.
     exact = {
@@ -160,7 +156,7 @@ def _typed(
         synonyms=exact | dict.fromkeys(_TEXTS + _FIGURES, ""),
         numbers=(*schema.numbers, *_FIGURES),
     )
-    frame, faults = records(Table(part, replace(options, rename={}), layout), schema)
+    frame, faults = records(Table(part, layout), schema)
     terms.respell(frame)
     terms.number_accounts(frame, grid)
     terms.apply_sides(frame, schema, faults, grid)

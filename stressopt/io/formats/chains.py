@@ -14,7 +14,6 @@ from stressopt.io.formats.positions import POSITIONS
 from stressopt.io.tables import dates
 from stressopt.io.tables.grid import Grid, as_text
 from stressopt.io.tables.layout import key
-from stressopt.io.tables.options import ReadOptions, ask
 from stressopt.io.tables.records import Schema, records
 from stressopt.io.tables.table import LAST_EXPIRY_YEAR, Table
 
@@ -43,13 +42,12 @@ class ChainFile(NamedTuple):
 
 def chain(
     grid: Grid,
-    options: ReadOptions,
     underlying: str | None,
     as_of: pd.Timestamp | None = None,
     schema: Schema = CHAIN,
 ) -> ChainFile:
     """The columns that a `schema` adds are kept too, with the bid and the ask."""
-    table = Table(grid, options)
+    table = Table(grid)
     rows = pd.concat([_contracts(side, schema) for side in _sides(table)])
     rows = rows.reindex(columns=list(schema.synonyms))
     rows["underlying"] = underlying or rows["underlying"]
@@ -60,7 +58,7 @@ def chain(
         )
     rows, quoted = _of_one_day(grid, rows, as_of)
     if 2 * (rows["vol"] > HIGHEST_VOL).sum() > rows["vol"].count():
-        raise ask(grid.name, f"its volatilities are typically {rows['vol'].median():g}.", "units")
+        raise grid.ask(f"its volatilities are typically {rows['vol'].median():g}.", "units")
     title = " ".join(as_text(cell) for row in grid.rows[: table.layout.header] for cell in row)
     if found := _TITLE_SPOT.search(title):
         rows["spot"] = float(found[1])

@@ -10,11 +10,10 @@ from stressopt.base.labels import listing
 from stressopt.io.tables import numbers
 from stressopt.io.tables.grid import Cell, Grid, as_text
 from stressopt.io.tables.layout import Layout, is_comment, note_ignored, reach
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 
 
-def covariance(grid: Grid, options: ReadOptions) -> pd.DataFrame:
+def covariance(grid: Grid) -> pd.DataFrame:
     if all(len(row) <= 1 for row in grid.rows):
         grid.rows = [list(as_text(row[0]).split()) if row else [] for row in grid.rows]
         grid.separator = ","
@@ -23,8 +22,8 @@ def covariance(grid: Grid, options: ReadOptions) -> pd.DataFrame:
     body = list(dropwhile(lambda at: reach(grid.rows[at]) == 1, data))
     if _has_no_header([grid.rows[at] for at in body]):
         note_ignored(grid, [grid.lines[at] for at in data[: -len(body)]])
-        return _from_triples(Table(grid, options, Layout(-1, range(0), body)))
-    table = Table(grid, options)
+        return _from_triples(Table(grid, Layout(-1, range(0), body)))
+    table = Table(grid)
     return _from_triples(table) if _is_triple(list(table.cells[0])) else _from_square(table)
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 from stressopt.base.events import checked_events
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import key
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import Schema, about, records, under_names
 from stressopt.io.tables.table import Table
 
@@ -36,16 +35,16 @@ _SPELLINGS = {
 }
 
 
-def events(grid: Grid, options: ReadOptions) -> pd.DataFrame:
+def events(grid: Grid) -> pd.DataFrame:
     """As `checked_events` gives them. A header alone is a calendar with nothing in it."""
-    if not (layout := under_names(grid, options, _EVENTS.synonyms)).body:
+    if not (layout := under_names(grid, _EVENTS.synonyms)).body:
         return checked_events(None)
     with about(grid.name):
-        frame, faults = records(Table(grid, options, layout), _EVENTS)
+        frame, faults = records(Table(grid, layout), _EVENTS)
         for column in frame.columns.intersection(list(_SPELLINGS)):
             frame[column] = [_respelt(word, _SPELLINGS[column]) for word in frame[column]]
         if "underlying" in frame:
-            frame["underlying"] = frame["underlying"].replace(dict(options.rename))
+            frame["underlying"] = frame["underlying"].replace(dict(grid.options.rename))
         with faults.joined("events"):
             return checked_events(frame.filter(list(_EVENTS.synonyms)))
 

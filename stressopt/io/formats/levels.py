@@ -9,7 +9,6 @@ from stressopt.base.labels import listing
 from stressopt.base.yields import HIGHEST_YIELD
 from stressopt.errors import InputError
 from stressopt.io.formats.series import Series
-from stressopt.io.tables.options import ask
 
 _ENOUGH_TO_JUDGE = 40
 _ROUNDING = 1e-6  # downloads hold prices in single precision
@@ -43,7 +42,7 @@ def levels(
         kind = series.options.of_column("values", name) or series.kinds.get(name)
         if kind is None and _looks_like_changes(column):
             cause = f"{name} jumps about zero like changes, but a market file holds levels."
-            raise ask(grid.name, cause, "values", "returns", "differences", "levels")
+            raise grid.ask(cause, "values", "returns", "differences", "levels")
         in_doubt = name.casefold() in must_be_decimal and looks_like_percent(column)
         in_doubt |= kind == "returns" and column.abs().median() > 0.1
         if name in yields and units is None:
@@ -51,7 +50,7 @@ def levels(
         if name not in series.signed:
             if units is None and in_doubt and name not in series.headed_percent:
                 cause = f"{name} is as high as {column.abs().max():g}, which looks like percent."
-                raise ask(grid.name, cause, "units", "percent", "decimal")
+                raise grid.ask(cause, "units", "percent", "decimal")
             if units == "percent" or (units is None and in_doubt):
                 column = column / 100
                 converted.append(name)

@@ -7,7 +7,6 @@ import pandas as pd
 
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import key
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import named_table
 from stressopt.io.tables.sizes import sizes
 
@@ -29,9 +28,9 @@ class Limit(NamedTuple):
     row: int
 
 
-def limits(grid: Grid, options: ReadOptions) -> list[Limit]:
+def limits(grid: Grid) -> list[Limit]:
     """A spreadsheet keeps 5% as 0.05, so a bare amount below 1 is a share too."""
-    table, at = named_table(grid, options, _COLUMNS, required=tuple(_COLUMNS))
+    table, at = named_table(grid, _COLUMNS, required=tuple(_COLUMNS))
     scopes, measures = (table.text(at[name], required=True) for name in ("scope", "measure"))
     scopes = np.array([TOTAL if key(each) == TOTAL else each for each in scopes], dtype=object)
     measures = np.array([_MEASURES.get(key(each), each) for each in measures], dtype=object)

@@ -19,7 +19,6 @@ from stressopt.io.brokers.statement import Row
 from stressopt.io.formats.holdings import holds_holdings
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import key
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import Schema, records
 from stressopt.io.tables.table import Table
 
@@ -85,16 +84,16 @@ POSITIONS = Schema(
 
 
 def export_or_table(
-    grid: Grid, options: ReadOptions, ignore_missing: bool, offered: Schema | None = None
+    grid: Grid, ignore_missing: bool, offered: Schema | None = None
 ) -> Held | Table:
     """The positions of an export, or else the table of a book that is yet to be recognised.
 
     `offered` is the schema of a hedge's candidates, each one unit unless it says otherwise.
     """
     schema = offered or POSITIONS
-    statement = known = exports.find_statement(grid, options)
+    statement = known = exports.find_statement(grid)
     if statement is None:
-        table = without_lots(without_spare_rows(Table(grid, options)))
+        table = without_lots(without_spare_rows(Table(grid)))
         is_ours = holds_positions(table) or holds_holdings(table)
         if (statement := other.read(table, schema, is_ours)) is None:
             return table
@@ -106,7 +105,7 @@ def export_or_table(
             "the symbols are those of options, which are not linear in their value. Give each "
             "one's number of contracts in a column named quantity, and its price or vol."
         )
-    return exports.read_statement(statement, grid, options, schema, ignore_missing)
+    return exports.read_statement(statement, grid, schema, ignore_missing)
 
 
 def _as_offered(row: Row, among_footers: bool) -> Row:

@@ -12,7 +12,6 @@ from stressopt.io.formats.levels import looks_like_percent
 from stressopt.io.formats.navs import LEAST_NAV, true_levels, with_cash_beside
 from stressopt.io.formats.series import Series
 from stressopt.io.tables import fields
-from stressopt.io.tables.options import ask
 
 _PLAUSIBLE_MEDIAN = 0.15
 _IMPLAUSIBLE_MEDIAN = 0.25
@@ -56,7 +55,7 @@ def changes(
     open_names = [name for name in frame.columns if name not in kinds]
     if open_names and periods.days_apart(frame[open_names]) < 0.6 * finer_than:
         cause = "it has several values for each of the funds' periods, to be combined by kind."
-        raise ask(grid.name, cause, "values")
+        raise grid.ask(cause, "values")
     percent, shown = _in_percent(series, frame, kinds, of_funds)
     frame[percent] = frame[percent] / 100
     _note_units(series, frame, percent, shown)
@@ -112,7 +111,7 @@ def _kind(series: Series, column: pd.Series) -> str | None:
     if _wanders(np.log(sizes)):
         return "levels"
     cause = f"{name} is headed like levels, but its values jump like returns."
-    raise ask(series.grid.name, cause, "values", "returns", "levels", target=name)
+    raise series.grid.ask(cause, "values", "returns", "levels", target=name)
 
 
 def _doubt_zeros(series: Series, frame: pd.DataFrame, navs: Sequence[str]) -> None:
@@ -143,7 +142,7 @@ def _in_percent(
     _ask_if_stored_as_decimal(series, frame, headed)
     if high := [n for n in unsaid if kinds.get(n) == "rates" and looks_like_percent(frame[n])]:
         cause = f"{listing(high, most=4)} is too high for a rate in decimals."
-        raise ask(series.grid.name, cause, "units", "percent", "decimal")
+        raise series.grid.ask(cause, "units", "percent", "decimal")
     returns = [name for name in unsaid if kinds.get(name, "returns") == "returns"]
     shown = _shows_percent(frame[returns])
     in_percent = [*stated, *headed, *(returns if shown else ())]
@@ -173,7 +172,7 @@ def _doubt_decimals(series: Series, percent: pd.DataFrame) -> None:
             jumps = _SELDOM < (column < 0).mean() < 1 - _SELDOM and not _wanders(column)
             is_evident = jumps and _places(column) >= _PLACES_OF_A_DECIMAL
             if is_evident and not series.options.of_column("units", name):
-                raise ask(series.grid.name, cause, "units", "decimal", "percent", target=name)
+                raise series.grid.ask(cause, "units", "decimal", "percent", target=name)
             if not series.options.names_column("units", name):
                 remedy = f"It is read as percent: if it is not, give `units={ {name: 'decimal'} }`."
                 series.grid.caution("mixed-units", f"{cause} {remedy}")
@@ -195,10 +194,10 @@ def _ask_if_levels(series: Series, unknown: pd.DataFrame, of_funds: bool) -> Non
     if len(names := periods.look_like_levels(unknown, LEAST_NAV if of_funds else _LEAST_LEVEL)):
         cause = f"{listing(names, most=4)} looks like levels rather than returns."
         answers = ("levels", "returns") if of_funds else ("levels", "rates", "returns")
-        target = names[0] if len(names) == 1 < len(series.names) else None
+        target = names[0] if len(names) == 1 < len(series.names) else ""
         if len(names) > 1 and (unknown < 0).mean().max() > _SELDOM:
             cause, target = f"{cause} Others do not, so each needs an answer.", names[0]
-        raise ask(series.grid.name, cause, "values", *answers, target=target)
+        raise series.grid.ask(cause, "values", *answers, target=target)
 
 
 def _shows_percent(returns: pd.DataFrame) -> bool:
@@ -212,22 +211,16 @@ def _typical(returns: pd.DataFrame) -> float:
 
 
 def _ask_if_implausible(series: Series, returns: pd.DataFrame, of_funds: bool) -> None:
-    name = series.grid.name
     if (typical := _typical(returns)) > (_PLAUSIBLE_MEDIAN if of_funds else _IMPLAUSIBLE_MEDIAN):
-        raise ask(
-            name,
-            f"values are typically {typical:.2g}, which is large for decimal returns.",
-            "units",
-            "percent",
-            "decimal",
-        )
+        cause = f"values are typically {typical:.2g}, which is large for decimal returns."
+        raise series.grid.ask(cause, "units", "percent", "decimal")
     odd = (returns.abs().median() > _IMPLAUSIBLE_MEDIAN) & (returns.count() > 5)
     if odd.any():
         cause = (
             f"{listing(returns.columns[odd], most=4)} looks like percent, though the other "
             "columns look decimal."
         )
-        raise ask(name, cause, "units", "percent", "decimal", target=returns.columns[odd][0])
+        raise series.grid.ask(cause, "units", "percent", "decimal", target=returns.columns[odd][0])
 
 
 def _ask_if_stored_as_decimal(series: Series, frame: pd.DataFrame, headed: Sequence[str]) -> None:
@@ -237,9 +230,7 @@ def _ask_if_stored_as_decimal(series: Series, frame: pd.DataFrame, headed: Seque
         and frame[list(headed)].abs().max().max() < 0.5
         and _typical(frame[list(headed)]) < 0.06
     ):
-        raise ask(
-            series.grid.name, "the heading says percent, but the values look decimal.", "units"
-        )
+        raise series.grid.ask("the heading says percent, but the values look decimal.", "units")
 
 
 def _note_units(series: Series, frame: pd.DataFrame, percent: Sequence[str], shown: bool) -> None:

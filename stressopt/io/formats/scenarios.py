@@ -1,6 +1,7 @@
 """Files of named stress scenarios: moves of factors or of groups, or pairs of dates."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,6 @@ import pandas as pd
 
 from stressopt.base.labels import listing
 from stressopt.io.tables.grid import Grid
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import named_table
 from stressopt.io.tables.sizes import sizes
 
@@ -43,13 +43,13 @@ class Scenario(NamedTuple):
     row: int = 0
 
 
-def scenarios(grid: Grid, options: ReadOptions) -> dict[str, Scenario]:
+def scenarios(grid: Grid) -> dict[str, Scenario]:
     """By name, in the file's order. A blank name continues the row above, as merged cells do."""
-    table, at = named_table(grid, options, _COLUMNS, required=("scenario", "move"))
+    table, at = named_table(grid, _COLUMNS, required=("scenario", "move"))
     names = pd.Series(table.text(at["scenario"], required=True))
     names = names.mask(names == "").ffill().fillna("")
     factors = table.text(at["factor"], required=True) if "factor" in at else [""] * len(names)
-    factors = np.array([_factor(each, options) for each in factors], dtype=object)
+    factors = np.array([_factor(each, grid.options.rename) for each in factors], dtype=object)
     size, unit = sizes(table, at["move"], _UNITS)
     dates = [_dates(text) for text in table.text(at["move"])]
     is_past = np.array([each is not None for each in dates])
@@ -95,8 +95,8 @@ def _is_no_share(size: np.ndarray, is_text: bool) -> np.ndarray:
     return np.abs(size) >= (1 if is_text else _LARGEST_SHARE)
 
 
-def _factor(written: str, options: ReadOptions) -> str:
-    return written.lower() if written.lower() in GROUPS else options.rename.get(written, written)
+def _factor(written: str, rename: Mapping[str, str]) -> str:
+    return written.lower() if written.lower() in GROUPS else rename.get(written, written)
 
 
 def _dates(text: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:

@@ -60,11 +60,9 @@ class Series:
         return frame.assign(**{name: np.expm1(frame[name]) for name in logs})
 
 
-def read_series(
-    grid: Grid, options: ReadOptions, name: str | None = None, wanted: Wanted = None
-) -> Series:
+def read_series(grid: Grid, name: str | None = None, wanted: Wanted = None) -> Series:
     """`name` names a file's only series. Of a wide file, only `wanted` columns need be sound."""
-    table, groups = oriented(grid, options)
+    table, groups = oriented(grid)
     if months := year_grids.months_of(table.header):
         series = _from_year_grid(table, months, name)
     else:

@@ -9,7 +9,6 @@ from stressopt.base.dated import by_date
 from stressopt.base.labels import listing
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import key
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 
 _LONG = {
@@ -25,9 +24,9 @@ _UNIT_OF_HEADING = {"days": "d", "dte": "d", "months": "m", "years": "y"}
 _LEAST_PERCENT = 3  # neither a volatility nor a strike over spot is usually so high as a decimal
 
 
-def vol_surface(grid: Grid, options: ReadOptions) -> pd.DataFrame:
+def vol_surface(grid: Grid) -> pd.DataFrame:
     """Decimals by date, in columns such as iv_90_3m."""
-    table = Table(grid, options)
+    table = Table(grid)
     if (when := table.date_column()) is None:
         raise grid.error("a history of surfaces needs a column of dates.")
     if any("delta" in key(name) for name in table.header):
@@ -48,7 +47,7 @@ def vol_surface(grid: Grid, options: ReadOptions) -> pd.DataFrame:
     names = [
         f"iv_{k:g}_{t}" for k, t in zip(strikes, frame.columns.get_level_values(1), strict=True)
     ]
-    frame, told = frame.set_axis(names, axis=1), options.of_column("units", "vol")
+    frame, told = frame.set_axis(names, axis=1), grid.options.of_column("units", "vol")
     in_percent = told == "percent" if told else np.nanmedian(frame) > _LEAST_PERCENT
     if in_percent and not table.signed_percent:
         frame = frame / 100

@@ -5,7 +5,6 @@ import pandas as pd
 from stressopt.base.labels import listing
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import Layout, key, reach
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 
 _FACTOR_NAMES = {
@@ -15,12 +14,12 @@ _FACTOR_NAMES = {
 }
 
 
-def read_factor_names(grid: Grid, options: ReadOptions) -> pd.DataFrame:
+def read_factor_names(grid: Grid) -> pd.DataFrame:
     # With no figures in it, nothing but its place tells the header from the rows.
     filled = [at for at, row in enumerate(grid.rows) if reach(row) > 1]
     if not filled:
         raise grid.error("it needs a header and two columns: factor and description.")
-    table = Table(grid, options, Layout(filled[0], range(filled[0], filled[0] + 1), filled[1:]))
+    table = Table(grid, Layout(filled[0], range(filled[0], filled[0] + 1), filled[1:]))
     columns, keys = table.find(_FACTOR_NAMES), list(map(key, table.header))
     factor = columns.pop("factor", 0)
     if "description" not in columns and "name" in keys and keys.index("name") != factor:
@@ -31,5 +30,5 @@ def read_factor_names(grid: Grid, options: ReadOptions) -> pd.DataFrame:
         )
     names = table.names(factor)
     table.refuse_faults()
-    index = [options.rename.get(name, name) for name in names]
+    index = [grid.options.rename.get(name, name) for name in names]
     return pd.DataFrame({name: table.text(at) for name, at in columns.items()}, index)

@@ -17,7 +17,6 @@ from stressopt.io.sources import Source
 from stressopt.io.tables import fields
 from stressopt.io.tables.archives import stem_of
 from stressopt.io.tables.grid import Grid
-from stressopt.io.tables.options import ReadOptions
 
 _OTHER_FREQUENCY = 2  # the ratio of two files' gaps between dates; months to quarters is 3
 
@@ -53,11 +52,11 @@ def load_funds_and_factors(
 def load_volatility_index(inputs: Inputs, source: Source) -> pd.Series:
     """A file's only series; or of several, the one in `COLUMN=FILE`, which is VIX by default."""
 
-    def reader(grid: Grid, options: ReadOptions) -> pd.Series:
+    def reader(grid: Grid) -> pd.Series:
         wanted = source.series or "VIX"
-        series = read_series(grid, options, wanted=lambda n: n.casefold() == wanted.casefold())
+        series = read_series(grid, wanted=lambda n: n.casefold() == wanted.casefold())
         if len(series.names) == 1:
-            series = read_series(grid, options)
+            series = read_series(grid)
         if series.frame.shape[1] != 1:
             raise grid.error(
                 f"it has no levels of {wanted} among {listing(series.names)}. Say which column is "

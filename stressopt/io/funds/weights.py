@@ -12,7 +12,6 @@ from stressopt.io.inputs import Inputs
 from stressopt.io.sources import Source
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import DATE_HEADERS, Layout, is_value, key, reach
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 from stressopt.io.tables.totals import totals
 
@@ -36,8 +35,8 @@ def load_weights(inputs: Inputs, source: Source, funds: Sequence[str]) -> pd.Ser
     return weights.groupby(np.array(names), sort=False).sum()
 
 
-def _weights(grid: Grid, options: ReadOptions) -> pd.Series:
-    table = Table(grid, options, _holdings(grid))
+def _weights(grid: Grid) -> pd.Series:
+    table = Table(grid, _holdings(grid))
     keys = list(map(key, table.header))
     fund = next((keys.index(name) for name in _FUND if name in keys), 0)
     sizes = [at for names in _SIZES for at in table.find(names).values() if at != fund]

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import hashlib
 import io
 import re
 import unicodedata
@@ -17,7 +16,7 @@ from stressopt.base.labels import listing, plain_spaces
 from stressopt.errors import InputError
 from stressopt.io.tables.archives import unpacked
 from stressopt.io.tables.limits import MOST_BYTES, OverLimitError, limit_cells
-from stressopt.io.tables.options import ReadOptions
+from stressopt.io.tables.options import AmbiguousError, ReadOptions, ask
 from stressopt.io.tables.workbooks.sheets import read_sheet
 from stressopt.io.tables.xml_records import xml_rows
 
@@ -46,11 +45,12 @@ _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 class Grid:
     """`lines` holds each row's number as an editor shows it. `findings` say what was assumed.
 
-    A workbook's failed cells hold their error or formula as text, unless it `hides_errors`.
+    `options` are what the user says of the file. A workbook's failed cells hold their error or
+    formula as text, unless it `hides_errors`.
     """
 
     name: str
-    sha256: str
+    options: ReadOptions
     rows: list[list[Cell]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     separator: str = ""
@@ -82,6 +82,9 @@ class Grid:
     def error(self, text: str) -> InputError:
         return InputError(f"{self.name}: {text}")
 
+    def ask(self, cause: str, option: str, *answers: str, target: str = "") -> AmbiguousError:
+        return ask(self.name, cause, option, *answers, target=target)
+
 
 def read_bytes(path: Path) -> bytes:
     too_large = InputError(f"{path} is over the limit of {MOST_BYTES // 10**6} MB for one file.")
@@ -97,12 +100,8 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def read_grid(path: Path, options: ReadOptions) -> Grid:
-    return grid_of(path.name, read_bytes(path), options)
-
-
 def grid_of(name: str, data: bytes, options: ReadOptions) -> Grid:
-    grid = Grid(name, hashlib.sha256(data).hexdigest())
+    grid = Grid(name, options)
     is_packed = name.lower().endswith((".zip", ".gz"))
     with _opening(grid, "archive" if is_packed else "workbook"):
         data, sheet = unpacked(name, data, options.sheet)
@@ -112,7 +111,7 @@ def grid_of(name: str, data: bytes, options: ReadOptions) -> Grid:
     elif _OTHER_WORKBOOK.match(data):
         raise grid.error(f"this is a web page, XML or a very old workbook. {_SAVE_AGAIN}")
     else:
-        text = _cleaned(_decode(grid, data, options.encoding))
+        text = _cleaned(_decode(grid, data))
         is_xml = re.match(r"\s*<", text) and re.search("/>|</", text)
         with _opening(grid, "XML" if is_xml else "table"):
             (_fill_from_xml if is_xml else _fill_from_text)(grid, text)
@@ -141,7 +140,8 @@ def _opening(grid: Grid, kind: str) -> Iterator[None]:
         raise grid.error(f"the {kind} cannot be opened ({error}). {remedy}") from error
 
 
-def _decode(grid: Grid, data: bytes, encoding: str | None) -> str:
+def _decode(grid: Grid, data: bytes) -> str:
+    encoding = grid.options.encoding
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     head = data[:2000]
     if not marked and head.count(0) > len(head) / 3:

@@ -76,9 +76,7 @@ class AmbiguousError(InputError):
         self.option = option
 
 
-def ask(
-    file: str, cause: str, option: str, *answers: str, target: str | None = None
-) -> AmbiguousError:
+def ask(file: str, cause: str, option: str, *answers: str, target: str = "") -> AmbiguousError:
     flag, target = "--" + option.replace("_", "-"), target or file
     settings = [f"{target}={answer}" for answer in answers or CHOICES[option]]
     flags = " or ".join(f"{flag} {repr(s) if ' ' in s else s}" for s in settings)

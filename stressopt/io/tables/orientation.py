@@ -14,28 +14,27 @@ from stressopt.io.tables.layout import (
     key,
     reach,
 )
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.table import Table
 
 _GROUP_ROWS = 3  # above the fields: a name, and perhaps a ticker and a currency
 
 
-def oriented(grid: Grid, options: ReadOptions) -> tuple[Table, list[str]]:
+def oriented(grid: Grid) -> tuple[Table, list[str]]:
     """The table with its dates down the side, and each column's group, if they have groups.
 
     The header of a table with groups is its row of fields, such as NAV and return.
     """
     lead = [key(row[0]) if row else "" for row in grid.rows[:2]]
     if sorted(lead) == ["price", "ticker"]:
-        return _yahoo(grid, options, header=lead.index("price"))
+        return _yahoo(grid, header=lead.index("price"))
     dated_rows.drop_marks(grid)
     year_grids.spell_out(grid)
     layout = find_layout(grid, dated_rows.below_details(grid))
     if has_dates_across([cell for cell in grid.rows[layout.header] if cell != ""]):
-        return _transposed(Table(grid, options, layout)), []
+        return _transposed(Table(grid, layout)), []
     dated_rows.join_date_parts(grid, layout)
     layout, groups = _grouped(grid.rows, dated_rows.dated_body(grid, layout))
-    return Table(grid, options, _on_one_date_column(grid, layout)), groups
+    return Table(grid, _on_one_date_column(grid, layout)), groups
 
 
 def _transposed(table: Table) -> Table:
@@ -50,16 +49,16 @@ def _transposed(table: Table) -> Table:
         ),
     ]
     grid.lines = list(range(1, len(grid.rows) + 1))
-    return Table(grid, table.options, Layout(0, range(1), grid.lines[:-1]))
+    return Table(grid, Layout(0, range(1), grid.lines[:-1]))
 
 
-def _yahoo(grid: Grid, options: ReadOptions, header: int) -> tuple[Table, list[str]]:
+def _yahoo(grid: Grid, header: int) -> tuple[Table, list[str]]:
     """A row of fields and a row of tickers, in either order, each with its label at the side."""
     if not {key(cell) for cell in grid.rows[header][1:]} & set(fields.CLOSES):
         raise grid.error("the download has no Close column.")
     body = [at for at, row in enumerate(grid.rows) if row and key(row[0]) not in ("", "date")][2:]
     grid.rows[header][0] = "date"
-    table = Table(grid, options, Layout(header, range(header, header + 1), body))
+    table = Table(grid, Layout(header, range(header, header + 1), body))
     return table, _spread(grid.rows[1 - header], len(table.header))
 
 

@@ -14,7 +14,7 @@ from stressopt.errors import InputError
 from stressopt.io.tables import numbers
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import Layout, is_comment, key, reach
-from stressopt.io.tables.options import AmbiguousError, ReadOptions, ask
+from stressopt.io.tables.options import AmbiguousError
 from stressopt.io.tables.table import Synonyms, Table
 
 _MAY_BE_PERCENT = ("size", "vol_beta")
@@ -99,23 +99,25 @@ def _clear_failed_cells(table: Table, schema: Schema, found: Mapping[int, str]) 
 
 
 def named_table(
-    grid: Grid, options: ReadOptions, synonyms: Synonyms, required: Collection[str] = ()
+    grid: Grid, synonyms: Synonyms, required: Collection[str] = ()
 ) -> tuple[Table, dict[str, int]]:
     """A list that may hold no figure by which to tell its header from its rows; and its columns."""
-    table = Table(grid, options, under_names(grid, options, synonyms))
+    table = Table(grid, under_names(grid, synonyms))
     found = table.find(synonyms)
     if lacking := [name for name in required if name not in found]:
         raise grid.error(f"it needs a column {listing(lacking)}, but has {listing(table.header)}.")
     return table, found
 
 
-def under_names(grid: Grid, options: ReadOptions, synonyms: Synonyms) -> Layout:
+def under_names(grid: Grid, synonyms: Synonyms) -> Layout:
     """The header is the first row with two of these names."""
     known = {word for name, others in synonyms.items() for word in (name, *others.split())}
     filled = [at for at, row in enumerate(grid.rows) if reach(row) and not is_comment(row[0])]
 
+    rename = grid.options.rename
+
     def names_in(at: int) -> int:
-        return sum(key(options.rename.get(str(cell), cell)) in known for cell in grid.rows[at])
+        return sum(key(rename.get(str(cell), cell)) in known for cell in grid.rows[at])
 
     if (header := next((at for at in filled if names_in(at) > 1), None)) is None:
         raise grid.error(f"it needs a header with the columns {listing(synonyms)}.")
@@ -172,7 +174,7 @@ def _decimals(table: Table, column: int, name: str) -> Array:
     if in_percent and not (signed or told) and name == "vol" and not (values >= 1).any():
         # A workbook stores 25% as 0.25, whatever the heading above it says.
         cause = f"{table.header[column]} is headed as percent, but every value is below 1."
-        raise ask(table.grid.name, cause, "units")
+        raise table.grid.ask(cause, "units")
     if in_percent or signed:
         table.grid.note("units", f"{table.header[column]} is read as percent.")
     return values / 100 if in_percent and not signed else values

@@ -8,7 +8,6 @@ import numpy as np
 from stressopt.base.arrays import Array
 from stressopt.io.tables import numbers
 from stressopt.io.tables.grid import Cell
-from stressopt.io.tables.options import ask
 from stressopt.io.tables.table import Table
 
 _WITH_UNIT = re.compile(r"(.*?)\s*([a-z]+(?: [a-z]+)?)?", re.DOTALL)
@@ -34,6 +33,6 @@ def sizes(table: Table, column: int, units: Mapping[str, str]) -> tuple[Array, n
     mark = table.options.decimal or numbers.evident_mark(figures)
     odd = next(filter(numbers.has_two_readings, figures), None)
     if odd and not mark and table.grid.separator != ",":
-        raise ask(table.grid.name, f"{odd} may have a decimal point or comma.", "decimal")
+        raise table.grid.ask(f"{odd} may have a decimal point or comma.", "decimal")
     values = [numbers.parse(each, mark or "point") for each in figures]
     return np.array(values, dtype=float), np.array(found, dtype=object)

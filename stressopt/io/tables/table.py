@@ -16,7 +16,6 @@ from stressopt.io.tables import dates, numbers
 from stressopt.io.tables.grid import Cell, Grid, as_text
 from stressopt.io.tables.layout import DATE_HEADERS, Layout, find_layout, key
 from stressopt.io.tables.limits import limit_cells
-from stressopt.io.tables.options import ReadOptions, ask
 
 Synonyms = Mapping[str, str]
 """Each standard column name, with the other header keys that mean it, separated by spaces."""
@@ -29,11 +28,11 @@ _PERCENT = re.compile(r"(?i)(?<![\d\s])\s*%\s*(?:$|[)\]])|^%|\bpercent|\bpct\b")
 class Table:
     """Columns are addressed by position. Bad cells read as blank, and gather in `faults`."""
 
-    def __init__(self, grid: Grid, options: ReadOptions, layout: Layout | None = None) -> None:
-        self.grid, self.options = grid, options
+    def __init__(self, grid: Grid, layout: Layout | None = None) -> None:
+        self.grid, self.options = grid, grid.options
         self.layout = layout or find_layout(grid)
         header = grid.rows[self.layout.header] if self.layout.header >= 0 else [""] * 3
-        self.header = [options.rename.get(as_text(cell), as_text(cell)) for cell in header]
+        self.header = [grid.options.rename.get(as_text(cell), as_text(cell)) for cell in header]
         if not self.layout.body:
             raise grid.error("the table has a header but no rows.")
         self.lines = np.array([grid.lines[at] for at in self.layout.body])
@@ -95,7 +94,7 @@ class Table:
         if self._mark is None and (odd := next(filter(numbers.has_two_readings, distinct), None)):
             where = f"row {self.lines[cells == odd][0]}, column {self._name(column)}"
             cause = f"{where}: {odd} may have a decimal point or comma."
-            raise ask(self.grid.name, cause, "decimal")
+            raise self.grid.ask(cause, "decimal")
         parsed = [numbers.parse(cell, self._mark or "point") for cell in distinct]
         complaint = "is not a number" + (" with a decimal comma" if self._mark == "comma" else "")
         self.fault_errors(column, gaps=True)
@@ -173,7 +172,7 @@ class Table:
 
     def without_rows(self, rows: Mask) -> "Table":
         body = np.array(self.layout.body)[~rows].tolist()
-        return Table(self.grid, self.options, self.layout._replace(body=body))
+        return Table(self.grid, self.layout._replace(body=body))
 
     def refuse_faults(self) -> None:
         self.faults.refuse()
@@ -222,7 +221,7 @@ class Table:
                 f"in column {self.header[column]}, dates such as {example} may have the day or "
                 "the month first."
             )
-            raise ask(self.grid.name, cause, "date_order")
+            raise self.grid.ask(cause, "date_order")
         self.grid.note(
             "dates", f"dates are read with the {'day' if order == 'dmy' else 'month'} first."
         )

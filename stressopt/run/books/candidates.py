@@ -18,7 +18,6 @@ from stressopt.io.inputs import Inputs
 from stressopt.io.plugin import plugin_path
 from stressopt.io.sources import Source
 from stressopt.io.tables.grid import Grid
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import Schema, about, records
 from stressopt.io.tables.table import Table
 from stressopt.pnl.options.positions import OPTIONAL, REQUIRED, position_names
@@ -55,24 +54,24 @@ def read_candidates(
         models = inputs.plugin(reference, dict)
         return Candidates({name: Ready(model) for name, model in models.items()})
 
-    def reader(grid: Grid, options: ReadOptions) -> Candidates | PositionsBook:
+    def reader(grid: Grid) -> Candidates | PositionsBook:
         with about(grid.name):
-            if not (source.series or _is_chain(grid, options, measure)):
-                return _from_grid(grid, options, settings, inputs)
+            if not (source.series or _is_chain(grid, measure)):
+                return _from_grid(grid, settings, inputs)
             if measure != "es":
                 raise InputError("this is an option chain, which needs --measure es.")
             schema = _with_terms(replace(CHAIN, synonyms=_OF_A_CHAIN))
-            quotes, day = chain(grid, options, source.series, settings.as_of or _LATEST, schema)
+            quotes, day = chain(grid, source.series, settings.as_of or _LATEST, schema)
             held = Held(quotes, Faults("", quotes.index), day and day.date())
             return PositionsBook(grid.name, held, settings, inputs, is_candidate=True)
 
     return inputs.read(source := Source.named(reference, "candidates"), reader)
 
 
-def _is_chain(grid: Grid, options: ReadOptions, measure: str) -> bool:
+def _is_chain(grid: Grid, measure: str) -> bool:
     """Options with no quantities or names. For the worst loss, a few of them are just a list."""
     with suppress(InputError):  # as for a broker's statement, which is no plain table
-        table = Table(replace(grid, findings=[]), options)
+        table = Table(replace(grid, findings=[]))
         has = partial(table.has, {**POSITIONS.synonyms, **CHAIN.synonyms, **_TERMS, "calls": ""})
         signs = has("bid", "ask"), has("calls") or len(table.lines) > _MOST_LISTED
         is_list = has("quantity") or has("name") or not holds_positions(table)
@@ -88,9 +87,9 @@ def _with_terms(schema: Schema) -> Schema:
     return replace(schema, synonyms={**schema.synonyms, **_TERMS}, numbers=numbers)
 
 
-def _from_grid(grid: Grid, options: ReadOptions, settings: Settings, inputs: Inputs) -> Candidates:
+def _from_grid(grid: Grid, settings: Settings, inputs: Inputs) -> Candidates:
     schema = _with_terms(POSITIONS)
-    found = export_or_table(grid, options, settings.ignore_missing, schema)
+    found = export_or_table(grid, settings.ignore_missing, schema)
     if isinstance(found, Table) and holds_positions(found):
         found = positions(found, schema, standard=settings.auto)
     if isinstance(found, Table):

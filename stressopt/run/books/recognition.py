@@ -11,7 +11,6 @@ from stressopt.io.inputs import Inputs
 from stressopt.io.plugin import plugin_path
 from stressopt.io.sources import Source
 from stressopt.io.tables.grid import Grid
-from stressopt.io.tables.options import ReadOptions
 from stressopt.io.tables.records import about
 from stressopt.io.tables.table import Table
 from stressopt.pnl.model import PnLModel
@@ -31,9 +30,9 @@ def read_book(given: object, settings: Settings, inputs: Inputs) -> Book:
     if plugin_path(reference := str(source.path)):
         return Ready(inputs.plugin(reference, PnLModel))  # type: ignore[type-abstract]
 
-    def reader(grid: Grid, options: ReadOptions) -> Book:
+    def reader(grid: Grid) -> Book:
         with about(grid.name):
-            found = export_or_table(grid, options, settings.ignore_missing)
+            found = export_or_table(grid, settings.ignore_missing)
             if isinstance(found, Held):
                 return PositionsBook(grid.name, found, settings, inputs)
             return _recognise(found, settings, inputs)
