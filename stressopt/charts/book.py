@@ -99,7 +99,7 @@ def smiles(vols: pd.DataFrame) -> Spec:
             f"{tenor}, {when}",
             vols.index,
             100 * vols[tenor, when],
-            color=style.SERIES[place // 2 % len(style.SERIES)],
+            color=style.colour(place // 2),
             dash="solid" if place % 2 else "dot",
         )
         for place, (tenor, when) in enumerate(vols.columns)
@@ -109,24 +109,13 @@ def smiles(vols: pd.DataFrame) -> Spec:
 
 def backtest(table: pd.DataFrame) -> Spec:
     """Each period's `loss` as a dot, under the lines of its `var` and `worst_loss`."""
-
-    def dated(trace: Trace, rows: pd.DataFrame) -> Trace:
-        return trace | {"x": rows.index.strftime("%Y-%m-%d").tolist()}
-
     missed = table["loss"] > table["var"]
+    kept, past = table["loss"][~missed], table["loss"][missed]
     data = [
-        dated(style.points(name, [], rows["loss"], size=size, color=colour), rows)
-        for name, rows, size, colour in (
-            ("Loss", table[~missed], 4, style.MUTED),
-            ("Exception", table[missed], 8, style.LOSS),
-        )
-    ]
-    data += [
-        dated(style.line(name, [], table[column], color=colour, width=1.5), table)
-        for name, column, colour in (
-            ("VaR", "var", style.GAIN),
-            ("Worst loss", "worst_loss", style.ACCENT),
-        )
+        style.points("Loss", kept.index, kept, size=4, color=style.MUTED),
+        style.points("Exception", past.index, past, size=8, color=style.LOSS),
+        style.line("VaR", table.index, table["var"], color=style.GAIN, width=1.5),
+        style.line("Worst loss", table.index, table["worst_loss"], color=style.ACCENT, width=1.5),
     ]
     return style.chart(data, style.axis("", type="date"), style.axis("Loss (a gain is negative)"))
 
@@ -140,7 +129,7 @@ def bars(table: pd.DataFrame, title: str) -> Spec:
             "name": style.label(name),
             "x": style.numbers(table[name]),
             "y": style.labels(table.index),
-            "marker": {"color": style.SERIES[place % len(style.SERIES)]},
+            "marker": {"color": style.colour(place)},
         }
         for place, name in enumerate(table.columns)
     ]

@@ -163,16 +163,14 @@ def _drawn_in(unit: tuple[float, str]) -> tuple[float, str]:
 
 def over_time(table: pd.DataFrame, title: str) -> Spec:
     """A line for each column, by date."""
-    days = table.index.strftime("%Y-%m-%d").tolist()
     data = [
         style.line(
             style.label(name),
-            [],
+            table.index,
             table[name],
-            color=style.SERIES[place % len(style.SERIES)],
+            color=style.colour(place),
             dash="dot" if name == "Target" else "solid",
         )
-        | {"x": days}
         for place, name in enumerate(table.columns)
     ]
     return style.chart(data, style.axis("", type="date"), style.axis(title))

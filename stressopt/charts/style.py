@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stressopt.display.explanation import Spec
 
@@ -14,7 +15,9 @@ GRID = "#e6e9ee"
 LOSS = "#b5342b"
 GAIN = "#2f6fa3"  # blue, which the colour-blind can tell from red
 ACCENT = "#d98a1f"
-SERIES = (LOSS, GAIN, ACCENT, "#4c9a6a", "#8064a2", MUTED)
+_SHADE = "rgba(107,117,133,0.12)"
+_SERIES = (LOSS, GAIN, ACCENT, "#4c9a6a", "#8064a2", MUTED)
+_DATES = (pd.DatetimeIndex, pd.PeriodIndex)
 Trace = dict[str, Any]
 
 
@@ -46,31 +49,27 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 
 def points(name: str, x: Any, y: Any, **marker: Any) -> Trace:
-    return {
-        "type": "scatter",
-        "mode": "markers",
-        "name": name,
-        "x": numbers(x),
-        "y": numbers(y),
-        "marker": marker,
-    }
+    return _scatter("markers", name, x, y) | {"marker": marker}
 
 
 def line(name: str, x: Any, y: Any, **style: Any) -> Trace:
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": name,
-        "x": numbers(x),
-        "y": numbers(y),
-        "line": style,
-    }
+    return _scatter("lines", name, x, y) | {"line": style}
 
 
-def band(low: float, high: float, colour: str = "rgba(107,117,133,0.12)") -> dict[str, Any]:
+def _scatter(mode: str, name: str, x: Any, y: Any) -> Trace:
+    across = x.strftime("%Y-%m-%d").tolist() if isinstance(x, _DATES) else numbers(x)
+    return {"type": "scatter", "mode": mode, "name": name, "x": across, "y": numbers(y)}
+
+
+def colour(place: int) -> str:
+    """Of one series among several."""
+    return _SERIES[place % len(_SERIES)]
+
+
+def band(low: float, high: float) -> dict[str, Any]:
     """A shaded range of the horizontal axis."""
     edges = {"x0": float(low), "x1": float(high), "y0": 0, "y1": 1, "yref": "paper"}
-    return {"type": "rect", "fillcolor": colour, "line": {"width": 0}, "layer": "below"} | edges
+    return {"type": "rect", "fillcolor": _SHADE, "line": {"width": 0}, "layer": "below"} | edges
 
 
 def chart(

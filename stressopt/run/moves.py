@@ -19,6 +19,8 @@ from stressopt.stress.core.study import known_levels
 from stressopt.stress.core.views import View
 
 _RELATIONS = {"=": "equals", ">=": "at_least", "<=": "at_most"}
+_BASIS_POINTS = re.compile(r"(?i)bps?$")
+_POINTS = re.compile(r"(?i)\s*(pts?|points?)$")
 _TERM = re.compile(r"\s*([-+]?)\s*(?:([\d.]+)\s*\*)?\s*(.+?)\s*(?=\s[-+]\s|$)")
 
 
@@ -47,13 +49,26 @@ class Move:
         sides = ((">=", found[2].strip()), ("<=", found[3].strip()))
         return [cls(found[1].strip(), relation, amount) for relation, amount in sides if amount]
 
+    def __str__(self) -> str:
+        return f"{self.subject}{self.relation}{self.amount}"
+
     @property
     def in_basis_points(self) -> bool:
-        return self.amount.lower().endswith(("bp", "bps"))
+        return bool(_BASIS_POINTS.search(self.amount))
 
     @property
     def in_points(self) -> bool:
-        return bool(re.search(r"(?i)(pts?|points?)$", self.amount))
+        return bool(_POINTS.search(self.amount))
+
+    @property
+    def points(self) -> float:
+        return number(_POINTS.sub("", self.amount), self.subject)
+
+    @property
+    def size(self) -> float:
+        """As a decimal."""
+        size = number(_BASIS_POINTS.sub("", self.amount), self.subject)
+        return size / 1e4 if self.in_basis_points else size
 
     def weights(self, known: Collection[str] = ()) -> dict[str, float]:
         """A name may hold hyphens, so the signs between names need spaces around them."""
@@ -96,62 +111,51 @@ def as_views(moves: Sequence[Move], model: PnLModel, market: Distribution) -> li
 
 def _points(move: Move, kind: str | None, level: float | None) -> float:
     """A volatility's points are hundredths where its level is a decimal."""
-    said = f"{move.subject}{move.relation}{move.amount}"
     if level is None:
-        raise InputError(f"{said}: points need its level, from --market. Write the move in %.")
-    points = number(re.sub(r"(?i)\s*(pts?|points?)$", "", move.amount), move.subject)
-    after = level + (points / 100 if abs(level) < HIGHEST_VOL else points)
+        raise InputError(f"{move}: points need its level, from --market. Write the move in %.")
+    after = level + (move.points / 100 if abs(level) < HIGHEST_VOL else move.points)
     if after <= 0 and kind != "absolute":
-        raise InputError(f"{said}: its level is only {level:g}.")
+        raise InputError(f"{move}: its level is only {level:g}.")
     return float(change_between(np.array(level), np.array(after), kind or "absolute"))
 
 
 def _on_a_surface(move: Move, unit: VolPoints) -> float:
     from scipy.optimize import brentq
 
-    said = f"{move.subject}{move.relation}{move.amount}"
-    found = re.fullmatch(r"(?i)(.+?)\s*(pts?|points?)|([-+]?0)", move.amount)
-    if not found:
-        raise InputError(f"{said}: write this move in volatility points, as in +5pt.")
-    points = number(found[1] or found[3], move.subject)
+    if not (move.in_points or move.amount.lstrip("+-") == "0"):
+        raise InputError(f"{move}: write this move in volatility points, as in +5pt.")
+    points = move.points
     try:
         return float(brentq(lambda change: unit.spoken(change) - points, -3, 3))
     except ValueError:
-        raise InputError(f"{said}: no move of the surface goes that far.") from None
-
-
-def _size(move: Move) -> float:
-    if move.in_basis_points:
-        return number(re.sub(r"(?i)bps?$", "", move.amount), move.subject) / 1e4
-    return number(move.amount, move.subject)
+        raise InputError(f"{move}: no move of the surface goes that far.") from None
 
 
 def _change(move: Move, kind: str | None, level: float | None) -> float:
     """In the factor's own kind of change. A percentage is always of the level."""
-    size, said = _size(move), f"{move.subject}{move.relation}{move.amount}"
-    relative = move.amount.endswith("%")
+    size, relative = move.size, move.amount.endswith("%")
     kind = kind or ("simple" if relative else "absolute")
     if move.in_basis_points and level is not None and abs(level) > 1:
         raise InputError(
-            f"{said}: basis points need a rate in decimals, but its level is {level:g}. "
+            f"{move}: basis points need a rate in decimals, but its level is {level:g}. "
             "Give --units percent for its column, or write the change in the column's own unit."
         )
     if kind == "absolute" and not relative:
         return size
     if not relative and not move.in_basis_points and size != 0:
-        raise InputError(f"{said}: {move.subject} makes relative changes, so write the move in %.")
+        raise InputError(f"{move}: {move.subject} makes relative changes, so write the move in %.")
     if kind != "absolute" and not move.in_basis_points:
         level = 1.0
     if level is None:
         unit = "its own unit or bp" if relative else "%"
         raise InputError(
-            f"{said}: the level of {move.subject} is not known. Write the move in {unit}."
+            f"{move}: the level of {move.subject} is not known. Write the move in {unit}."
         )
     after = level * (1 + size) if relative else level + size
     if kind == "log" and after <= 0:
         if move.relation == ">=":
             return -math.inf
-        raise InputError(f"{said}: a level that makes log changes cannot reach zero.")
+        raise InputError(f"{move}: a level that makes log changes cannot reach zero.")
     return float(change_between(np.array(level), np.array(after), kind))
 
 
@@ -161,4 +165,4 @@ def _combined(move: Move, kinds: Collection[str | None]) -> float:
             f"{move.subject}: a combination is in the model's own units, so % has no one meaning. "
             "Write a plain number (a log change, for log factors), or bp for rates."
         )
-    return _size(move)
+    return move.size

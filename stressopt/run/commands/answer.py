@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from stressopt.base.findings import Finding, in_order, of_level
+from stressopt.base.findings import Finding, as_cautions, in_order, of_level, reworded
 from stressopt.display.explained import Explained, explain, noted, records_of
 from stressopt.display.explanation import Explanation, Section, drawn, plain
+from stressopt.pnl.model import PnLModel, describe
 
 
 class Answer(Explained):
@@ -27,6 +28,11 @@ class Answer(Explained):
     def add(self, *findings: Finding) -> None:
         """A later caution comes first, as the run's own matter most; a later note comes last."""
         self.findings = in_order(of_level(findings, "caution"), self.findings, findings)
+
+    def add_doubts(self, model: PnLModel, whose: str) -> None:
+        """Those about a further book that the main one has not raised."""
+        new = [each for each in describe(model).doubts if each not in self.findings]
+        self.add(*(reworded(each, f"In {whose}: {each}") for each in as_cautions(new)))
 
     def include(self, key: str, result: Explained) -> None:
         """Add another result's sections and findings, and its data under `key`."""

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base.arrays import Array
-from stressopt.base.findings import as_findings, reworded
 from stressopt.base.labels import listing
 from stressopt.display.explanation import Layout, Table
 from stressopt.display.formats import amount, signed
@@ -49,8 +48,7 @@ def add_change(answer: Answer, run: Run, held: Book, book: Book, risk: ValueAtRi
     then = replace(run.data, as_of=day, quotes=None)
     earlier = run.priced(book, then)
     move = _real_move(earlier, run, day)
-    doubts = [each for each in describe(earlier).doubts if each not in answer.findings]
-    answer.add(*(reworded(f, f"In the earlier book: {f}") for f in as_findings(doubts, doubts)))
+    answer.add_doubts(earlier, "the earlier book")
 
     old, new = book_in(earlier), book_in(run.model)
     matched = Matched(old, new) if old and new else None

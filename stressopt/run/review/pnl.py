@@ -44,9 +44,8 @@ def add_pnl(
         return
     shown = pd.concat([by_desk, total.to_frame("Total").T]) if len(by_desk) > 1 else by_desk
     money = amounts_like(shown.abs().max(axis=None))
-    columns = shown.columns.intersection(["marked", "model", *_GREEKS][::-1], sort=False)
     layout: Layout = {
-        n: (n.capitalize(), money) for n in ("marked", "model", *_GREEKS) if n in columns
+        n: (n.capitalize(), money) for n in ("marked", "model", *_GREEKS) if n in shown
     }
     remark = (
         "" if matched is None else "Of the positions held on both days, in their earlier sizes."

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from stressopt.base.findings import as_findings, caution, note, reworded
+from stressopt.base.findings import caution, note
 from stressopt.base.labels import listing
 from stressopt.display.explanation import Layout, Table
 from stressopt.display.formats import amount, signed, without_noise
 from stressopt.io.formats.scenarios import Scenario
-from stressopt.pnl.model import describe
 from stressopt.pnl.options.variants import book_in
 from stressopt.run.books.book import Book
 from stressopt.run.books.options import PositionsBook
@@ -104,6 +103,5 @@ def add_trade(answer: Answer, trade: Book, before: Scopes, named: Mapping[str, S
         "change": ("Change", signed),
     }
     answer.sections.append(Table.of("With the trade", table, layout, remark=remark))
-    doubts = [each for each in describe(model).doubts if each not in answer.findings]
-    answer.add(*(reworded(each, f"In the trade: {each}") for each in as_findings(doubts, doubts)))
+    answer.add_doubts(model, "the trade")
     return after

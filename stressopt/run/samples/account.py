@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.pnl.options.book import OptionBook, table_of
+from stressopt.run.samples import export
 from stressopt.run.samples.index import AS_OF
 
 _SHARES = {"ALDER": (180.0, 1.2), "BIRCH": (64.0, 0.7), "CEDAR": (310.0, 1.4), "ELM": (42.0, 0.9)}
@@ -81,7 +82,7 @@ def _prices() -> pd.DataFrame:
 
 
 def _export(held: pd.DataFrame, prices: pd.DataFrame, fear: float = 1.0) -> str:
-    """As Schwab would list it, with a column of desks added by hand."""
+    """With a column of desks, as if added by hand."""
     is_option, day = held["type"] != "stock", prices.index[-1]
     held = held.assign(
         vol=held["vol"] * fear**0.25,
@@ -90,15 +91,5 @@ def _export(held: pd.DataFrame, prices: pd.DataFrame, fear: float = 1.0) -> str:
     )
     events = pd.read_csv(StringIO(_EVENTS))
     book = OptionBook(held, prices.iloc[-1], day, rate=_YIELDS["UST3M"], events=events)
-    lines = [
-        f'"Positions for account Simulated as of 04:30 PM ET, {day:%Y/%m/%d}"',
-        "",
-        '"Symbol","Qty (Quantity)","Price","Security Type","Desk"',
-    ]
-    for row, price in zip(held.itertuples(), table_of(book)["price"], strict=True):
-        symbol, kind = row.underlying, "Equity"
-        if row.type != "stock":
-            terms = f"{pd.Timestamp(row.expiry):%m/%d/%Y} {row.strike:.2f} {row.type[0].upper()}"
-            symbol, kind = f"{symbol} {terms}", "Option"
-        lines.append(f'"{symbol}","{row.quantity}","${price:,.2f}","{kind}","{row.desk}"')
-    return "\n".join([*lines, ""])
+    table = export.listed(held, table_of(book)["price"].set_axis(held.index))
+    return export.as_file(table.assign(Desk=held["desk"]), day)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from stressopt.pnl.options import american
 from stressopt.pnl.options.european import Terms
+from stressopt.run.samples import export
 
 AS_OF = pd.Timestamp("2024-12-31")
 RATE = 0.03
@@ -58,25 +59,19 @@ def _book() -> pd.DataFrame:
 
 
 def _export(book: pd.DataFrame) -> str:
-    """The same book as Schwab would list it: symbols and prices, and no volatilities."""
-    lines = [
-        f'"Positions for account Simulated as of 04:30 PM ET, {AS_OF:%Y/%m/%d}"',
-        "",
-        '"Symbol","Qty (Quantity)","Price","Mkt Val (Market Value)","Security Type"',
-    ]
-    for row in book.itertuples():
-        symbol, price, kind = "INDEX", _SPOT, "Equity"
-        if row.type != "stock":
-            expiry, sign = pd.Timestamp(row.expiry), 1 if row.type == "call" else -1
-            terms = [sign, _SPOT, row.strike, (expiry - AS_OF).days / 365, row.vol, RATE, 0, 0]
-            price = round(american.value(Terms(*np.array(terms)[:, None])).item(), 2)
-            symbol, kind = (
-                f"INDEX {expiry:%m/%d/%Y} {row.strike:.2f} {row.type[0].upper()}",
-                "Option",
-            )
-        value = f"${row.quantity * row.multiplier * price:,.2f}".replace("$-", "-$")
-        lines.append(f'"{symbol}","{row.quantity}","${price:,.2f}","{value}","{kind}"')
-    return "\n".join([*lines, ""])
+    prices = book.apply(_price, axis=1)
+    table, values = export.listed(book, prices), book["quantity"] * book["multiplier"] * prices
+    table.insert(3, "Mkt Val (Market Value)", export.dollars(values))
+    return export.as_file(table, AS_OF)
+
+
+def _price(row: pd.Series) -> float:
+    if row["type"] == "stock":
+        return _SPOT
+    sign = 1 if row["type"] == "call" else -1
+    years = (pd.Timestamp(row["expiry"]) - AS_OF).days / 365
+    terms = [sign, _SPOT, row["strike"], years, row["vol"], RATE, 0, 0]
+    return round(american.value(Terms(*np.array(terms)[:, None])).item(), 2)
 
 
 def _hedges() -> pd.DataFrame:
