@@ -95,6 +95,14 @@ def test_unfit_quotes_are_counted_and_never_bought(run, chain, words):
         assert reason in notes
 
 
+def test_the_case_of_a_chains_types_does_not_change_the_hedge(run, chain, words):
+    plain, capitals = (
+        run.json("hedge", *words(each, "--measure", "es", "--max-premium", 1e5))
+        for each in (chain, chain.assign(type=chain["type"].str.upper()))
+    )
+    assert capitals["quantities"] == plain["quantities"]
+
+
 def test_a_chain_says_what_it_needs(run, chain, words):
     assert "--measure es" in run.error("hedge", *words(chain))
     expired = chain[chain["expiry"] == EXPIRIES[0]]

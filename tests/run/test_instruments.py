@@ -53,6 +53,17 @@ def test_months_that_share_a_column_get_a_caution_only_if_they_offset(load):
     assert load("symbol,quantity\n/CLZ25,5\n/CLZ5,-3\n")[1] == set()
 
 
+@pytest.mark.parametrize("case", [str.lower, str.title, str.upper])
+def test_a_calendar_spread_is_seen_whatever_the_case_of_its_types(case, load):
+    head = "underlying,type,quantity,expiry,strike,vol,underlying_type\n"
+    future, put = case("future"), case("put")
+    for rows in (
+        f"BRW,{future},1,2025-03-20,,,\nBRW,{future},-1,2025-06-20,,,\n",
+        f"CL,{future},1,2025-03-20,,,\nCL,{put},1,2025-11-17,70,0.3,future\n",
+    ):
+        assert "calendar-spread" in load(head + rows)[1]
+
+
 @pytest.mark.parametrize("column", ["CLZ25", "CLZ5", "CLZ2025", "CLZ25.NYM", "CLZ5 Comdty"])
 def test_a_month_and_its_options_use_their_own_column(column, load):
     levels = market(**{column: 68})

@@ -65,6 +65,7 @@ def with_chain(book: Book, chain: PositionsBook) -> tuple[Run, Chain]:
 def _completed(chain: PositionsBook, book: Book) -> pd.DataFrame:
     """By strike, the narrowest quote first. A missing term is as in the book, or else as usual."""
     quotes = chain.held.frame.reindex(columns=[*_PRICED, "bid", "ask", "min", "max", "cost"])
+    quotes["type"] = quotes["type"].str.lower()
     quotes["spread"] = quotes.eval("ask / price - 1").where(quotes.eval("0 < bid <= ask"))
     quotes = quotes.replace({"multiplier": listed.SIZES}).sort_values([*_CONTRACT, "spread"])
     held = (book.held.frame if isinstance(book, PositionsBook) else quotes[:0]).replace("", np.nan)

@@ -48,7 +48,7 @@ def listings_of(
 def _of_positions(book: PositionsBook, own: Collection[str], base: str) -> Iterator[Listing]:
     held, dated = book.held, months.of(book.held, book.settings.as_of)
     rows = held.frame.reindex(columns=["underlying", "type", "currency", "spot", "price"])
-    rows["spot"] = rows["spot"].fillna(rows["price"].where(rows["type"] == "stock"))
+    rows["spot"] = rows["spot"].fillna(rows["price"].where(are(rows, "stock")))
     yield from (_of_factor(name, base) for name in book.other_factors)
     for name, its in rows[~are(rows, "bond")].drop(list(dated)).groupby("underlying"):
         currency = code_of(max(its["currency"].dropna(), default=""))

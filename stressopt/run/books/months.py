@@ -117,9 +117,9 @@ def _in_its_decade(held: Held, as_of: date) -> Held:
 def _spreads(rows: pd.DataFrame, months: list[Month]) -> Iterator[Finding]:
     """A caution where one column moves months that are held long and months that are short."""
     rows = rows.reindex(columns=["underlying", "type", "quantity", "multiplier", "expiry"])
-    size = rows["quantity"] * rows["multiplier"].fillna(1) * np.where(rows["type"] == "put", -1, 1)
+    size = rows["quantity"] * rows["multiplier"].fillna(1) * np.where(are(rows, "put"), -1, 1)
     codes = pd.Series([month.code or None for month in months], rows.index)
-    codes = codes.fillna(rows["expiry"].where(rows["type"] == "future").dropna().astype(str))
+    codes = codes.fillna(rows["expiry"].where(are(rows, "future")).dropna().astype(str))
     net = size.groupby([rows["underlying"], codes]).sum().groupby(level=0)
     offset = (net.min() < 0) & (net.max() > 0)
     if names := [name for name in offset.index[offset] if not VOLATILITY_INDEX.fullmatch(name)]:
