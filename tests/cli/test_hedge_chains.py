@@ -103,6 +103,20 @@ def test_the_case_of_a_chains_types_does_not_change_the_hedge(run, chain, words)
     assert capitals["quantities"] == plain["quantities"]
 
 
+def test_a_chain_takes_its_size_from_the_book_only_where_the_book_agrees(run, write, chain, words):
+    def hedged(*sizes):
+        rows = "".join(f"INDEX,put,{-5000 / n},4700,2025-03-21,0.22,VOL,{n}\n" for n in sizes)
+        head = "underlying,type,quantity,strike,expiry,vol,vol_factor,multiplier\n"
+        flags = words(chain, "--measure", "es", "--max-premium", 1e5)[1:]
+        found = run.json("hedge", write("puts.csv", head + rows), *flags)
+        bought = traded(chain, found)
+        size = found["premium"] / (bought["quantity"] @ bought["ask"])
+        return round(size), "trade-incomplete" in [each["code"] for each in found["findings"]]
+
+    assert hedged(10, 10) == (10, False)
+    assert hedged(10, 50) == hedged(50, 10) == (100, True)
+
+
 def test_a_chain_says_what_it_needs(run, chain, words):
     assert "--measure es" in run.error("hedge", *words(chain))
     expired = chain[chain["expiry"] == EXPIRIES[0]]

@@ -40,16 +40,27 @@ def respell(frame: pd.DataFrame) -> None:
             frame[column] = frame[column].map(lambda c, known=spellings: known.get(c.lower(), c))
 
 
-def are(frame: pd.DataFrame, word: str, column: str = "type") -> Mask:
-    """The rows that have this word, in any case."""
+def stated(frame: pd.DataFrame, column: str) -> pd.Series:
+    """The column, with NaN where it is blank, and throughout if the frame lacks it."""
+    if column not in frame:
+        return pd.Series(np.nan, frame.index)
+    return frame[column].mask(frame[column] == "")
+
+
+def are(frame: pd.DataFrame, *words: str, column: str = "type") -> Mask:
+    """The rows that have one of these words, in any case."""
     if column not in frame:
         return np.zeros(len(frame), bool)
     codes, cells = pd.factorize(frame[column])
-    return np.array([*(str(cell).lower() == word for cell in cells), False])[codes]
+    return np.array([*(str(cell).lower() in words for cell in cells), False])[codes]
+
+
+def are_options_on(frame: pd.DataFrame, underlying: str) -> Mask:
+    return are(frame, "call", "put") & are(frame, underlying.lower(), column="underlying")
 
 
 def rest_on_futures(frame: pd.DataFrame) -> Mask:
-    return are(frame, "future") | are(frame, "future", "underlying_type")
+    return are(frame, "future") | are(frame, "future", column="underlying_type")
 
 
 def number_accounts(frame: pd.DataFrame, grid: Grid) -> None:

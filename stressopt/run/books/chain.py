@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base.findings import caution, note
+from stressopt.base.labels import listing
 from stressopt.errors import InputError
 from stressopt.io.brokers import listed
+from stressopt.io.brokers.terms import are, stated
 from stressopt.io.formats.chains import without
 from stressopt.pnl.options import pricers
 from stressopt.pnl.options.book import OptionBook, positions_of, premiums_of
 from stressopt.pnl.options.held import Options
 from stressopt.run.assembly import Run, assemble
 from stressopt.run.books.book import Book
+from stressopt.run.books.completion import as_in_book, undecided
 from stressopt.run.books.options import PositionsBook
 from stressopt.stress.analyses.hedging.shortfall import Chain
 
@@ -66,23 +69,32 @@ def _completed(chain: PositionsBook, book: Book) -> pd.DataFrame:
     """By strike, the narrowest quote first. A missing term is as in the book, or else as usual."""
     quotes = chain.held.frame.reindex(columns=[*_PRICED, "bid", "ask", "min", "max", "cost"])
     quotes["type"] = quotes["type"].str.lower()
+    quotes["multiplier"] = [listed.SIZES.get(size, size) for size in quotes["multiplier"]]
     quotes["spread"] = quotes.eval("ask / price - 1").where(quotes.eval("0 < bid <= ask"))
-    quotes = quotes.replace({"multiplier": listed.SIZES}).sort_values([*_CONTRACT, "spread"])
-    held = (book.held.frame if isinstance(book, PositionsBook) else quotes[:0]).replace("", np.nan)
-    held = held.reindex(columns=_PRICED).dropna(subset="strike").astype(object)
-    # A book with a multiplier of 1 counts units, and says nothing of a contract's size.
-    held = held.assign(multiplier=held["multiplier"].mask(held["multiplier"] == 1))
-    usual = held.fillna({"style": "european"}).groupby("underlying").first()
-    own, usual = quotes[AS_IN_BOOK].astype(object), usual.reindex(quotes["underlying"])
-    quotes[AS_IN_BOOK] = np.where(own.isna(), usual[AS_IN_BOOK], own)
+    quotes["vol"] = quotes["vol"].mask(quotes["price"] > 0)
+    if isinstance(book, PositionsBook):
+        quotes = _like_the_book(quotes, book.held.frame, chain)
     if quotes["multiplier"].isna().any():
         chain.inputs.add(note("contracts", f"{chain.file}: a contract is taken to be 100 units."))
     if quotes["spread"].isna().all():
         chain.inputs.add(caution("no-spreads", f"{chain.file} has no bids, so no spread is paid."))
     style = np.where(quotes["underlying"].isin(listed.EUROPEAN_INDICES), "european", "american")
-    quotes["style"] = np.where(quotes["style"].isna(), style, quotes["style"])
-    quotes["vol"] = quotes["vol"].mask(quotes["price"] > 0)
-    return quotes.fillna({"multiplier": listed.SHARES_A_CONTRACT}).infer_objects()
+    for column, usual in (("style", style), ("multiplier", listed.SHARES_A_CONTRACT)):
+        quotes[column] = np.where(quotes[column].isna(), usual, quotes[column])
+    return quotes.sort_values([*_CONTRACT, "spread"]).infer_objects()
+
+
+def _like_the_book(quotes: pd.DataFrame, held: pd.DataFrame, chain: PositionsBook) -> pd.DataFrame:
+    held = held[stated(held, "underlying").isin(quotes["underlying"])]
+    sizes = stated(held, "multiplier")
+    styles = np.where(are(held, "american", column="style"), "american", "european")
+    # A book with a multiplier of 1 counts units, and says nothing of a contract's size.
+    held = held.assign(multiplier=sizes.mask(sizes == 1), style=styles)
+    quotes = quotes.assign(**as_in_book(quotes, held, AS_IN_BOOK))
+    if unclear := undecided(quotes, held[are(held, "call", "put")], AS_IN_BOOK):
+        text = f"{chain.file} gives no {listing(unclear)}, and the book's options differ in that."
+        chain.inputs.add(caution("trade-incomplete", f"{text} Add it as a column."))
+    return quotes
 
 
 def _false_bargains(quotes: pd.DataFrame, options: Options) -> dict[str, pd.Series]:

@@ -13,7 +13,7 @@ from stressopt.base.findings import Finding, caution, note
 from stressopt.base.labels import listing
 from stressopt.io.brokers import futures, listed, symbols
 from stressopt.io.brokers.exports import Held
-from stressopt.io.brokers.terms import are, rest_on_futures
+from stressopt.io.brokers.terms import are, are_options_on, rest_on_futures
 from stressopt.pnl.options.doubts import VOLATILITY_INDEX
 
 _SUFFIXES = ("", " Comdty", " Index", " Curncy", ".NYM", ".CME", ".CBT", ".CMX", ".NYB", ".CBF")
@@ -53,8 +53,7 @@ class Month(NamedTuple):
 def of(held: Held, as_of: date | None) -> dict[int, Month]:
     """By row. An option on VIX is on a future, whether or not its row says so."""
     frame = held.frame
-    on_vix = are(frame, "vix", "underlying") & (are(frame, "call") | are(frame, "put"))
-    if not (dated := rest_on_futures(frame) | on_vix).any():
+    if not (dated := rest_on_futures(frame) | are_options_on(frame, "VIX")).any():
         return {}
     rows = (
         frame[dated].reindex(columns=["underlying", "type", "expiry"]).dropna(subset="underlying")

@@ -10,7 +10,7 @@ from stressopt.base.findings import Finding, caution, note
 from stressopt.errors import InputError
 from stressopt.io.brokers import listed, symbols
 from stressopt.io.brokers.exports import Held
-from stressopt.io.brokers.terms import are
+from stressopt.io.brokers.terms import are, stated
 from stressopt.io.inputs import Inputs
 from stressopt.io.tables.records import about
 from stressopt.pnl.model import describe
@@ -143,7 +143,7 @@ class PositionsBook:
         self.inputs.add(*late, *on_months, *on_indices, *on_units)
         bonds = are(frame, "bond")
         curve = spots.yields(data, self.inputs) if bonds.any() else {}
-        bonds &= are(frame, "", "rate_factor") | ("rate_factor" not in frame)
+        bonds &= stated(frame, "rate_factor").isna().to_numpy()
         if self.settings.ignore_missing and not curve and 0 < bonds.sum() < len(frame):
             text = (
                 f"The market has no Treasury yields, so the bonds in {self.file} are left out, and "

@@ -13,7 +13,7 @@ from stressopt.base.findings import Finding, caution, note
 from stressopt.base.labels import listing
 from stressopt.io.brokers import futures, listed, symbols
 from stressopt.io.brokers.exports import Held
-from stressopt.io.brokers.terms import are, rest_on_futures
+from stressopt.io.brokers.terms import are, are_options_on, rest_on_futures
 from stressopt.pnl.options.doubts import VOLATILITY_INDEX
 from stressopt.pnl.options.held import rows_by
 
@@ -69,11 +69,14 @@ def reconciled(
 
 def on_whole_indices(held: Held, available: set[str]) -> tuple[Held, list[Finding]]:
     """Options on a small index that the market lacks, as the same on the one that it follows."""
+
+    def is_available(name: str) -> bool:
+        return not available.isdisjoint(listed.market_names(name))
+
     frame, quotes, findings = held.frame, dict(held.quotes), []
     for small, (whole, times) in listed.PART_OF_INDEX.items():
-        rows = are(frame, small.lower(), "underlying") & (are(frame, "call") | are(frame, "put"))
-        known = (not available.isdisjoint(listed.market_names(each)) for each in (small, whole))
-        if rows.any() and tuple(known) == (False, True):
+        rows = are_options_on(frame, small)
+        if rows.any() and is_available(whole) and not is_available(small):
             frame = frame.assign(multiplier=frame.get("multiplier", 1.0))
             frame.loc[rows, frame.columns.intersection(["strike", "price", "spot"])] *= times
             frame.loc[rows, "multiplier"] /= times

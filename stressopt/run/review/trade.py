@@ -9,9 +9,11 @@ from stressopt.base.findings import caution, note
 from stressopt.base.labels import listing
 from stressopt.display.explanation import Layout, Table
 from stressopt.display.formats import amount, signed, without_noise
+from stressopt.io.brokers.terms import stated
 from stressopt.io.formats.scenarios import Scenario
 from stressopt.pnl.options.variants import book_in
 from stressopt.run.books.book import Book
+from stressopt.run.books.completion import OF_THE_NAME, as_in_book, undecided
 from stressopt.run.books.options import PositionsBook
 from stressopt.run.commands import scenarios
 from stressopt.run.commands.answer import Answer
@@ -21,7 +23,6 @@ from stressopt.stress.core.questions import ask_worst, usual
 _MEASURES = {"var": "var", "es": "expected_shortfall", "worst": "worst"}
 _HEADINGS = {"var": "VaR", "expected_shortfall": "Expected shortfall", "worst": "Worst loss"}
 _SAME_RADIUS = 1.005  # an effective radius is known no better
-_OF_THE_NAME = ("desk", "currency")
 _OF_ITS_OPTIONS = ("multiplier", "style", "underlying_type", "dividend_yield", "rate_factor")
 
 
@@ -29,22 +30,13 @@ def like_the_book(trade: Book, book: Book) -> Book:
     """A ticket is brief: what it leaves blank is as in the book's rows on that name, if alike."""
     if not (isinstance(trade, PositionsBook) and isinstance(book, PositionsBook)):
         return trade
-    rows, held, taken = trade.held.frame.copy(), book.held.frame, []
-    for column in held.columns.intersection([*_OF_THE_NAME, *_OF_ITS_OPTIONS]):
-        by_kind = column in _OF_ITS_OPTIONS
-        known = _stated(held, column).groupby(_keys(held, by_kind))
-        agreed = known.first()[known.nunique() == 1]
-        own = _stated(rows, column)
-        filled = own.where(own.notna(), _keys(rows, by_kind).map(agreed))
-        if filled.count() > own.count():
-            rows[column] = filled if held[column].dtype.kind == "f" else filled.fillna("")
-            taken.append(column)
-    if taken:
+    held = book.held.frame
+    if taken := as_in_book(trade.held.frame, held, [*OF_THE_NAME, *_OF_ITS_OPTIONS]):
         text = f"{trade.file}: what it leaves out is as in the book: {listing(taken)}."
         trade.inputs.add(note("trade-completed", text))
-    matters = [name for name in _OF_THE_NAME if _stated(held, name).nunique() > 1]
-    lacking = [name for name in matters if _stated(rows, name).isna().any()]
-    if "multiplier" not in rows and _stated(rows, "strike").count():
+    rows = trade.held.frame.assign(**taken)
+    lacking = undecided(rows, held, OF_THE_NAME)
+    if "multiplier" not in rows and stated(rows, "strike").count():
         lacking.append("multiplier")
     if lacking:
         text = (
@@ -53,21 +45,6 @@ def like_the_book(trade: Book, book: Book) -> Book:
         )
         trade.inputs.add(caution("trade-incomplete", text))
     return replace(trade, held=replace(trade.held, frame=rows))
-
-
-def _stated(rows: pd.DataFrame, column: str) -> pd.Series:
-    cells = rows.reindex(columns=[column])[column]
-    return (
-        cells
-        if cells.dtype.kind == "f" and cells.count()
-        else cells.astype(object).mask(cells == "")
-    )
-
-
-def _keys(rows: pd.DataFrame, by_kind: bool) -> pd.Series:
-    names = _stated(rows, "underlying").fillna("").astype(str).str.upper()
-    kinds = _stated(rows, "type").fillna("").astype(str).str.lower().replace("put", "call")
-    return names + " " + kinds if by_kind else names
 
 
 def add_trade(answer: Answer, trade: Book, before: Scopes, named: Mapping[str, Scenario]) -> Scopes:
