@@ -10,14 +10,7 @@ import pandas as pd
 from stressopt.base import labels
 from stressopt.base.arrays import Array
 from stressopt.factors.copulas.archimedean import RANGES, family_of, theta_range
-from stressopt.factors.copulas.marginals import (
-    FEWEST_CHANGES,
-    as_marginals,
-    by_column,
-    centres_and_scales,
-    fit_marginals,
-    fitting_scores,
-)
+from stressopt.factors.copulas.marginals import FEWEST_CHANGES, Marginals
 from stressopt.factors.fitted import Fitted
 
 _SAMPLE_SIZE = 2**18  # a Sobol sequence is balanced at a power of two
@@ -77,8 +70,8 @@ class Copula(Fitted):
         *,
         reflected: Iterable[str] = (),
     ) -> None:
-        self._marginals = as_marginals(marginals)
-        self.factors = tuple(self._marginals)
+        self._marginals = Marginals(marginals)
+        self.factors = tuple(self._marginals.by_name)
         self._family = family_of(family, theta, len(self.factors))
         self.family, self.theta, self.reflected = family, float(theta), tuple(reflected)
         labels.locate(self.reflected, self.factors, "marginals")
@@ -136,8 +129,8 @@ class Copula(Fitted):
 
         observed = cls._observations(changes, span, horizon, fewest=FEWEST_CHANGES)
         changes = observed.changes
-        each, size = fit_marginals(changes, marginals), changes.shape[1]
-        scores = fitting_scores(each, changes)
+        each, size = Marginals.fit(changes, marginals), changes.shape[1]
+        scores = each.fitting_scores(changes)
         # These copulas only know factors that move together, so turn them all one way.
         together = np.where(np.linalg.eigh(scores.T @ scores)[1][:, -1] < 0, -1.0, 1.0)
         together *= together[changes.columns.argmin()]
@@ -148,7 +141,7 @@ class Copula(Fitted):
                 best = minimize_scalar(objective, bounds=theta_range(name, size), method="bounded")
                 fits.append((round(best.fun, 6), len(fits), name, float(best.x), signs))
         *_, name, theta, signs = min(fits)
-        fitted = cls(each, name, theta, reflected=changes.columns[signs < 0].tolist())
+        fitted = cls(each.by_name, name, theta, reflected=changes.columns[signs < 0].tolist())
         turned = f" and {labels.listing(fitted.reflected)} reflected" if fitted.reflected else ""
         how = f"The {name} copula with theta {theta:.3g}{turned}, drift included"
         observed.describe(fitted, how)
@@ -158,12 +151,12 @@ class Copula(Fitted):
         return self._from_uniforms(np.random.default_rng(seed).random((count, len(self.factors))))
 
     def log_density(self, x: Array) -> Array:
-        joint = self._family.log_density(by_column(self._marginals, "score", x) * self._signs)
-        return joint + by_column(self._marginals, "log_density", x).sum(axis=1)
+        joint = self._family.log_density(self._marginals.score(x) * self._signs)
+        return joint + self._marginals.log_density(x).sum(axis=1)
 
     def marginal(self, factors: Sequence[str]) -> Self:
         part, _ = self._narrowed(factors)
-        part._marginals = {name: self._marginals[name] for name in part.factors}
+        part._marginals = self._marginals.only(part.factors)
         return part
 
     @property
@@ -172,7 +165,7 @@ class Copula(Fitted):
 
     def _from_uniforms(self, uniforms: Array) -> Array:
         scores = self._family.scores_from(uniforms.clip(*_OPEN_INTERVAL))
-        return by_column(self._marginals, "change", scores * self._signs)
+        return self._marginals.change(scores * self._signs)
 
     def _weighted_sample(self) -> tuple[Array, Array]:
         from scipy.stats import qmc
@@ -181,7 +174,7 @@ class Copula(Fitted):
         return self._from_uniforms(uniforms), np.ones(_SAMPLE_SIZE)
 
     def _centre_and_scale(self) -> tuple[Array, Array]:
-        return centres_and_scales(self._marginals)
+        return self._marginals.centre_and_scale
 
 
 def _negative_log_likelihood(family: str, scores: Array, theta: float) -> float:

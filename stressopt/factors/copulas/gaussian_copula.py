@@ -1,7 +1,7 @@
 """Any marginals, joined by a Gaussian copula: the ellipsoid is taken in normal scores."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -11,18 +11,10 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from stressopt.base import labels
 from stressopt.base.arrays import Array, Indices, fix_signs, unit_rows
-from stressopt.base.findings import note
+from stressopt.base.findings import Finding, note
 from stressopt.errors import InputError
 from stressopt.factors import covariance
-from stressopt.factors.copulas.marginals import (
-    FEWEST_CHANGES,
-    Marginal,
-    as_marginals,
-    by_column,
-    centres_and_scales,
-    fit_marginals,
-    fitting_scores,
-)
+from stressopt.factors.copulas.marginals import FEWEST_CHANGES, Marginals
 from stressopt.factors.covariance import Root
 from stressopt.factors.elliptical import Regression
 from stressopt.factors.fitted import Fitted
@@ -35,15 +27,16 @@ _IN_SCORES = note(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ScoreSpace(Space):
     """`root` gives normal scores, and `marginals` turn those into changes.
 
     With `mixing`, the marginals are of principal components, and x = centre + mixing components.
     """
 
-    marginals: Mapping[str, Marginal] = field(default_factory=dict)
+    marginals: Marginals
     mixing: Array | None = None
+    notes: tuple[Finding, ...] = (_IN_SCORES,)
 
     is_affine = False
 
@@ -56,12 +49,12 @@ class ScoreSpace(Space):
         return unit_rows(self._linear_part)
 
     def to_factors(self, z: Array) -> Array:
-        changes = by_column(self.marginals, "change", z @ self.root.matrix.T)
+        changes = self.marginals.change(z @ self.root.matrix.T)
         return changes if self.mixing is None else self.centre + changes @ self.mixing.T
 
     def pull_back(self, z: Array, gradients: Array) -> Array:
         gradients = gradients if self.mixing is None else gradients @ self.mixing
-        slopes = by_column(self.marginals, "slope", z @ self.root.matrix.T)
+        slopes = self.marginals.slope(z @ self.root.matrix.T)
         return gradients * slopes @ self.root.matrix
 
     def standardise(self, x: Array) -> Array:
@@ -69,19 +62,19 @@ class ScoreSpace(Space):
 
     def log_volume(self, x: Array) -> Array:
         """How much the map stretches volumes at each scenario."""
-        stretch = np.log(by_column(self.marginals, "slope", self._scores(x)) + 1e-300).sum(axis=1)
+        stretch = np.log(self.marginals.slope(self._scores(x)) + 1e-300).sum(axis=1)
         return stretch + np.linalg.slogdet(self.root.matrix)[1]
 
     def as_linear(self, weights: Array, limit: float) -> tuple[Array, float] | None:
         if self.mixing is not None or np.count_nonzero(weights) > 1:
             return None
         at = int(np.flatnonzero(weights)[0])
-        score = self.marginals[self.factors[at]].score(np.array([limit / weights[at]]))[0]
+        score = self.marginals.by_name[self.factors[at]].score(limit / weights[[at]])[0]
         return np.sign(weights[at]) * self.root.matrix[at], float(np.sign(weights[at]) * score)
 
     def extent(self, radius: float) -> tuple[Array, Array]:
-        scores = np.outer([-radius, radius], np.ones(len(self.marginals)))
-        ends = by_column(self.marginals, "change", scores)
+        scores = np.outer([-radius, radius], np.ones(len(self.marginals.by_name)))
+        ends = self.marginals.change(scores)
         if self.mixing is None:
             return ends[0], ends[1]
         shares = ends[:, None] * self.mixing
@@ -90,11 +83,11 @@ class ScoreSpace(Space):
 
     def _scores(self, x: Array) -> Array:
         changes = x if self.mixing is None else (x - self.centre) @ self.mixing
-        return by_column(self.marginals, "score", changes)
+        return self.marginals.score(changes)
 
     @property
     def _linear_part(self) -> Array:
-        scaled = centres_and_scales(self.marginals)[1][:, None] * self.root.matrix
+        scaled = self.marginals.centre_and_scale[1][:, None] * self.root.matrix
         return scaled if self.mixing is None else self.mixing @ scaled
 
 
@@ -143,10 +136,10 @@ class GaussianCopula(Fitted):
             raise InputError(
                 "GaussianCopula takes a correlation matrix, with ones on its diagonal."
             )
-        self.factors, given = tuple(self.correlation.columns.tolist()), as_marginals(marginals)
-        labels.locate(self.factors, list(given), "marginals")
-        labels.locate(given, self.factors, "the correlation matrix")
-        self._marginals = {name: given[name] for name in self.factors}
+        self.factors, given = tuple(self.correlation.columns.tolist()), Marginals(marginals)
+        labels.locate(self.factors, list(given.by_name), "marginals")
+        labels.locate(given.by_name, self.factors, "the correlation matrix")
+        self._marginals = given.only(self.factors)
 
     @classmethod
     def fit(
@@ -206,8 +199,8 @@ class GaussianCopula(Fitted):
         changes, names = observed.changes, observed.changes.columns
         if components and not isinstance(marginals, str):
             raise InputError("On principal components, marginals must be one family for all.")
-        each = fit_marginals(changes, marginals)
-        fitted = cls(pd.DataFrame(_score_correlation(each, changes), names, names), each)
+        each = Marginals.fit(changes, marginals)
+        fitted = cls(pd.DataFrame(_score_correlation(each, changes), names, names), each.by_name)
         fitted._changes, fitted._family = changes if components else None, marginals
         which = marginals if isinstance(marginals, str) else "chosen"
         which += " marginals of principal components" if components else " marginals"
@@ -227,7 +220,7 @@ class GaussianCopula(Fitted):
     def marginal(self, factors: Sequence[str]) -> Self:
         part, kept = self._narrowed(factors)
         part.correlation = self.correlation.iloc[kept, kept]
-        part._marginals = {name: self._marginals[name] for name in part.factors}
+        part._marginals = self._marginals.only(part.factors)
         part._changes = None if self._changes is None else self._changes.iloc[:, kept]
         return part
 
@@ -236,9 +229,9 @@ class GaussianCopula(Fitted):
         if self._changes is not None:
             return self._component_space(self._changes, factors, given)
         root = Root.of(labels.submatrix(self.correlation.to_numpy(), given))
-        own = {name: self._marginals[name] for name in factors}
-        centre, expected = centres_and_scales(own)[0], partial(self._expected, given, root)
-        return ScoreSpace(factors, centre, root, Law(), expected, (_IN_SCORES,), own)
+        own = self._marginals.only(factors)
+        centre, expected = own.centre_and_scale[0], partial(self._expected, given, root)
+        return ScoreSpace(factors, centre, root, Law(), expected, marginals=own)
 
     def _component_space(
         self, changes: pd.DataFrame, factors: tuple[str, ...], given: Indices
@@ -249,27 +242,30 @@ class GaussianCopula(Fitted):
         mixing = fix_signs(vectors[:, variances > 1e-14 * variances[-1]][:, ::-1])
         components = pd.DataFrame((changes.to_numpy() - mean)[:, given] @ mixing)
         components = components.add_prefix("component ")
-        each = fit_marginals(components, self._family)
+        each = Marginals.fit(components, self._family)
         root = Root.of(_score_correlation(each, components))
         expected = Regression(cov, mean, given, Root.of(own))
-        return ScoreSpace(factors, mean[given], root, Law(), expected, (_IN_SCORES,), each, mixing)
+        return ScoreSpace(
+            factors, mean[given], root, Law(), expected, marginals=each, mixing=mixing
+        )
 
     def _expected(self, given: Indices, root: Root, x: Array) -> Array:
         """Another factor's score is normal given these, so its mean is a quadrature."""
-        full, marginals = np.empty((len(x), len(self.factors))), list(self._marginals.values())
+        full, marginals = np.empty((len(x), len(self.factors))), self._marginals
         full[:, given] = x
-        known = {self.factors[at]: marginals[at] for at in given}
-        z = by_column(known, "score", x) @ root.inverse.T
+        z = marginals.only(self.factors[at] for at in given).score(x) @ root.inverse.T
         nodes, weights = hermegauss(24)
-        for at in np.setdiff1d(np.arange(len(marginals)), given):
+        for at in np.setdiff1d(np.arange(len(self.factors)), given):
             loading = root.inverse @ self.correlation.to_numpy()[given, at]
             scores = (z @ loading)[:, None] + np.sqrt(max(1 - loading @ loading, 0.0)) * nodes
-            full[:, at] = marginals[at].change(scores) @ weights / weights.sum()
+            full[:, at] = (
+                marginals.by_name[self.factors[at]].change(scores) @ weights / weights.sum()
+            )
         return full
 
     def _centre_and_scale(self) -> tuple[Array, Array]:
-        return centres_and_scales(self._marginals)
+        return self._marginals.centre_and_scale
 
 
-def _score_correlation(marginals: Mapping[str, Marginal], changes: pd.DataFrame) -> Array:
-    return np.atleast_2d(np.corrcoef(fitting_scores(marginals, changes).T))
+def _score_correlation(marginals: Marginals, changes: pd.DataFrame) -> Array:
+    return np.atleast_2d(np.corrcoef(marginals.fitting_scores(changes).T))

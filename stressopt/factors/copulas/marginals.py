@@ -1,8 +1,8 @@
 """One factor's distribution, as an increasing map from normal scores to changes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ _LARGEST_FITTED_SCORE = 6  # so that one outlier cannot decide the dependence
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _FARTHEST_CHANGE = 200  # typical moves from the centre
 _TAIL_SHAPES = (0.0, 0.4)  # from an exponential tail to one that still has a variance
+_OF_A_FROZEN_LAW = ("ppf", "isf", "cdf", "sf", "logpdf", "dist")
 
 
 class Marginal(ABC):
@@ -30,28 +31,16 @@ class Marginal(ABC):
     @abstractmethod
     def log_density(self, change: Array) -> Array: ...
 
-    @property
-    def centre_and_scale(self) -> tuple[float, float]:
-        low, centre, high = self.change(np.array([-1.0, 0.0, 1.0]))
-        return float(centre), float(high - low) / 2
-
     def slope(self, score: Array) -> Array:
         logs = -0.5 * score**2 - _LOG_ROOT_TWO_PI - self.log_density(self.change(score))
         return np.where(np.isfinite(logs), np.exp(np.minimum(logs, 200)), 0.0)
-
-
-def centres_and_scales(marginals: Mapping[str, Marginal]) -> tuple[Array, Array]:
-    centres, scales = np.array([each.centre_and_scale for each in marginals.values()]).T
-    return centres, scales
 
 
 class Frozen(Marginal):
     """A frozen SciPy distribution."""
 
     def __init__(self, law: Any, name: str) -> None:
-        if not all(
-            hasattr(law, method) for method in ("ppf", "isf", "cdf", "sf", "logpdf", "dist")
-        ):
+        if not all(hasattr(law, each) for each in _OF_A_FROZEN_LAW):
             raise InputError(
                 f"The marginal of {name} must be a frozen continuous SciPy distribution, such as "
                 "t(4, scale=0.03)."
@@ -95,28 +84,21 @@ class Empirical(Marginal):
         self._centre, self._scale = quantiles[4], (quantiles[-1] - quantiles[0]) / (2 * edge)
         if not self._scale > 1e-9 * np.abs(sample).max():
             raise InputError(f"{name} hardly ever changes, so it has no marginal distribution.")
-        standard, quantiles = (
-            (sample - self._centre) / self._scale,
-            (quantiles - self._centre) / self._scale,
-        )
+        standard = (sample - self._centre) / self._scale
+        quantiles = (quantiles - self._centre) / self._scale
         outer = np.r_[np.arange(edge + 0.3, 8, 0.3), np.arange(9, _LARGEST_SCORE + 1)]
-        low, high = (
-            side * _tail(side * standard, side * at, edge, outer)
-            for side, at in ((-1, quantiles[0]), (1, quantiles[-1]))
-        )
+        low = -_tail(-standard, -quantiles[0], edge, outer)
+        high = _tail(standard, quantiles[-1], edge, outer)
         scores = np.r_[-outer[::-1], body, outer]
+        quantiles = np.r_[low[::-1], quantiles, high].clip(-_FARTHEST_CHANGE, _FARTHEST_CHANGE)
         # On this scale the map is nearly straight. The tilt keeps it increasing through ties.
-        knots = np.arcsinh(
-            np.clip(np.r_[low[::-1], quantiles, high], -_FARTHEST_CHANGE, _FARTHEST_CHANGE)
-        )
-        self._curve = PchipInterpolator(scores, knots + 1e-4 * scores)
+        self._curve = PchipInterpolator(scores, np.arcsinh(quantiles) + 1e-4 * scores)
         self._table = np.linspace(scores[0], scores[-1], 20_001)
         self._table_values = self._curve(self._table)
 
     def change(self, score: Array) -> Array:
-        return self._centre + self._scale * np.sinh(
-            self._curve(np.clip(score, -_LARGEST_SCORE, _LARGEST_SCORE))
-        )
+        score = np.clip(score, -_LARGEST_SCORE, _LARGEST_SCORE)
+        return self._centre + self._scale * np.sinh(self._curve(score))
 
     def score(self, change: Array) -> Array:
         wanted = np.arcsinh((change - self._centre) / self._scale)
@@ -148,52 +130,70 @@ def _tail(sample: Array, threshold: float, edge: float, scores: Array) -> Array:
     return threshold + mean * (1 - shape) * hazard * special.exprel(shape * hazard)
 
 
-def as_marginals(given: Mapping[str, Any]) -> dict[str, Marginal]:
-    if not isinstance(given, Mapping):
-        raise InputError("marginals must be a dict of frozen SciPy distributions by factor.")
-    names = labels.names(given, "marginals")
-    return {
-        n: m if isinstance(m, Marginal) else Frozen(m, n)
-        for n, m in zip(names, given.values(), strict=True)
-    }
+class Marginals:
+    """Those of several factors, `by_name`. Arrays have a column for each, in that order."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        if not isinstance(given, Mapping):
+            raise InputError("marginals must be a dict of frozen SciPy distributions by factor.")
+        self.by_name = {
+            name: each if isinstance(each, Marginal) else Frozen(each, name)
+            for name, each in zip(labels.names(given, "marginals"), given.values(), strict=True)
+        }
+
+    @classmethod
+    def fit(cls, changes: pd.DataFrame, how: str | Mapping[str, Any]) -> Self:
+        """`how` is one family for all factors; or a dict for some, with the rest empirical."""
+        families = how if isinstance(how, Mapping) else dict.fromkeys(changes, how)
+        labels.locate(families, changes.columns.tolist(), "the changes")
+        return cls({name: _fit(changes[name], families.get(name, "empirical")) for name in changes})
+
+    def only(self, names: Iterable[str]) -> "Marginals":
+        return Marginals({name: self.by_name[name] for name in names})
+
+    @property
+    def centre_and_scale(self) -> tuple[Array, Array]:
+        low, centre, high = self.change(np.outer([-1, 0, 1], np.ones(len(self.by_name))))
+        return centre, (high - low) / 2
+
+    def change(self, scores: Array) -> Array:
+        return self._by_column("change", scores)
+
+    def score(self, changes: Array) -> Array:
+        return self._by_column("score", changes)
+
+    def slope(self, scores: Array) -> Array:
+        return self._by_column("slope", scores)
+
+    def log_density(self, changes: Array) -> Array:
+        return self._by_column("log_density", changes)
+
+    def fitting_scores(self, changes: pd.DataFrame) -> Array:
+        """The normal scores on which a copula is fitted."""
+        return self.score(changes.to_numpy()).clip(-_LARGEST_FITTED_SCORE, _LARGEST_FITTED_SCORE)
+
+    def _by_column(self, method: str, values: Array) -> Array:
+        rows, marginals = np.atleast_2d(np.asarray(values, dtype=float)), self.by_name.values()
+        columns = [getattr(each, method)(rows[:, at]) for at, each in enumerate(marginals)]
+        return np.column_stack(columns).reshape(np.shape(values))
 
 
-def fit_marginals(changes: pd.DataFrame, how: str | Mapping[str, Any]) -> dict[str, Marginal]:
-    """`how` is one family for all factors; or a dict for some, with the rest empirical."""
+def _fit(changes: pd.Series, family: Any) -> Any:
+    """One factor's marginal. A `family` that is no name is a frozen distribution already."""
     from scipy import stats
 
-    if isinstance(how, Mapping):
-        labels.locate(how, changes.columns.tolist(), "the changes")
-    families = {"normal": stats.norm, "t": stats.t, "johnson": stats.johnsonsu}
-    fitted: dict[str, Any] = {}
-    for name in changes.columns:
-        sample = changes[name].to_numpy()
-        family = how.get(name, "empirical") if isinstance(how, Mapping) else how
-        if not isinstance(family, str):
-            fitted[name] = family
-        elif family == "empirical" or not np.ptp(sample):
-            fitted[name] = Empirical(sample, name)
-        elif family in families:
-            mean, std = sample.mean(), sample.std(ddof=1)
-            *shape, location, scale = (
-                (0, 1) if family == "normal" else families[family].fit((sample - mean) / std)
-            )
-            fitted[name] = families[family](*shape, loc=mean + std * location, scale=std * scale)
-        else:
-            raise InputError(
-                f"marginals must be empirical, {', '.join(families)}, or a dict; not {family!r}."
-            )
-    return as_marginals(fitted)
-
-
-def fitting_scores(marginals: Mapping[str, Marginal], changes: pd.DataFrame) -> Array:
-    """The normal scores on which a copula is fitted."""
-    scores = by_column(marginals, "score", changes.to_numpy())
-    return scores.clip(-_LARGEST_FITTED_SCORE, _LARGEST_FITTED_SCORE)
-
-
-def by_column(marginals: Mapping[str, Marginal], method: str, values: Array) -> Array:
-    """One method of each marginal, applied to its column of `values`."""
-    rows = np.atleast_2d(np.asarray(values, dtype=float))
-    columns = [getattr(each, method)(rows[:, at]) for at, each in enumerate(marginals.values())]
-    return np.column_stack(columns).reshape(np.shape(values))
+    if not isinstance(family, str):
+        return family
+    sample = changes.to_numpy()
+    if family == "empirical" or not np.ptp(sample):
+        return Empirical(sample, changes.name)
+    laws = {"normal": stats.norm, "t": stats.t, "johnson": stats.johnsonsu}
+    if family not in laws:
+        raise InputError(
+            f"marginals must be empirical, {', '.join(laws)}, or a dict; not {family!r}."
+        )
+    mean, std = sample.mean(), sample.std(ddof=1)
+    if family == "normal":
+        return stats.norm(mean, std)
+    *shape, location, scale = laws[family].fit((sample - mean) / std)
+    return laws[family](*shape, loc=mean + std * location, scale=std * scale)
