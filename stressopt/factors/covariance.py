@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels
-from stressopt.base.arrays import Array, divide, fix_signs
+from stressopt.base.arrays import Array, Indices, divide, fix_signs
 from stressopt.base.findings import Finding, note
 from stressopt.errors import InputError
 
@@ -111,6 +111,10 @@ class Root:
         return self.of_correlation * self.volatility[:, None]
 
     @cached_property
+    def log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.matrix)[1])
+
+    @cached_property
     def inverse(self) -> Array:
         """Maps a change that the covariance allows back to standard space."""
         if self.triangular:
@@ -118,6 +122,23 @@ class Root:
         else:
             inverse = (self.of_correlation / (self.of_correlation**2).sum(axis=0)).T
         return inverse * divide(1.0, self.volatility)
+
+
+class Regression:
+    """The expected change of every factor, given the changes of those at `given`."""
+
+    def __init__(self, cov: Array, mean: Array, given: Indices) -> None:
+        self.cov, self.mean, self.given = cov, mean, given
+        self.root = Root.of(labels.submatrix(cov, given))
+
+    def __call__(self, x: Array) -> Array:
+        full = np.empty((len(x), len(self.mean)))
+        if len(self.given) < len(self.mean):
+            inverse = self.root.inverse
+            weights = (x - self.mean[self.given]) @ inverse.T @ inverse
+            full = self.mean + weights @ self.cov[self.given]
+        full[:, self.given] = x
+        return full
 
 
 def inverse_roots(correlations: Array) -> list[Array]:

@@ -80,7 +80,7 @@ class DensitySpace(Space):
                 "Some factors are constant or move as one, so the distribution has no density."
             )
         centre = weights @ winsorised / weights.sum()
-        negative_logs = -_checked_density(distribution, x) - np.linalg.slogdet(root.matrix)[1]
+        negative_logs = -_checked_density(distribution, x) - root.log_volume
         order = np.argsort(negative_logs, kind="stable")
         within = (np.cumsum(weights[order]) - 0.5 * weights[order]) / weights.sum()
         reference = Reference((x[order] - centre) @ root.inverse.T, negative_logs[order], within)
@@ -88,8 +88,7 @@ class DensitySpace(Space):
         return cls(*affine, distribution=distribution, reference=reference)
 
     def log_density(self, z: Array) -> Array:
-        volume = np.linalg.slogdet(self.root.matrix)[1]
-        return _checked_density(self.distribution, self.to_factors(z)) + volume
+        return _checked_density(self.distribution, self.to_factors(z)) + self.root.log_volume
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         seed = int(rng.integers(2**31))

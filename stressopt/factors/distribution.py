@@ -12,6 +12,7 @@ import pandas as pd
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array, Indices
 from stressopt.base.findings import note
+from stressopt.factors.covariance import Regression
 from stressopt.factors.density import DensitySpace, conditional_mean, plain_sample
 from stressopt.factors.history import History
 from stressopt.factors.space import MISSING_FACTOR, Space
@@ -281,17 +282,12 @@ def history_of(market: Distribution, *, beyond_as_of: bool = False) -> History |
 
 def past_moves(market: Distribution, changes: pd.DataFrame) -> pd.DataFrame:
     """Changes from a ragged history, with each that is missing at its expectation."""
-    values, missing = changes.to_numpy(copy=True), changes.isna().to_numpy()
-    if missing.any():
-        at = labels.locate(changes.columns, market.factors, "the distribution")
-        cov, (patterns, which) = (
-            covariance_of(market)[np.ix_(at, at)],
-            np.unique(missing, axis=0, return_inverse=True),
-        )
-        for place, gaps in enumerate(patterns):
-            rows, known = which.ravel() == place, ~gaps
-            weights = np.linalg.lstsq(
-                cov[np.ix_(known, known)], cov[np.ix_(known, gaps)], rcond=None
-            )[0]
-            values[np.ix_(rows, gaps)] = values[np.ix_(rows, known)] @ weights
+    if changes.notna().all(axis=None):
+        return changes
+    at = labels.locate(changes.columns, market.factors, "the distribution")
+    cov, values = labels.submatrix(covariance_of(market), at), np.nan_to_num(changes.to_numpy())
+    patterns, which = np.unique(changes.notna(), axis=0, return_inverse=True)
+    for place in np.flatnonzero(patterns.any(axis=1)):
+        rows, known = which.ravel() == place, np.flatnonzero(patterns[place])
+        values[rows] = Regression(cov, np.zeros(len(at)), known)(values[np.ix_(rows, known)])
     return pd.DataFrame(values, changes.index, changes.columns)

@@ -1,42 +1,21 @@
 """Distributions whose plausible region is an ellipsoid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels
-from stressopt.base.arrays import Array, Indices
-from stressopt.errors import InputError
+from stressopt.base.arrays import Array
 from stressopt.factors import covariance
-from stressopt.factors.covariance import Root
-from stressopt.factors.fitted import Fitted
+from stressopt.factors.covariance import Regression
+from stressopt.factors.fitted import Mapped
 from stressopt.factors.laws import Law
 from stressopt.factors.space import MISSING_FACTOR, Space
 
 
-@dataclass(frozen=True)
-class Regression:
-    """The expected change of every factor, given the changes of those at `given`."""
-
-    cov: Array
-    mean: Array
-    given: Indices
-    root: Root
-
-    def __call__(self, x: Array) -> Array:
-        full = np.empty((len(x), len(self.mean)))
-        if len(self.given) < len(self.mean):
-            inverse = self.root.inverse
-            weights = (x - self.mean[self.given]) @ inverse.T @ inverse
-            full = self.mean + weights @ self.cov[self.given]
-        full[:, self.given] = x
-        return full
-
-
-class Elliptical(Fitted):
+class Elliptical(Mapped):
     """A mean, a covariance and a spherical law."""
 
     def __init__(
@@ -50,17 +29,6 @@ class Elliptical(Fitted):
             labels.locate(given.index, self.factors, "the covariance matrix")
             self.mean = given.iloc[labels.locate(self.factors, list(given.index), "mean")]
         self._law = law
-
-    def sample(self, count: int, seed: int = 0) -> Array:
-        space = self._space(self.factors)
-        return space.to_factors(space.draw(count, np.random.default_rng(seed)))
-
-    def log_density(self, x: Array) -> Array:
-        space = self._space(self.factors)
-        if space.dimension < len(self.factors):
-            raise InputError("The covariance is singular, so this distribution has no density.")
-        volume = np.linalg.slogdet(space.root.matrix)[1]
-        return space.log_density(space.standardise(np.asarray(x, dtype=float))) - volume
 
     def marginal(self, factors: Sequence[str]) -> Self:
         part, kept = self._narrowed(factors)
@@ -83,9 +51,8 @@ class Elliptical(Fitted):
 
     def _space(self, factors: tuple[str, ...]) -> Space:
         given = labels.locate(factors, self.factors, "the distribution", MISSING_FACTOR)
-        cov, mean = self.cov.to_numpy(), self.mean.to_numpy()
-        root = Root.of(labels.submatrix(cov, given))
-        return Space(factors, mean[given], root, self._law, Regression(cov, mean, given, root))
+        expected = Regression(self.cov.to_numpy(), self.mean.to_numpy(), given)
+        return Space(factors, expected.mean[given], expected.root, self._law, expected)
 
     def _centre_and_scale(self) -> tuple[Array, Array]:
         return self.mean.to_numpy(), np.sqrt(np.diag(self.cov))

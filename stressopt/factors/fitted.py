@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels
+from stressopt.base.arrays import Array
 from stressopt.base.dated import between, by_date, dates_of
 from stressopt.base.findings import caution, note, of_level
 from stressopt.base.shocks import DEFAULT_HORIZON, shocks_for
@@ -237,6 +238,20 @@ class Fitted(BuiltIn):
                 f"{cls.__name__} needs at least {fewest}. Give more dates, or a wider window."
             )
         return Observations(complete, span, horizon, len(given) - len(complete))
+
+
+class Mapped(Fitted):
+    """One that is a spherical law, mapped to the factors by its own `_space`."""
+
+    def sample(self, count: int, seed: int = 0) -> Array:
+        space = self._space(self.factors)
+        return space.to_factors(space.draw(count, np.random.default_rng(seed)))
+
+    def log_density(self, x: Array) -> Array:
+        space, x = self._space(self.factors), np.asarray(x, dtype=float)
+        if space.dimension < len(self.factors):
+            raise InputError("The covariance is singular, so this distribution has no density.")
+        return space.log_density(space.standardise(x)) - space.log_volume(x)
 
 
 Refits = Callable[[pd.Timestamp], Fitted]

@@ -12,7 +12,7 @@ from stressopt.base import checks, labels
 from stressopt.base.arrays import Array, Indices, blocks, norms
 from stressopt.errors import InputError
 from stressopt.factors.copulas.marginals import FEWEST_CHANGES
-from stressopt.factors.covariance import Root
+from stressopt.factors.covariance import Regression, Root
 from stressopt.factors.fitted import Fitted
 
 MOST_FACTORS = 5  # the data that a kernel density needs grows exponentially with their number
@@ -128,8 +128,7 @@ class KernelDensity(Fitted):
         return self._data[rng.integers(len(self._data), size=count)] + noise @ self._kernel.matrix.T
 
     def log_density(self, x: Array) -> Array:
-        volume = np.linalg.slogdet(self._kernel.matrix)[1]
-        volume += 0.5 * len(self.factors) * np.log(2 * np.pi)
+        volume = self._kernel.log_volume + 0.5 * len(self.factors) * np.log(2 * np.pi)
         logs = np.empty(len(x))
         for rows in blocks(len(x), _BLOCK // len(self._data)):
             weights, peak = self._weights(np.asarray(x, dtype=float)[rows])
@@ -176,13 +175,13 @@ class KernelDensity(Fitted):
         return data[rows] + ndtri(uniforms[:, 1:]) @ self._kernel.matrix.T, 1 / shares[rows]
 
     def _conditional_mean(self, given: Indices, x: Array) -> Array:
-        part = self.marginal([self.factors[at] for at in given])
-        full = np.empty((len(x), len(self.factors)))
+        part, size = self.marginal([self.factors[at] for at in given]), len(self.factors)
+        full = np.empty((len(x), size))
         for rows in blocks(len(x), _BLOCK // len(self._data)):
             weights = part._weights(x[rows])[0]
             full[rows] = weights @ self._data / weights.sum(axis=1, keepdims=True)
-        cov = np.atleast_2d(np.cov(self._data.T))
-        return full + (x - full[:, given]) @ np.linalg.solve(cov[np.ix_(given, given)], cov[given])
+        within_a_kernel = Regression(np.atleast_2d(np.cov(self._data.T)), np.zeros(size), given)
+        return full + within_a_kernel(x - full[:, given])
 
     def _centre_and_scale(self) -> tuple[Array, Array]:
         return self._data.mean(axis=0), self._data.std(axis=0)

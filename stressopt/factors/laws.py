@@ -126,10 +126,8 @@ class HistoricalLaw(Law):
         tails = 1 - np.arange(len(values)) / len(values)
         # The far quantiles of few moves run low, and more so the more ways there are to move.
         tails *= 1 + (1 - tails) * min(size / self.independent, 1)
-        log_radii = np.log(values * (1 + _MARGIN * (1 - 1 / max(size, 1)))) + np.linspace(
-            0, 1e-9, len(values)
-        )
-        log_tails = np.log(tails)
-        return np.r_[log_radii, log_radii[-1] + 100], np.r_[
-            log_tails, log_tails[-1] - 100 * self.df
-        ]
+        margin = 1 + _MARGIN * (1 - 1 / max(size, 1))
+        log_radii, log_tails = np.log(values * margin), np.log(tails)
+        log_radii += np.linspace(0, 1e-9, len(values))  # so that no two are equal
+        far_radius, far_tail = log_radii[-1] + 100, log_tails[-1] - 100 * self.df
+        return np.r_[log_radii, far_radius], np.r_[log_tails, far_tail]

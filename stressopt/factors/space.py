@@ -58,6 +58,10 @@ class Space:
     def standardise(self, x: Array) -> Array:
         return (x - self.centre) @ self.root.inverse.T
 
+    def log_volume(self, x: Array) -> Array | float:
+        """How much the map stretches volumes at each scenario."""
+        return self.root.log_volume
+
     def as_linear(self, weights: Array, limit: float) -> tuple[Array, float] | None:
         """`weights'x <= limit` as `row'z <= bound`, or None where it is not linear in z."""
         return weights @ self.root.matrix, limit - float(weights @ self.centre)

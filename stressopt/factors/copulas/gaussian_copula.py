@@ -15,9 +15,8 @@ from stressopt.base.findings import Finding, note
 from stressopt.errors import InputError
 from stressopt.factors import covariance
 from stressopt.factors.copulas.marginals import FEWEST_CHANGES, Marginals
-from stressopt.factors.covariance import Root
-from stressopt.factors.elliptical import Regression
-from stressopt.factors.fitted import Fitted
+from stressopt.factors.covariance import Regression, Root
+from stressopt.factors.fitted import Mapped
 from stressopt.factors.laws import Law
 from stressopt.factors.space import MISSING_FACTOR, Space
 
@@ -61,9 +60,8 @@ class ScoreSpace(Space):
         return self._scores(x) @ self.root.inverse.T
 
     def log_volume(self, x: Array) -> Array:
-        """How much the map stretches volumes at each scenario."""
         stretch = np.log(self.marginals.slope(self._scores(x)) + 1e-300).sum(axis=1)
-        return stretch + np.linalg.slogdet(self.root.matrix)[1]
+        return stretch + self.root.log_volume
 
     def as_linear(self, weights: Array, limit: float) -> tuple[Array, float] | None:
         if self.mixing is not None or np.count_nonzero(weights) > 1:
@@ -91,7 +89,7 @@ class ScoreSpace(Space):
         return scaled if self.mixing is None else self.mixing @ scaled
 
 
-class GaussianCopula(Fitted):
+class GaussianCopula(Mapped):
     """Each factor has its own distribution, and their normal scores are jointly normal.
 
     The plausible region is an ellipsoid in normal scores, in which distances are measured too.
@@ -207,16 +205,6 @@ class GaussianCopula(Fitted):
         observed.describe(fitted, f"Gaussian copula with {which}, drift included")
         return fitted
 
-    def sample(self, count: int, seed: int = 0) -> Array:
-        space = self._space(self.factors)
-        return space.to_factors(space.draw(count, np.random.default_rng(seed)))
-
-    def log_density(self, x: Array) -> Array:
-        space, x = self._space(self.factors), np.asarray(x, dtype=float)
-        if space.dimension < len(self.factors):
-            raise InputError("The correlation is singular, so this distribution has no density.")
-        return space.log_density(space.standardise(x)) - space.log_volume(x)
-
     def marginal(self, factors: Sequence[str]) -> Self:
         part, kept = self._narrowed(factors)
         part.correlation = self.correlation.iloc[kept, kept]
@@ -237,14 +225,13 @@ class GaussianCopula(Fitted):
         self, changes: pd.DataFrame, factors: tuple[str, ...], given: Indices
     ) -> ScoreSpace:
         cov, mean = changes.cov().to_numpy(), changes.mean().to_numpy()
-        own = labels.submatrix(cov, given)
-        variances, vectors = np.linalg.eigh(own)
+        variances, vectors = np.linalg.eigh(labels.submatrix(cov, given))
         mixing = fix_signs(vectors[:, variances > 1e-14 * variances[-1]][:, ::-1])
         components = pd.DataFrame((changes.to_numpy() - mean)[:, given] @ mixing)
         components = components.add_prefix("component ")
         each = Marginals.fit(components, self._family)
         root = Root.of(_score_correlation(each, components))
-        expected = Regression(cov, mean, given, Root.of(own))
+        expected = Regression(cov, mean, given)
         return ScoreSpace(
             factors, mean[given], root, Law(), expected, marginals=each, mixing=mixing
         )
