@@ -38,10 +38,10 @@ class Elliptical(Mapped):
     @classmethod
     def _fit_jumping(cls, changes: pd.DataFrame, jumps: pd.Series, **options: Any) -> Self:
         fitted = cls.fit(changes, **options)
-        fitted._add(jumps)
+        fitted._add_jumps(jumps)
         return fitted
 
-    def _add(self, jumps: pd.Series) -> None:
+    def _add_jumps(self, jumps: pd.Series) -> None:
         self.cov = self.cov + np.diag(jumps)
 
     def _correlate_as(self, moves: pd.DataFrame) -> None:

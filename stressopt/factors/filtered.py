@@ -172,13 +172,13 @@ class FilteredHistory(Elliptical):
         then.cov = then._hold(*past.of_first(past.dates.searchsorted(day, "right"))[:3])
         return then
 
-    def _add(self, jumps: pd.Series) -> None:
+    def _add_jumps(self, jumps: pd.Series) -> None:
         if not jumps.any():
             return
         ordinary = np.sqrt(np.diag(self.cov))
         self._steps = self._steps + divide(earnings.draws(jumps, len(self._steps)), ordinary)
         self.scenarios = self.scenarios + earnings.draws(jumps, len(self.scenarios))
-        super()._add(jumps)
+        super()._add_jumps(jumps)
 
     def _correlate_as(self, moves: pd.DataFrame) -> None:
         """Its own steps, summed over the horizon, are such moves at an even volatility."""

@@ -1,7 +1,7 @@
 """What every distribution that is estimated from history shares."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol, Self
@@ -12,7 +12,7 @@ import pandas as pd
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array
 from stressopt.base.dated import between, by_date, dates_of
-from stressopt.base.findings import caution, note, of_level
+from stressopt.base.findings import Finding, caution, note, of_level
 from stressopt.base.shocks import DEFAULT_HORIZON, shocks_for
 from stressopt.errors import InputError
 from stressopt.factors import earnings, mending
@@ -38,7 +38,7 @@ class Observations(NamedTuple):
     horizon: int
     left_out: int
 
-    def describe(self, fitted: BuiltIn, how: str) -> None:
+    def describe(self, fitted: "Fitted", how: str) -> None:
         """Record on a distribution how it was fitted, and on what."""
         count, fitted.horizon = len(self.changes), self.horizon
         scaled = "" if self.span == self.horizon else f", scaled to {self.horizon} days"
@@ -47,10 +47,10 @@ class Observations(NamedTuple):
         fitted.notes = (note("distribution-fitted", source), *fitted.notes)
         if self.left_out:
             gaps = f"{self.left_out:,} rows with a missing change are left out."
-            fitted.notes = (*fitted.notes, note("history-rows-left-out", gaps))
+            fitted._record(note("history-rows-left-out", gaps))
         if count < _FEW_CHANGES:
             few = f"The distribution rests on only {count} changes."
-            fitted.cautions = (caution("history-short", few),)
+            fitted._record(caution("history-short", few))
 
 
 class Fitted(BuiltIn):
@@ -139,18 +139,10 @@ class Fitted(BuiltIn):
         known = everything.between(None, as_of)
         window = everything.between(start, as_of if end is None else end)
         fitted = cls._fit_window(window, horizon, as_of, options, own and own.aged_to)
-        fitted._keep_history(known, everything)
+        fitted._history, fitted._all_history = known, everything
         fitted._recipe = start, end, options
-        fitted.notes = (*fitted.notes, *window.notes())
-        fitted.cautions = (*fitted.cautions, *window.cautions())
-        if as_of is not None and len(known.levels):
-            last = known.levels.index[-1]
-            if (checks.last_day(as_of, "as_of") - last).days > 7 * window.spacing:
-                stale = f"The levels end on {last:%Y-%m-%d}, well before the as-of date."
-                fitted.cautions = (*fitted.cautions, caution("history-stale", stale))
-            if len(window.levels) and (final := window.levels.index[-1]) > last:
-                later = f"The estimate runs to {final:%Y-%m-%d}, which is after the as-of date."
-                fitted.cautions = (*fitted.cautions, caution("history-after-as-of", later))
+        fitted.levels = known.levels.iloc[-1].dropna().to_dict() if len(known.levels) else None
+        fitted._record(*window.findings(), *_on_dates(known, window, as_of))
         return fitted
 
     @classmethod
@@ -175,12 +167,11 @@ class Fitted(BuiltIn):
         if window.mending and window.mending.lagged:
             moves = window.changes(max(days // step, 1)).dropna()
             fitted._correlate_as(moves - moves.mean() + earnings.draws(jumps, len(moves)))
-        fitted.notes = (*fitted.notes, *announced, *of_level(simulated, "note"))
-        fitted.cautions = (*fitted.cautions, *of_level(simulated, "caution"))
+        fitted._record(*announced, *simulated)
         fitted.horizon, fitted.shocks = horizon, dict(window.shocks)
         if days != horizon:
             weekends = f"The market trades at weekends, so the horizon holds {days} days of moves."
-            fitted.notes = (*fitted.notes, note("weekend-trading", weekends))
+            fitted._record(note("weekend-trading", weekends))
         return fitted
 
     @classmethod
@@ -189,12 +180,11 @@ class Fitted(BuiltIn):
     ) -> Self:
         step = window.spacing
         rows = 1 if cls._scales_with_time else days // step
-        fitted = cls._fit_jumping(
-            window.changes(rows), jumps, span=rows * step, horizon=days, **options
-        )
+        changes = window.changes(rows)
+        fitted = cls._fit_jumping(changes, jumps, span=rows * step, horizon=days, **options)
         if rows > 1:
             overlap = "The changes overlap, so they hold less evidence than their number suggests."
-            fitted.notes = (*fitted.notes, note("distribution-fitted", overlap))
+            fitted._record(note("distribution-fitted", overlap))
         return fitted
 
     @classmethod
@@ -208,9 +198,9 @@ class Fitted(BuiltIn):
     def _correlate_as(self, moves: pd.DataFrame) -> None:
         """Take the correlations of these moves over the horizon, unless it is fitted on such."""
 
-    def _keep_history(self, known: History, everything: History) -> None:
-        self._history, self._all_history = known, everything
-        self.levels = known.levels.iloc[-1].dropna().to_dict() if len(known.levels) else None
+    def _record(self, *findings: Finding) -> None:
+        self.notes = (*self.notes, *of_level(findings, "note"))
+        self.cautions = (*self.cautions, *of_level(findings, "caution"))
 
     @classmethod
     def _observations(
@@ -270,6 +260,18 @@ def refitted(market: Fitted, day: pd.Timestamp, horizon: int | None = None) -> F
     fitted = market._fit_window(known.between(start, end), horizon or market.horizon, day, options)
     fitted._history = known
     return fitted
+
+
+def _on_dates(known: History, window: History, as_of: checks.DateLike | None) -> Iterator[Finding]:
+    if as_of is None or known.levels.empty:
+        return
+    last = known.levels.index[-1]
+    if (checks.last_day(as_of, "as_of") - last).days > 7 * window.spacing:
+        text = f"The levels end on {last:%Y-%m-%d}, well before the as-of date."
+        yield caution("history-stale", text)
+    if (final := window.levels.index[-1]) > last:
+        text = f"The estimate runs to {final:%Y-%m-%d}, which is after the as-of date."
+        yield caution("history-after-as-of", text)
 
 
 def _kinds(model: HasFactors, more: Mapping[str, str]) -> dict[str, str]:

@@ -1,7 +1,8 @@
 """Dated levels of factors, and the changes that they imply."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _ODD_SHARE = 0.1  # of the rows; fewer do not move a variance much
 _LONG_SPELL = 20  # rows without a move: a month, which no holiday explains
 _OTHER_FREQUENCY = 4  # as a ratio of two steps; a week is five days, and a month four weeks
 _WEEK = pd.Timedelta(days=7)  # a longer step is a gap, and no holiday
+_MOST_NAMED = 5  # factors, for any one kind of fault
 
 
 class Mending(NamedTuple):
@@ -126,81 +128,51 @@ class History:
         changes = self.paths().diff(rows).iloc[rows:]
         return self._where(np.expm1, changes, "simple")
 
-    def notes(self) -> list[Finding]:
-        found = []
+    def findings(self) -> Iterator[Finding]:
+        """Of a history that is long enough to have been fitted on."""
         if self.had_filled_weekends:
             text = "Weekend rows that repeat the row before are left out."
-            found.append(note("history-rows-left-out", text))
+            yield note("history-rows-left-out", text)
         if incomplete := len(self.record) - len(self.levels):
             text = f"{incomplete:,} dates on which some factor has no level are left out."
-            found.append(note("history-rows-left-out", text))
+            yield note("history-rows-left-out", text)
         if self.spacing > 1:
             text = f"The levels are not daily: rows are {self.spacing} business days apart."
-            found.append(note("history-not-daily", text))
-        if self.dated and len(self.levels) > 1 and len(gaps := self._gaps()):
+            yield note("history-not-daily", text)
+        squares = self.changes() ** 2
+        shares = squares / squares.sum()
+        yield from _on_jumps(shares)
+        yield from islice(_on_still_spells(squares), _MOST_NAMED)
+        if self.dated:
+            yield from self._on_gaps(shares)
+            yield from self._on_uneven_steps()
+
+    def _on_gaps(self, shares: pd.DataFrame) -> Iterator[Finding]:
+        """`shares` are each change's, of its factor's variance."""
+        steps = self.levels.index.to_series().diff()
+        if len(gaps := steps[steps > _WEEK + pd.Timedelta(days=2 * (self.spacing - 1))]):
             text = (
                 f"The history has {len(gaps):,} gap(s) of over a week, each taken as one step. "
                 f"The longest is {gaps.max().days:,} days, ending {gaps.idxmax():%Y-%m-%d}."
             )
-            found.append(note("history-gaps", text))
-        return found
-
-    def cautions(self) -> list[Finding]:
-        """Faults such as an unadjusted split show as one change that is much of the variance."""
-        squares = self.changes() ** 2
-        shares = squares / squares.sum()
-        dominant = shares.max()[lambda share: share > np.maximum(_DOMINANT, 25 / shares.count())]
-        found = [
-            caution(
-                "history-jump",
-                f"One change of {name}, to {str(shares[name].idxmax())[:10]}, is {share:.0%} of "
-                "its variance. Check for a split, a change of unit or a typing error.",
-            )
-            for name, share in dominant.nlargest(5).items()
-        ]
-        if self.dated and (share := shares.loc[self._gaps().index].sum().max()) > 2 * _DOMINANT:
+            yield note("history-gaps", text)
+        if (share := shares.loc[gaps.index].sum().max()) > 2 * _DOMINANT:
             text = (
                 f"Changes across gaps in the history are {share:.0%} of a factor's variance. "
                 "Start the window after them."
             )
-            found.append(caution("history-gaps-dominate", text))
-        return found + self._still_spells(squares) + self._uneven_steps()
+            yield caution("history-gaps-dominate", text)
 
-    def _still_spells(self, squares: pd.DataFrame) -> list[Finding]:
-        """As where a vendor fills in the years before a listing. A policy rate is always so."""
-        still, found = (squares == 0).to_numpy(), []
-        counts = squares.count().to_numpy()
-        fewest = np.maximum(_LONG_SPELL, _ODD_SHARE * counts)
-        for at in np.flatnonzero(still.sum(axis=0) >= fewest):
-            spells = pd.Series(still[:, at]).groupby(np.cumsum(~still[:, at])).cumsum()
-            longest = int(spells.max())
-            is_lively = still[:, at].sum() - longest < 0.5 * (counts[at] - longest)
-            if is_lively and longest >= fewest[at]:
-                text = (
-                    f"{squares.columns[at]} stands still for {longest:,} rows, to "
-                    f"{str(squares.index[spells.argmax()])[:10]}, which makes its risk look "
-                    "smaller. If it had no level then, leave those blank."
-                )
-                found.append(caution("history-stands-still", text))
-        return found[:5]
-
-    def _uneven_steps(self) -> list[Finding]:
-        if not self.dated or len(self.levels) < 2:
-            return []
+    def _on_uneven_steps(self) -> Iterator[Finding]:
         ratios = np.maximum(steps_of(self.levels.index), 1) / self.spacing
-        if (odd := np.maximum(ratios, 1 / ratios) >= _OTHER_FREQUENCY).mean() < _ODD_SHARE:
-            return []
-        first, last = self.levels.index[1:][odd][[0, -1]]
-        text = (
-            f"The history changes its frequency: {odd.sum():,} steps from {first:%Y-%m-%d} to "
-            f"{last:%Y-%m-%d} are far from the usual {self.spacing} business day(s), yet count as "
-            "that. Keep to one frequency, with `start=` or `end=`."
-        )
-        return [caution("history-changes-frequency", text)]
-
-    def _gaps(self) -> pd.Series:
-        steps = self.levels.index.to_series().diff()
-        return steps[steps > _WEEK + pd.Timedelta(days=2 * (self.spacing - 1))]
+        if (odd := np.maximum(ratios, 1 / ratios) >= _OTHER_FREQUENCY).mean() >= _ODD_SHARE:
+            first, last = self.levels.index[1:][odd][[0, -1]]
+            text = (
+                f"The history changes its frequency: {odd.sum():,} steps from {first:%Y-%m-%d} to "
+                f"{last:%Y-%m-%d} are far from the usual {self.spacing} business day(s), yet count "
+                "as that. Keep to one frequency, with `start=` or `end=`."
+            )
+            yield caution("history-changes-frequency", text)
 
     def _require_positive(self) -> None:
         relative = self.levels[[name for name, kind in self.shocks.items() if kind != "absolute"]]
@@ -212,3 +184,31 @@ class History:
                 for i, j in np.argwhere(relative.to_numpy() <= 0)
             ),
         )
+
+
+def _on_jumps(shares: pd.DataFrame) -> Iterator[Finding]:
+    """Faults such as an unadjusted split show as one change that is much of the variance."""
+    dominant = shares.max()[lambda share: share > np.maximum(_DOMINANT, 25 / shares.count())]
+    for name, share in dominant.nlargest(_MOST_NAMED).items():
+        text = (
+            f"One change of {name}, to {str(shares[name].idxmax())[:10]}, is {share:.0%} of its "
+            "variance. Check for a split, a change of unit or a typing error."
+        )
+        yield caution("history-jump", text)
+
+
+def _on_still_spells(squares: pd.DataFrame) -> Iterator[Finding]:
+    """As where a vendor fills in the years before a listing. A policy rate is always so."""
+    still, counts = (squares == 0).to_numpy(), squares.count().to_numpy()
+    fewest = np.maximum(_LONG_SPELL, _ODD_SHARE * counts)
+    for at in np.flatnonzero(still.sum(axis=0) >= fewest):
+        spells = pd.Series(still[:, at]).groupby(np.cumsum(~still[:, at])).cumsum()
+        longest = int(spells.max())
+        is_lively = still[:, at].sum() - longest < 0.5 * (counts[at] - longest)
+        if is_lively and longest >= fewest[at]:
+            text = (
+                f"{squares.columns[at]} stands still for {longest:,} rows, to "
+                f"{str(squares.index[spells.argmax()])[:10]}, which makes its risk look smaller. "
+                "If it had no level then, leave those blank."
+            )
+            yield caution("history-stands-still", text)

@@ -142,7 +142,7 @@ class StudentT(Elliptical):
         observed.describe(fitted, f"Student t with {df:.3g} degrees of freedom and {centre} mean")
         if is_free and df < 1.01 * _FITTED_DF[0]:
             held = "The tails are so fat that the degrees of freedom are held just above 2."
-            fitted.notes = (*fitted.notes, note("tails-at-limit", held))
+            fitted._record(note("tails-at-limit", held))
         return fitted
 
 
