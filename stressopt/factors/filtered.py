@@ -16,10 +16,11 @@ from stressopt.base.dated import by_date, dates_of
 from stressopt.base.findings import note
 from stressopt.base.shocks import shocks_for
 from stressopt.errors import InputError
-from stressopt.factors import earnings, filtering
+from stressopt.factors import earnings
 from stressopt.factors.covariance import inverse_roots
 from stressopt.factors.distribution import Distribution
 from stressopt.factors.elliptical import Elliptical
+from stressopt.factors.filtering import WARM_UP, Filter, simulated
 from stressopt.factors.fitted import Fitted, Refits, refitted
 from stressopt.factors.history import History
 from stressopt.factors.laws import HistoricalLaw, Law
@@ -118,7 +119,8 @@ class FilteredHistory(Elliptical):
         table = by_date(labels.numeric(changes, "The changes", gaps=True), "the changes")
         _require_enough(table.count(), rows)
         shocks_for(table.columns.tolist(), shocks)
-        steps, scenarios, deviations, filled = _Past(table, rows, shocks or {}).of_first(len(table))
+        past = Filter(table, rows, shocks or {})
+        steps, scenarios, deviations, filled = past.of_first(len(table))
         fitted = cls(steps, scenarios, deviations)
         fitted.horizon = horizon
         source = (
@@ -126,8 +128,8 @@ class FilteredHistory(Elliptical):
             f"{dates_of(scenarios)}, each scaled from the volatility at its start to that on the "
             "last of those dates."
         )
-        simulated = filtering.simulated(pd.Series(filled / len(steps), table.columns))
-        fitted.notes = (note("distribution-fitted", source), *simulated, *fitted.notes)
+        shares = pd.Series(filled / len(steps), table.columns)
+        fitted.notes = (note("distribution-fitted", source), *simulated(shares), *fitted.notes)
         fitted._own_changes = (len(steps) - pd.Series(filled, table.columns)).to_dict()
         return fitted
 
@@ -161,10 +163,10 @@ class FilteredHistory(Elliptical):
             return super()._refits()
         counts = _own_changes(window).cumsum().min(axis=1)
         ready = counts.index[counts >= _fewest_changes(self.horizon)]
-        past = _Past(window.changes(), self.horizon, window.shocks)
+        past = Filter(window.changes(), self.horizon, window.shocks)
         return partial(self._rewound, past, ready.min())
 
-    def _rewound(self, past: "_Past", earliest: pd.Timestamp, day: pd.Timestamp) -> Fitted:
+    def _rewound(self, past: Filter, earliest: pd.Timestamp, day: pd.Timestamp) -> Fitted:
         if not day >= earliest:
             return refitted(self, day)  # which says what is lacking
         then = copy(self)
@@ -211,26 +213,6 @@ class FilteredHistory(Elliptical):
         return np.concatenate([norms(moves[start:end] @ each.T) for (start, end), each in folds])
 
 
-class _Past:
-    """A table of changes, filtered so that the order of its columns changes nothing."""
-
-    def __init__(self, changes: pd.DataFrame, rows: int, shocks: Mapping[str, str]) -> None:
-        self.dates, self._names, self._rows = changes.index, changes.columns, rows
-        self._simple = np.array([shocks.get(name) == "simple" for name in self._names])
-        values = np.array(changes, order="F")
-        np.log1p(values, out=values, where=self._simple)
-        self._filter = filtering.Filter(values, rows, np.argsort(self._names))
-
-    def of_first(self, count: int) -> tuple[Array, pd.DataFrame, Array, Array]:
-        """The steps, the scenarios, the deviations over the horizon, and the steps filled in."""
-        steps, moves, deviations, filled = self._filter.of_first(count)
-        moves = moves * deviations
-        np.expm1(moves, out=moves, where=self._simple)
-        dates = self.dates[count - len(moves) : count]
-        scenarios = pd.DataFrame(moves, dates, self._names, copy=False)
-        return steps, scenarios, deviations * np.sqrt(self._rows), filled
-
-
 def scenarios_of(market: Distribution, factors: Sequence[str]) -> Array | None:
     """The equally likely scenarios that a distribution consists of, if it does."""
     if not isinstance(market, FilteredHistory):
@@ -271,7 +253,7 @@ def _own_changes(window: History) -> pd.DataFrame:
 
 
 def _fewest_changes(rows: int) -> int:
-    return max(_FEWEST_CHANGES, filtering.WARM_UP + 3 * rows + _FOLDS)
+    return max(_FEWEST_CHANGES, WARM_UP + 3 * rows + _FOLDS)
 
 
 def _require_enough(counts: pd.Series, rows: int) -> None:

@@ -1,11 +1,12 @@
 """Past changes in units of the volatility known at their start, with no gaps left."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stressopt.base.arrays import Array, Indices, divide
+from stressopt.base.arrays import Array, divide, length, norms
 from stressopt.base.findings import Finding, note
 from stressopt.base.labels import listing
 
@@ -17,53 +18,59 @@ WARM_UP = 20
 """A factor's first changes only start its variance."""
 
 _ROWS_A_PREDICTOR = 30  # with fewer, the regression that fills a gap fits noise
-_MOST_PREDICTORS = 8  # further factors add little that the likest eight do not
+_MOST_PREDICTORS = 8  # further factors add little to the eight that correlate most
 _ENOUGH_ROWS = 2_500  # ten years; beyond them, dates are only kept if they are mostly known
 _MUCH_FILLED = 0.02  # of the dates; holidays account for fewer
 _MOSTLY_KNOWN = 0.9  # of a date's factors, so that little of it is simulated
 
 
 class Filtered(NamedTuple):
-    """Standardised changes over one row (`steps`) and over the horizon (`moves`), today's
-    `deviation` over one row, and how many of each factor's steps were `filled` in."""
+    """Standardised changes over one row (`steps`); `scenarios` over the horizon, at today's
+    `deviations` over it; and how many of each factor's steps were `filled` in."""
 
     steps: Array
-    moves: Array
-    deviation: Array
+    scenarios: pd.DataFrame
+    deviations: Array
     filled: Array
 
 
 class Filter:
-    """For `changes` that add up over time, and are NaN where a factor has none.
+    """For a table of changes with gaps, and a horizon of so many `rows`.
 
-    Nothing here looks ahead, so one filter serves the history up to any of its dates. Gaps are
-    filled in that `order` of the columns, where nothing else decides.
+    Nothing here looks ahead, so one filter serves the history up to any of its `dates`.
     """
 
-    def __init__(self, changes: Array, rows: int, order: Indices) -> None:
+    def __init__(self, table: pd.DataFrame, rows: int, shocks: Mapping[str, str]) -> None:
+        self.dates, self._names, self._rows = table.index, table.columns, rows
+        self._simple = np.array([shocks.get(name) == "simple" for name in self._names])
+        changes = np.array(table, order="F")
+        np.log1p(changes, out=changes, where=self._simple)  # so that all add up over time
         squares, counts = changes**2, np.cumsum(~np.isnan(changes), axis=0)
         recent = pd.DataFrame(squares).ewm(alpha=1 - DECAY, ignore_na=True).mean().to_numpy()
         so_far = np.nancumsum(squares, axis=0) / np.maximum(counts, 1)
         deviations = np.sqrt(RECENT_WEIGHT * recent + (1 - RECENT_WEIGHT) * so_far)
         before = np.where((counts >= WARM_UP) & (deviations > 0), deviations, np.nan)[:-1]
-        self._rows, self._deviations, self._steps = rows, deviations, changes[1:] / before
-        self._order = order
+        self._deviations, self._steps = deviations, changes[1:] / before
         self._moves = _sums(changes[1:], rows) / before[: len(before) - rows + 1]
 
     def of_first(self, count: int) -> Filtered:
         """As if there were only so many changes."""
-        steps, deviation = self._steps[: count - 1], self._deviations[count - 1]
-        is_moving = deviation != 0
+        steps, today = self._steps[: count - 1], self._deviations[count - 1]
+        is_moving = today != 0
         missing = np.isnan(steps) & is_moving
-        known = (is_moving.sum() - missing @ np.ones(len(deviation))) / max(is_moving.sum(), 1)
+        known = (is_moving.sum() - missing @ np.ones(len(today))) / max(is_moving.sum(), 1)
         first = first_row(known if is_moving.any() else np.ones(1))
         steps, moves = steps[first:], self._moves[first : count - self._rows]
-        if is_moving.all() and not missing[first:].any():
-            return Filtered(steps, moves, deviation, np.zeros(len(deviation), int))
-        complete = completed(np.where(is_moving, steps, 0.0)[:, self._order])
-        complete = complete[:, np.argsort(self._order)]
-        moves = np.where(np.isnan(moves), _sums(complete, self._rows), moves)
-        return Filtered(complete, moves, deviation, missing[first:].sum(axis=0))
+        filled = np.zeros(len(today), int)
+        if missing[first:].any() or not is_moving.all():
+            steps = completed(np.where(is_moving, steps, 0.0), self._names)
+            moves = np.where(np.isnan(moves), _sums(steps, self._rows), moves)
+            filled = missing[first:].sum(axis=0)
+        moves = moves * today
+        np.expm1(moves, out=moves, where=self._simple)
+        dates = self.dates[count - len(moves) : count]
+        scenarios = pd.DataFrame(moves, dates, self._names, copy=False)
+        return Filtered(steps, scenarios, today * np.sqrt(self._rows), filled)
 
 
 def first_row(known: Array) -> int:
@@ -92,25 +99,25 @@ def _sums(values: Array, rows: int) -> Array:
     return np.where(gaps[rows:] > gaps[:-rows], np.nan, totals[rows:] - totals[:-rows])
 
 
-def completed(steps: Array) -> Array:
+def completed(steps: Array, names: pd.Index) -> Array:
     """A missing step is its regression on the factors most like it, plus one of its own residuals.
 
-    Longer histories go first, so that the shorter lean on them and on each other.
+    Longer histories go first, so that the shorter lean on them and on each other. Equally long
+    ones go by their `names`, so that the order of the columns changes nothing.
     """
     missing = np.isnan(steps)
-    complete, done = np.where(missing, 0.0, steps), np.zeros(steps.shape[1], dtype=bool)
-    for at in np.argsort(missing.sum(axis=0), kind="stable"):
-        if (gaps := np.flatnonzero(missing[:, at])).size:
-            own, others = np.flatnonzero(~missing[:, at]), np.flatnonzero(done)
-            known, target = complete[np.ix_(own, others)], complete[own, at]
-            likeness = divide(np.abs(target @ known), np.linalg.norm(known, axis=0))
-            best = np.argsort(-likeness)[: min(len(own) // _ROWS_A_PREDICTOR, _MOST_PREDICTORS)]
-            weights = np.linalg.lstsq(known[:, best], target, rcond=None)[0]
-            residuals = (target - known[:, best] @ weights) * np.sqrt(
-                len(own) / (len(own) - len(best))
-            )
-            # Taken in their own order, they keep their runs; without their mean, they add no drift.
-            residuals = (residuals - residuals.mean())[gaps % len(own)]
-            complete[gaps, at] = complete[np.ix_(gaps, others[best])] @ weights + residuals
-        done[at] = True
+    complete, gap_counts = np.where(missing, 0.0, steps), missing.sum(axis=0)
+    order = np.lexsort([names.to_numpy(), gap_counts])
+    for place in np.flatnonzero(gap_counts[order]):
+        at, others = order[place], order[:place]
+        own, gaps = np.flatnonzero(~missing[:, at]), np.flatnonzero(missing[:, at])
+        known, target = complete[np.ix_(own, others)], complete[own, at]
+        correlations = divide(target @ known, length(target) * norms(known.T))
+        most = min(len(own) // _ROWS_A_PREDICTOR, _MOST_PREDICTORS)
+        best = np.argsort(-np.abs(correlations))[:most]
+        weights = np.linalg.lstsq(known[:, best], target, rcond=None)[0]
+        residuals = (target - known[:, best] @ weights) * np.sqrt(len(own) / (len(own) - len(best)))
+        # Taken in their own order, they keep their runs; without their mean, they add no drift.
+        residuals = (residuals - residuals.mean())[gaps % len(own)]
+        complete[gaps, at] = complete[np.ix_(gaps, others[best])] @ weights + residuals
     return complete

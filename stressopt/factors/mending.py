@@ -28,10 +28,10 @@ def completed(window: History, *, ragged: bool) -> tuple[History, list[Finding]]
     first = filtering.first_row((real.notna() @ mending.risk).to_numpy())
     paths = real.iloc[first:]
     own = paths.diff().iloc[1:]
-    steps = own[sorted(own.columns[own.count() >= _YOUNG])]
-    if steps.empty:
+    names = own.columns[own.count() >= _YOUNG]
+    if names.empty:
         return window, []
-    old = steps = pd.DataFrame(filtering.completed(steps.to_numpy()), steps.index, steps.columns)
+    old = steps = pd.DataFrame(filtering.completed(own[names].to_numpy(), names), own.index, names)
     for name in own.columns.difference(old.columns):
         vol, days = mending.implied.get(name), _YOUNG
         if vol is None:
@@ -50,7 +50,10 @@ def completed(window: History, *, ragged: bool) -> tuple[History, list[Finding]]
 
 
 def _young(own: pd.Series, old: pd.DataFrame, prior: float, days: int) -> pd.Series:
-    """It follows the likest old factor. Its variance is its own, and `days` of the `prior`."""
+    """It follows the old factor that correlates most with it.
+
+    Its variance is its own, and `days` of the `prior`.
+    """
     count, squares = own.count(), (own**2).sum()
     related = old.apply(own.corr, min_periods=_USUAL_DAYS).fillna(0.0)
     best = related.abs().idxmax()
