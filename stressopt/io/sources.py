@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from os import PathLike
+from os.path import lexists  # unlike Path.exists, it bears with too long a name
 from pathlib import Path
 
 import pandas as pd
@@ -30,12 +31,12 @@ class Source:
             raise wrong_type(given, label, "a path or a DataFrame")
         path = Path(given)
         file, _, sheet = str(path).rpartition("#")
-        return cls(Path(file), sheet) if file and not _exists(path) else cls(path)
+        return cls(Path(file), sheet) if file and not lexists(path) else cls(path)
 
     @classmethod
     def named(cls, given: object, label: str) -> "Source":
         """As `of`, but also from `NAME=FILE`."""
-        if isinstance(given, str) and "=" in given and not _exists(Path(given)):
+        if isinstance(given, str) and "=" in given and not lexists(given):
             name, _, file = given.partition("=")
             return replace(cls.of(file, label), series=name)
         return cls.of(given, label)
@@ -51,10 +52,3 @@ class Source:
         index = self.table.index
         only_counts_rows = index.name is None and pd.api.types.is_integer_dtype(index)
         return self.table.to_csv(index=not only_counts_rows).encode()
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:  # such as too long a name, which reading it will report
-        return False

@@ -91,3 +91,12 @@ def test_rows_of_covariances_may_have_a_title_but_no_bad_first_value(write):
     assert so.read_covariance(write("c.csv", f"factor,factor,cov{rows}")).shape == (2, 2)
     with pytest.raises(so.InputError, match=r"row 1, .*must be a number"):
         so.read_covariance(write("c.csv", f"A,B,N/A{rows}"))
+
+
+def test_a_note_names_each_column_of_scenarios_that_is_in_percent(run, write):
+    moves = [(a, b) for a in range(-3, 4) for b in range(-3, 4)]
+    rows = "".join(f"{a}%,{b},{30 * a + 40 * b}\n" for a, b in moves)
+    book, cov = write("s.csv", f"A,B (%),pnl\n{rows}"), write("c.csv", "A,A,1e-4\nB (%),B (%),1e-4")
+    found = run.json("worst", book, "--cov", cov, "--radius", 1)
+    assert found["loss"] == pytest.approx(50)
+    assert {f"s.csv: {name} is read as percent." for name in ("A", "B (%)")} <= {*found["notes"]}

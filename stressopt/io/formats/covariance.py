@@ -1,6 +1,5 @@
 """Covariance files: a labelled square matrix, or three columns of factor, factor and value."""
 
-from collections.abc import Callable
 from itertools import dropwhile
 
 import numpy as np
@@ -8,21 +7,23 @@ import pandas as pd
 
 from stressopt.base.labels import listing
 from stressopt.io.tables import numbers
-from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.grid import Cell, Grid, as_text, filled
 from stressopt.io.tables.layout import Layout, is_comment, note_ignored, reach
 from stressopt.io.tables.table import Table
+
+_SAMPLED = 50  # rows
 
 
 def covariance(grid: Grid) -> pd.DataFrame:
     if all(len(row) <= 1 for row in grid.rows):
         grid.rows = [list(as_text(row[0]).split()) if row else [] for row in grid.rows]
         grid.separator = ","
-    filled = [at for at, row in enumerate(grid.rows) if any(cell != "" for cell in row)]
-    data = [at for at in filled if not is_comment(grid.rows[at][0])] or filled
+    used = [at for at, row in enumerate(grid.rows) if reach(row)]
+    data = [at for at in used if not is_comment(grid.rows[at][0])] or used
     body = list(dropwhile(lambda at: reach(grid.rows[at]) == 1, data))
     if _has_no_header([grid.rows[at] for at in body]):
         note_ignored(grid, [grid.lines[at] for at in data[: -len(body)]])
-        return _from_triples(Table(grid, Layout(-1, range(0), body)))
+        return _from_triples(Table(grid, Layout.under(-1, body)))
     table = Table(grid)
     return _from_triples(table) if _is_triple(list(table.cells[0])) else _from_square(table)
 
@@ -36,26 +37,24 @@ def _has_no_header(rows: list[list[Cell]]) -> bool:
     return bool(rows) and _is_triple(rows[0])
 
 
-def _is_triple(row: list[str | float]) -> bool:
-    cells = [cell for cell in row if cell != ""]
-    return [numbers.stands_for_number(cell) for cell in cells] == [False, False, True]
+def _is_triple(row: list[Cell]) -> bool:
+    return [numbers.stands_for_number(cell) for cell in filled(row)] == [False, False, True]
+
+
+def _holds_figures(cells: np.ndarray) -> bool:
+    figures = sum(numbers.is_missing(cell) or numbers.stands_for_number(cell) for cell in cells)
+    return figures >= 0.5 * len(cells)
 
 
 def _from_square(table: Table) -> pd.DataFrame:
-    def share(column: int, test: Callable[[Cell], bool]) -> float:
-        return float(np.mean([test(cell) for cell in table.cells[:50, column]]))
+    heads = {name.casefold() for name in table.header if name}
+
+    def count_heads(column: int) -> int:
+        return sum(as_text(cell).casefold() in heads for cell in table.cells[:_SAMPLED, column])
 
     every = range(len(table.header))
-    heads = {name.casefold() for name in table.header if name}
-    columns = [
-        at
-        for at in every
-        if share(at, lambda c: numbers.is_missing(c) or numbers.stands_for_number(c)) >= 0.5
-    ]
-    labelled = sorted(
-        set(every) - set(columns),
-        key=lambda at: -share(at, lambda c: as_text(c).casefold() in heads),
-    )
+    columns = [at for at in every if _holds_figures(table.cells[:_SAMPLED, at])]
+    labelled = sorted(set(every) - set(columns), key=count_heads, reverse=True)
     if not labelled or not columns:
         raise table.grid.error(
             "a covariance matrix needs factor names across the top and down one side."
@@ -63,22 +62,16 @@ def _from_square(table: Table) -> pd.DataFrame:
     if unused := [table.header[at] for at in labelled[1:]]:
         table.grid.note("columns", f"these columns hold text, and are left out: {listing(unused)}.")
     table.fault_errors(labelled[0])
-    rename = table.options.rename
-    rows = [rename.get(name, name) for name in table.text(labelled[0], required=True)]
+    rows = table.names(labelled[0])
     spelt = {name.casefold(): name for name in rows}
-    names = [
-        name if name in rows else spelt.get(name.casefold(), name)
-        for name in (table.header[at] for at in columns)
-    ]
+    headers = [table.header[at] for at in columns]
+    names = [name if name in rows else spelt.get(name.casefold(), name) for name in headers]
     values = np.column_stack([table.figures(at) for at in columns])
     table.refuse_faults()
     blank = np.isnan(values)
     above = np.triu(np.ones(values.shape, dtype=bool), k=1)
-    if (
-        rows == names
-        and blank.any()
-        and any(np.array_equal(blank, half) for half in (above, above.T))
-    ):
+    is_a_triangle = np.array_equal(blank, above) or np.array_equal(blank, above.T)
+    if rows == names and blank.any() and is_a_triangle:
         table.grid.note("layout", "one triangle of the matrix is given, and is mirrored.")
         values = np.where(blank, values.T, values)
     for place, column in enumerate(columns):
@@ -88,13 +81,12 @@ def _from_square(table: Table) -> pd.DataFrame:
 
 
 def _from_triples(table: Table) -> pd.DataFrame:
-    rename = table.options.rename
-    first, second = ([rename.get(n, n) for n in table.text(at, required=True)] for at in (0, 1))
+    first, second = table.names(0), table.names(1)
     for column in range(3):
         table.fault_errors(column)
     values = table.figures(2)
     table.refuse_faults()
-    names = pd.Index(pd.unique(np.array([*first, *second], dtype=object)))
+    names = pd.Index([*first, *second]).unique()
     i, j = names.get_indexer(first), names.get_indexer(second)
     i, j = np.minimum(i, j), np.maximum(i, j)
     matrix = np.full((len(names), len(names)), np.nan)

@@ -35,8 +35,6 @@ def limits(grid: Grid) -> list[Limit]:
     scopes = np.array([TOTAL if key(each) == TOTAL else each for each in scopes], dtype=object)
     measures = np.array([_MEASURES.get(key(each), each) for each in measures], dtype=object)
     size, unit = sizes(table, at["amount"], _UNITS)
-    for column in at.values():
-        table.fault_errors(column)
     table.fault(scopes == "", at["scope"], "must be total, a desk or an underlying")
     table.fault(measures == "", at["measure"], "must be var, es, worst or a scenario's name")
     table.fault(~(size > 0), at["amount"], "must be an amount above zero, or a percentage")

@@ -9,6 +9,7 @@ from stressopt.base import checks
 from stressopt.base.labels import listing
 from stressopt.io.tables import numbers
 from stressopt.io.tables.layout import DATE_HEADERS, key
+from stressopt.io.tables.records import decimals
 from stressopt.io.tables.table import Table
 
 _OUTCOMES = {"pnl": "pl pandl profit profitandloss profitloss totalpnl portfoliopnl", "loss": ""}
@@ -38,31 +39,21 @@ def scenarios(table: Table, declared: Collection[str]) -> tuple[pd.DataFrame, pd
     columns = {}
     for at in [*factors, outcome]:
         table.fault_errors(at)
-        columns[at] = table.figures(at)
+        columns[at] = table.figures(at) if at == outcome else decimals(table, at)
         table.fault(np.isnan(columns[at]), at, "must be a number")
-        told = table.options.of_column("units", table.header[at])
-        in_percent = told == "percent" if told else table.heading_says_percent(at)
-        if at != outcome and in_percent and at not in table.signed_percent:
-            columns[at] = columns[at] / 100
-            table.grid.note("units", f"{table.header[at]} is read as percent.")
     table.refuse_faults()
 
     pnl = pd.Series(sign * columns.pop(outcome), table.lines)
-    moves = pd.DataFrame(columns, table.lines).set_axis(
-        [table.header[at] for at in factors], axis=1
-    )
+    moves = pd.DataFrame(columns, table.lines).rename(columns=dict(enumerate(table.header)))
     if simple := [name for name in moves.columns if name not in declared]:
         table.grid.note(
             "units",
             f'changes of {listing(simple)} are taken as simple; `shock="FACTOR=log"` or absolute '
             "says otherwise.",
         )
+        lows = moves[simple].min()
         checks.refuse(
             "A simple change cannot be below -1. Give --units percent, or --shock FACTOR=absolute",
-            (
-                f"{name} is as low as {low:g}"
-                for name, low in moves[simple].min().items()
-                if low < -1
-            ),
+            (f"{name} is as low as {low:g}" for name, low in lows[lows < -1].items()),
         )
     return moves, pnl

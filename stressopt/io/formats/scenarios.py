@@ -54,8 +54,6 @@ def scenarios(grid: Grid) -> dict[str, Scenario]:
     dates = [_dates(text) for text in table.text(at["move"])]
     is_past = np.array([each is not None for each in dates])
 
-    for column in at.values():
-        table.fault_errors(column)
     table.fault((names == "").to_numpy(), at["scenario"], "must name the scenario")
     complaints = {
         "needs a factor, or must be two dates in order, as in 2008-09-26:2008-10-10": (

@@ -20,7 +20,6 @@ from stressopt.io.tables.orientation import oriented
 from stressopt.io.tables.table import Table
 
 _REPEATED = "stands more than once for one series, with different values"
-_NO_VALUE_CODES = (-99.99, -999.0)
 _USUAL_YEARS_FROM = 1801  # an earlier date may be a slip
 Wanted = Callable[[str], bool] | None
 
@@ -73,7 +72,7 @@ def read_series(grid: Grid, name: str | None = None, wanted: Wanted = None) -> S
             series = _from_wide(table, when, groups, name, wanted)
         else:
             series = _from_long(table, when, whose, name)
-    if (coded := series.frame.isin(_NO_VALUE_CODES)).to_numpy().any():
+    if (coded := series.frame.isin(numbers.NO_VALUE_CODES)).to_numpy().any():
         grid.note("blanks", "-99.99 and -999 are read as missing values.")
         series.frame = series.frame.mask(coded)
     return series

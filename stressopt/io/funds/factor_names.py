@@ -19,7 +19,7 @@ def read_factor_names(grid: Grid) -> pd.DataFrame:
     filled = [at for at, row in enumerate(grid.rows) if reach(row) > 1]
     if not filled:
         raise grid.error("it needs a header and two columns: factor and description.")
-    table = Table(grid, Layout(filled[0], range(filled[0], filled[0] + 1), filled[1:]))
+    table = Table(grid, Layout.under(filled[0], filled[1:]))
     columns, keys = table.find(_FACTOR_NAMES), list(map(key, table.header))
     factor = columns.pop("factor", 0)
     if "description" not in columns and "name" in keys and keys.index("name") != factor:
@@ -28,7 +28,8 @@ def read_factor_names(grid: Grid) -> pd.DataFrame:
         raise grid.error(
             f"its header needs the names factor and description, but has {listing(table.header)}."
         )
-    names = table.names(factor)
+    names = pd.Index(table.names(factor))
+    table.fault(names == "", factor, "is no name")
+    table.fault(names.duplicated(), factor, "stands more than once")
     table.refuse_faults()
-    index = [grid.options.rename.get(name, name) for name in names]
-    return pd.DataFrame({name: table.text(at) for name, at in columns.items()}, index)
+    return pd.DataFrame({name: table.text(at) for name, at in columns.items()}, names)

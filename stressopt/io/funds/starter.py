@@ -10,6 +10,7 @@ import pandas as pd
 from stressopt.base import progress
 from stressopt.base.periods import closing_levels
 from stressopt.errors import InputError
+from stressopt.io.tables.numbers import NO_VALUE_CODES
 
 _MARKET = ("Mkt-RF", "RF")
 _US = "F-F_Research_Data_Factors"
@@ -56,7 +57,6 @@ _START = "1900-01-01"
 """Before any of them begins. Given no start, pandas-datareader keeps only five years."""
 _FEWEST_MONTHS = 60
 """Every source has decades, so a reply with no more than this was cut short."""
-_NO_VALUE = (-99.99, -999.0)
 _FAILURES = (OSError, BadZipFile, ValueError, LookupError, TypeError, AttributeError)
 """What pandas-datareader raises if a request fails, or brings something other than the table."""
 _FAILURES_IN_A_ROW = 3
@@ -136,7 +136,7 @@ def _returns(table: pd.DataFrame, name: str) -> pd.DataFrame:
     if missing := [column for column in used if column not in table.columns]:
         raise OSError(f"it has no column {', '.join(missing)}")
     table = table[list(used)].astype(float)
-    return _long_enough(table.mask(table.isin(_NO_VALUE)).dropna(how="all") / 100)
+    return _long_enough(table.mask(table.isin(NO_VALUE_CODES)).dropna(how="all") / 100)
 
 
 def _month_ends(daily: pd.Series) -> pd.Series:

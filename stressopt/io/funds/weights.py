@@ -100,4 +100,4 @@ def _holdings(grid: Grid) -> Layout:
         grid.note(
             "left-out", f"left out as a total: row {listing(grid.lines[at] for at in left_out)}."
         )
-    return Layout(header, range(max(header, 0), header + 1), sorted(set(body) - set(left_out)))
+    return Layout.under(header, sorted(set(body) - set(left_out)))

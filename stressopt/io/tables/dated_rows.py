@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from stressopt.base.labels import listing
 from stressopt.io.tables import dates, numbers
-from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.grid import Cell, Grid, as_text, filled
 from stressopt.io.tables.layout import DATE_HEADERS, SEARCHED_ROWS, Layout, is_value, key, reach
 
 _MARKED = re.compile(r"(?i)(.*[\d%)]) ?(\*+|[†‡]|\((e|p|est\.?)\)|(?<=[% ])(e|est\.?))")
@@ -43,24 +43,20 @@ def _is_dated(row: Sequence[Cell]) -> bool:
     return bool(row) and bool(dates.split(row[0]) or dates.is_year(row[0]))
 
 
-def _width(row: Sequence[Cell]) -> int:
-    return len(row) - row.count("")
-
-
 def below_details(grid: Grid) -> int:
     """The first row below any block of details that could be taken for the table."""
     rows = grid.rows[:SEARCHED_ROWS]
     dated = [at for at, row in enumerate(rows) if _is_dated(row)]
     first = next((at for at, then in pairwise(dated) if then == at + 1), 0)
     for header in reversed(range(max(first - _MOST_CODE_ROWS - 1, 0), first)):
-        names = [cell for cell in rows[header] if cell != ""]
+        names = filled(rows[header])
         if names and key(names[0]) in DATE_HEADERS | {"year"} and not any(map(is_value, names)):
-            if len(set(names)) < max(len(names), *(_width(rows[at]) for at in dated)):
+            if len(set(names)) < max(len(names), *(len(filled(rows[at])) for at in dated)):
                 return 0  # the names stand higher up
             details = (
                 at + 1
                 for at, row in enumerate(rows[:header])
-                if _width(row) > len(names) or any(map(is_value, row))
+                if len(filled(row)) > len(names) or any(map(is_value, row))
             )
             return max(details, default=0)
     return 0

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -72,6 +72,13 @@ class Grid:
     def withdraw(self, code: str) -> None:
         self.findings[:] = [each for each in self.findings if each.code != code]
 
+    def turn(self, rows: Iterable[Iterable[Cell]], across: str) -> None:
+        """Take these rows, which were columns in the file, since `across` ran along its top."""
+        self.rows = [list(row) for row in rows]
+        self.lines = list(range(1, len(self.rows) + 1))
+        text = f"{across} run across the top, so rows and columns are swapped in any message."
+        self.note("layout", text)
+
     def doubt_unused(self, columns: Sequence[str], remedy: str) -> None:
         """Columns of figures that are ignored may be risk that is left out."""
         if columns:
@@ -87,16 +94,13 @@ class Grid:
 
 
 def read_bytes(path: Path) -> bytes:
-    too_large = InputError(f"{path} is over the limit of {MOST_BYTES // 10**6} MB for one file.")
     try:
-        if path.stat().st_size > MOST_BYTES:
-            raise too_large
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if len(data) > MOST_BYTES:
-        raise too_large
+        raise InputError(f"{path} is over the limit of {MOST_BYTES // 10**6} MB for one file.")
     return data
 
 
@@ -115,7 +119,7 @@ def grid_of(name: str, data: bytes, options: ReadOptions) -> Grid:
         is_xml = re.match(r"\s*<", text) and re.search("/>|</", text)
         with _opening(grid, "XML" if is_xml else "table"):
             (_fill_from_xml if is_xml else _fill_from_text)(grid, text)
-    if not any(cell != "" for row in grid.rows for cell in row):
+    if not any(map(filled, grid.rows)):
         raise grid.error("the file is empty.")
     return grid
 
@@ -243,3 +247,7 @@ def _from_workbook(cell: object) -> Cell:
 
 def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def filled(row: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in row if cell != ""]

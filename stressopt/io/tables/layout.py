@@ -3,12 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from stressopt.base.accounts import names_an_account
 from stressopt.base.labels import listing
 from stressopt.io.tables import dates, numbers
-from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.grid import Cell, Grid, as_text, filled
 from stressopt.io.tables.totals import totals
 
 _DATE_KEYS = (
@@ -18,6 +19,7 @@ _DATE_KEYS = (
 DATE_HEADERS = frozenset(_DATE_KEYS.split())
 _BOOK_KEYS = {"ticker", "symbol", "value", "marketvalue", "underlying", "quantity", "factor"}
 SEARCHED_ROWS = 200
+_MOST_FOOTERS = 10  # rows below a blank one
 _MOST_LABELS = 4  # between a series' name and its first date
 _UNIT = re.compile(r"(?i)units?:?|[(\[].*[)\]]|(in )?(%|percent.*|pct)|bps?|[$€£]|y+-m+-d+")
 
@@ -32,6 +34,11 @@ class Layout(NamedTuple):
     headings: range
     body: list[int]
     ignored: Sequence[int] = ()
+
+    @classmethod
+    def under(cls, header: int, body: list[int]) -> "Layout":
+        """With a header of one row, or of none if that is -1."""
+        return cls(header, range(max(header, 0), header + 1), body)
 
 
 def key(name: Cell) -> str:
@@ -53,7 +60,7 @@ def reach(row: Sequence[Cell]) -> int:
 
 def find_layout(grid: Grid, top: int = 0) -> Layout:
     """The table that lies at or below the row `top`."""
-    rows = [_filled(row) if at >= top else [] for at, row in enumerate(grid.rows[:SEARCHED_ROWS])]
+    rows = [filled(row) if at >= top else [] for at, row in enumerate(grid.rows[:SEARCHED_ROWS])]
     widest = max(map(len, rows))
     starts = [at for at, row in enumerate(rows) if len(row) >= 0.5 * widest and _is_heading(row)]
     starts = [at for at in starts if rows[at] not in rows[:at]]
@@ -98,10 +105,6 @@ def note_ignored(grid: Grid, rows: Sequence[object]) -> None:
         grid.note("totals", f"left out as totals, titles or footers: row {listing(rows, most=6)}.")
 
 
-def _filled(row: Sequence[Cell]) -> list[Cell]:
-    return [cell for cell in row if cell != ""]
-
-
 def has_dates_across(row: Sequence[Cell]) -> bool:
     """Whether filled cells are a name and then dates, but for a few such as Strategy or YTD."""
     if len(row) < 4 or is_value(row[0]) or not any(map(dates.split, row[1 : _MOST_LABELS + 2])):
@@ -137,40 +140,34 @@ def _continues_header(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
 
 def _body(grid: Grid, header: int, first: int) -> tuple[list[int], list[int]]:
     """The rows of data, and those that are ignored."""
-    rows, names = grid.rows, _filled(grid.rows[header])
-    filled = [at for at in range(first, len(rows)) if rows[at].count("") < len(rows[at])]
-    end = len(filled)
-    while end and _is_footer(_filled(rows[filled[end - 1]]), _after_gap(filled, end - 1, rows)):
-        end -= 1
-    ignored = filled[end:]
+    rows, names = grid.rows, filled(grid.rows[header])
+    used = [at for at in range(first, len(rows)) if rows[at].count("") < len(rows[at])]
+    ignored: list[int] = []
+    while used and _is_footer(filled(rows[used[-1]]), _ends_after_gap(used, rows)):
+        ignored.append(used.pop())
     body: list[int] = []
-    for place, at in enumerate(filled[:end]):
+    for place, at in enumerate(used):
         row = rows[at]
         lead = next(cell for cell in row if cell != "")
-        if lead == names[0] and _filled(row) == names:
-            if (
-                body
-                and body[-1] == filled[place - 1]
-                and len(_filled(rows[body[-1]])) == 1 < len(names)
-            ):
+        if lead == names[0] and filled(row) == names:
+            follows_data = body and body[-1] == used[place - 1]
+            if follows_data and len(filled(rows[body[-1]])) == 1 < len(names):
                 ignored.append(body.pop())  # the title of a further block
-            if body and _are_years(rows, filled[place + 1 : end]) and not _are_years(rows, body):
-                grid.note(
-                    "left-out", f"the annual figures below row {grid.lines[at]} are left out."
-                )
+            if body and _are_years(rows, used[place + 1 :]) and not _are_years(rows, body):
+                text = f"the annual figures below row {grid.lines[at]} are left out."
+                grid.note("left-out", text)
                 break
-        elif is_comment(lead) and len(_filled(row)) == 1:
+        elif is_comment(lead) and len(filled(row)) == 1:
             ignored.append(at)
         else:
             body.append(at)
-    if summed := set(totals(grid, body)):
-        ignored, body = [*ignored, *summed], [at for at in body if at not in summed]
-    return body, sorted(ignored)
+    summed = set(totals(grid, body))
+    return [at for at in body if at not in summed], sorted([*ignored, *summed])
 
 
 def _quoted(grid: Grid, row: int) -> str:
     """The row's number, and how it starts, unless it speaks of an account and its holder."""
-    text = as_text(_filled(grid.rows[row])[0])
+    text = as_text(filled(grid.rows[row])[0])
     return str(grid.lines[row]) if names_an_account(text) else f"{grid.lines[row]} ({text[:24]})"
 
 
@@ -178,12 +175,12 @@ def _are_years(rows: Sequence[Sequence[Cell]], block: Sequence[int]) -> bool:
     return bool(block) and all(dates.is_year(rows[at][0]) for at in block)
 
 
-def _after_gap(filled: Sequence[int], place: int, rows: Sequence[Sequence[Cell]]) -> bool:
-    """Whether only a few rows of text lie between this row and a blank one above."""
-    for at in range(place, max(place - 10, 0), -1):
-        if filled[at] - filled[at - 1] > 1:
+def _ends_after_gap(used: Sequence[int], rows: Sequence[Sequence[Cell]]) -> bool:
+    """Whether only a few rows of text lie between the last of these and a blank one above."""
+    for below, above in pairwise(reversed(used[-_MOST_FOOTERS - 1 :])):
+        if below - above > 1:
             return True
-        if any(map(is_value, rows[filled[at - 1]][:1])) or len(_filled(rows[filled[at - 1]])) > 2:
+        if is_value(rows[above][0]) or len(filled(rows[above])) > 2:
             break
     return False
 

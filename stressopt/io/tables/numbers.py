@@ -6,15 +6,12 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import islice
 
+from stressopt.base.currencies import code_of
 from stressopt.io.tables.grid import Cell
 
-MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "<na>", "nat", "null", "none", "nd", "."]) | {
-    "-",
-    "--",
-    "---",
-    "\u2013",
-    "\u2014",
-}
+_MISSING_MARKS = "na n/a n.a. nan <na> nat null none nd . - -- --- \u2013 \u2014"
+MISSING = frozenset(["", *_MISSING_MARKS.split()])
+NO_VALUE_CODES = (-99.99, -999.0)  # as in Kenneth French's library
 
 # As spreadsheets write them in the usual languages. Bloomberg adds a reason to #N/A.
 _NOT_AVAILABLE = re.compile(r"(?i)#(N/A\b.*|NV|N/[DB])")
@@ -85,9 +82,7 @@ def evident_mark(cells: Iterable[Cell]) -> str | None:
 
 def currency_of(cell: Cell) -> str:
     found = re.search(_CURRENCY, cell) if isinstance(cell, str) else None
-    return (
-        {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP"}.get(found[0], found[0]) if found else ""
-    )
+    return code_of(found[0]) if found else ""
 
 
 def parse(cell: Cell, mark: str) -> float | None:
@@ -101,11 +96,8 @@ def parse(cell: Cell, mark: str) -> float | None:
         return None
     around = found["before"] + found["after"]
     minuses = around.count("-") + around.count("(")
-    if (
-        minuses + around.count("+") > 1
-        or around.count("(") != around.count(")")
-        or around.count("%") > 1
-    ):
+    is_balanced = around.count("(") == around.count(")")
+    if minuses + around.count("+") > 1 or around.count("%") > 1 or not is_balanced:
         return None
     digits = re.sub("[,' ]" if mark == "point" else "[.' ]", "", found["digits"]).replace(",", ".")
     exponent = int((found["exponent"] or "e0")[1:]) - 2 * around.count("%")

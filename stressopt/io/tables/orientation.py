@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise, product
 
 from stressopt.io.tables import dated_rows, dates, fields, numbers, year_grids
-from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.grid import Cell, Grid, as_text, filled
 from stressopt.io.tables.layout import (
     DATE_HEADERS,
     Layout,
@@ -30,7 +30,7 @@ def oriented(grid: Grid) -> tuple[Table, list[str]]:
     dated_rows.drop_marks(grid)
     year_grids.spell_out(grid)
     layout = find_layout(grid, dated_rows.below_details(grid))
-    if has_dates_across([cell for cell in grid.rows[layout.header] if cell != ""]):
+    if has_dates_across(filled(grid.rows[layout.header])):
         return _transposed(Table(grid, layout)), []
     dated_rows.join_date_parts(grid, layout)
     layout, groups = _grouped(grid.rows, dated_rows.dated_body(grid, layout))
@@ -38,18 +38,10 @@ def oriented(grid: Grid) -> tuple[Table, list[str]]:
 
 
 def _transposed(table: Table) -> Table:
-    grid = table.grid
-    grid.note("layout", "dates run across the top, so rows and columns are swapped in any message.")
-    grid.rows = [
-        ["date", *table.cells[:, 0]],
-        *(
-            [day, *table.cells[:, at]]
-            for at, day in enumerate(table.header)
-            if at and dates.split(day)
-        ),
-    ]
-    grid.lines = list(range(1, len(grid.rows) + 1))
-    return Table(grid, Layout(0, range(1), grid.lines[:-1]))
+    dated = [at for at, head in enumerate(table.header) if at and dates.split(head)]
+    rows = [[table.header[at], *table.cells[:, at]] for at in dated]
+    table.grid.turn([["date", *table.cells[:, 0]], *rows], "dates")
+    return Table(table.grid, Layout.under(0, list(range(1, len(rows) + 1))))
 
 
 def _yahoo(grid: Grid, header: int) -> tuple[Table, list[str]]:
@@ -58,7 +50,7 @@ def _yahoo(grid: Grid, header: int) -> tuple[Table, list[str]]:
         raise grid.error("the download has no Close column.")
     body = [at for at, row in enumerate(grid.rows) if row and key(row[0]) not in ("", "date")][2:]
     grid.rows[header][0] = "date"
-    table = Table(grid, Layout(header, range(header, header + 1), body))
+    table = Table(grid, Layout.under(header, body))
     return table, _spread(grid.rows[1 - header], len(table.header))
 
 
@@ -118,7 +110,7 @@ def _side_by_side(header: Sequence[Cell]) -> list[slice]:
     is_plain = keys[0] in DATE_HEADERS
     starts = [at for at, k in enumerate(keys) if (k == keys[0] if is_plain else k.endswith("date"))]
     blocks = [slice(*ends) for ends in pairwise([*starts, len(header)])]
-    widths = {sum(cell != "" for cell in header[block]) for block in blocks}
+    widths = {len(filled(header[block])) for block in blocks}
     are_tables = len(blocks) > 1 and not starts[0] and min(widths) > 1
     return blocks if are_tables and (is_plain or len(widths) == 1) else []
 

@@ -14,7 +14,6 @@ from stressopt.errors import InputError
 from stressopt.io.tables import numbers
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import Layout, is_comment, key, reach
-from stressopt.io.tables.options import AmbiguousError
 from stressopt.io.tables.table import Synonyms, Table
 
 _MAY_BE_PERCENT = ("size", "vol_beta")
@@ -48,12 +47,14 @@ def records(table: Table, schema: Schema) -> tuple[pd.DataFrame, Faults]:
     _clear_failed_cells(table, schema, found)
     columns: dict[str, object] = {}
     for column, heading in enumerate(table.header):
-        name = found.get(column)
-        if name is not None:
-            table.fault_errors(column, gaps=schema.gaps)
-        if name is None:
-            columns[heading or f"column {column + 1}"] = _unknown(table, column)
-        elif name in schema.dates:
+        if (name := found.get(column)) is None:
+            # No figure rests on such a column, so its errors are blanks.
+            failed = table.errors(column)
+            _note_errors(table, column, failed)
+            columns[heading or f"column {column + 1}"] = np.where(failed, "", table.text(column))
+            continue
+        table.fault_errors(column, gaps=schema.gaps)
+        if name in schema.dates:
             columns[name] = table.days(column, history=False)
         elif name in schema.numbers:
             columns[name] = table.figures(column)
@@ -61,12 +62,12 @@ def records(table: Table, schema: Schema) -> tuple[pd.DataFrame, Faults]:
                 signed = np.array(["%" in str(cell) for cell in table.cells[:, column]])
                 table.fault(signed, column, "is a percentage, where an amount is needed")
         elif name in schema.rates:
-            columns[name] = _decimals(table, column, name)
+            columns[name] = decimals(table, column, name)
         elif name == "desk":
             columns[name] = _desks(table, column)
         else:
             columns[name] = table.text(column, required=name in schema.names)
-        if name and key(heading) != key(name):
+        if key(heading) != key(name):
             table.grid.note("columns", f"column {heading} is read as {name}.")
     _doubt_rivals(table, schema, found)
     if table.grid.hides_errors and (table.cells[:, list(found)] == "").any():
@@ -99,13 +100,15 @@ def _clear_failed_cells(table: Table, schema: Schema, found: Mapping[int, str]) 
 
 
 def named_table(
-    grid: Grid, synonyms: Synonyms, required: Collection[str] = ()
+    grid: Grid, synonyms: Synonyms, required: Collection[str]
 ) -> tuple[Table, dict[str, int]]:
     """A list that may hold no figure by which to tell its header from its rows; and its columns."""
     table = Table(grid, under_names(grid, synonyms))
     found = table.find(synonyms)
     if lacking := [name for name in required if name not in found]:
         raise grid.error(f"it needs a column {listing(lacking)}, but has {listing(table.header)}.")
+    for column in found.values():
+        table.fault_errors(column)
     return table, found
 
 
@@ -121,7 +124,7 @@ def under_names(grid: Grid, synonyms: Synonyms) -> Layout:
 
     if (header := next((at for at in filled if names_in(at) > 1), None)) is None:
         raise grid.error(f"it needs a header with the columns {listing(synonyms)}.")
-    return Layout(header, range(header, header + 1), [at for at in filled if at > header])
+    return Layout.under(header, [at for at in filled if at > header])
 
 
 def _doubt_rivals(table: Table, schema: Schema, found: Mapping[int, str]) -> None:
@@ -150,12 +153,6 @@ def _desks(table: Table, column: int) -> np.ndarray:
     return meant[codes]
 
 
-def _unknown(table: Table, column: int) -> np.ndarray:
-    """No figure rests on such a column, so its errors are blanks, with a note."""
-    _note_errors(table, column, failed := table.errors(column))
-    return np.where(failed, "", table.text(column))
-
-
 def _note_errors(table: Table, column: int, failed: Mask) -> None:
     if failed.any():
         rows = listing(table.lines[failed], most=6)
@@ -164,11 +161,10 @@ def _note_errors(table: Table, column: int, failed: Mask) -> None:
         )
 
 
-def _decimals(table: Table, column: int, name: str) -> Array:
-    values = table.figures(column)
-    told = table.options.of_column("units", table.header[column]) or table.options.of_column(
-        "units", name
-    )
+def decimals(table: Table, column: int, name: str = "") -> Array:
+    """Figures that may be in percent. The user may give their unit by header, or by this `name`."""
+    values, of_column = table.figures(column), table.options.of_column
+    told = of_column("units", table.header[column]) or of_column("units", name)
     in_percent = told == "percent" if told else table.heading_says_percent(column)
     signed = column in table.signed_percent
     if in_percent and not (signed or told) and name == "vol" and not (values >= 1).any():
@@ -185,8 +181,6 @@ def about(file: str) -> Iterator[None]:
     """Name the file in errors from code that knows only the table."""
     try:
         yield
-    except AmbiguousError:
-        raise
     except InputError as error:
         if str(error).startswith(file):
             raise

@@ -7,10 +7,8 @@ import numpy as np
 
 from stressopt.base.arrays import Array
 from stressopt.io.tables import numbers
-from stressopt.io.tables.grid import Cell
+from stressopt.io.tables.grid import Cell, as_text
 from stressopt.io.tables.table import Table
-
-_WITH_UNIT = re.compile(r"(.*?)\s*([a-z]+(?: [a-z]+)?)?", re.DOTALL)
 
 
 def sizes(table: Table, column: int, units: Mapping[str, str]) -> tuple[Array, np.ndarray]:
@@ -18,21 +16,18 @@ def sizes(table: Table, column: int, units: Mapping[str, str]) -> tuple[Array, n
 
     A percentage is a decimal with the unit "%". A bare number has the unit "".
     """
-
-    def split(cell: Cell) -> tuple[Cell, str]:
-        if not isinstance(cell, str):
-            return cell, ""
-        parts = _WITH_UNIT.fullmatch(cell.lower())
-        assert parts is not None
-        unit = next(
-            (name for name, form in units.items() if re.fullmatch(form, parts[2] or "")), ""
-        )
-        return (cell[: parts.end(1)], unit) if unit else (cell, "%" if "%" in cell else "")
-
-    figures, found = zip(*map(split, table.cells[:, column]), strict=True)
+    figures, found = zip(*(_split(cell, units) for cell in table.cells[:, column]), strict=True)
     mark = table.options.decimal or numbers.evident_mark(figures)
     odd = next(filter(numbers.has_two_readings, figures), None)
     if odd and not mark and table.grid.separator != ",":
         raise table.grid.ask(f"{odd} may have a decimal point or comma.", "decimal")
     values = [numbers.parse(each, mark or "point") for each in figures]
     return np.array(values, dtype=float), np.array(found, dtype=object)
+
+
+def _split(cell: Cell, units: Mapping[str, str]) -> tuple[Cell, str]:
+    text = as_text(cell)
+    for name, form in units.items():
+        if found := re.fullmatch(rf"(?i)(.*[^a-z\s])\s*({form})", text):
+            return found[1], name
+    return cell, "%" if "%" in text else ""

@@ -79,12 +79,9 @@ class Table:
         texts = ["" if numbers.is_missing(c) and not required else as_text(c) for c in distinct]
         return np.array(texts, dtype=object)[codes]
 
-    def names(self, column: int) -> np.ndarray:
-        """A column in which each row has a name of its own."""
-        names = self.text(column, required=True)
-        self.fault(names == "", column, "is no name")
-        self.fault(pd.Index(names).duplicated() & (names != ""), column, "stands more than once")
-        return names
+    def names(self, column: int) -> list[str]:
+        """A column of names, under any new ones that the user gives."""
+        return [self.options.rename.get(name, name) for name in self.text(column, required=True)]
 
     def figures(self, column: int) -> Array:
         cells = self.cells[:, column]

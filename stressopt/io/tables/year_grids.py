@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.io.tables import dates
-from stressopt.io.tables.grid import Grid, as_text
+from stressopt.io.tables.grid import Grid, as_text, filled
 from stressopt.io.tables.layout import SEARCHED_ROWS, key
 from stressopt.io.tables.table import Table
 
@@ -26,16 +26,10 @@ def spell_out(grid: Grid) -> None:
         sides = (cell for each in grid.rows[at + 1 : at + 4] for cell in each[:start])
         if start and ("year" in map(key, row[:start]) or any(map(dates.is_year, sides))):
             row[start : start + 12] = _NAMES
-        elif len(row) > 1 and all(dates.is_year(cell) for cell in row[1:] if cell != ""):
+        elif len(row) > 1 and all(map(dates.is_year, filled(row[1:]))):
             below = grid.rows[at + 1 : at + 13]
             if {dates.month_number(as_text(each[0])) for each in below if each} == {*range(1, 13)}:
-                turned = zip_longest(["Year", *row[1:]], *below, fillvalue="")
-                grid.rows = [list(each) for each in turned]
-                grid.lines = list(range(1, len(grid.rows) + 1))
-                grid.note(
-                    "layout",
-                    "years run across the top, so rows and columns are swapped in any message.",
-                )
+                grid.turn(zip_longest(["Year", *row[1:]], *below, fillvalue=""), "years")
                 return
 
 
@@ -62,13 +56,12 @@ def year_column(table: Table, months: dict[int, int]) -> int:
 def without_benchmarks(table: Table, year: int) -> Table:
     """Less the rows that have one name, such as an index's, in place of each year."""
     labels = table.text(year)
-    repeated = [n for n, count in Counter(labels).items() if count > 1 and n[:1].isalpha()]
-    if not (others := np.isin(labels, [n for n in repeated if not _TWO_YEARS.fullmatch(n)])).any():
+    repeated = (name for name, count in Counter(labels).items() if count > 1)
+    others = [name for name in repeated if name[:1].isalpha() and not _TWO_YEARS.fullmatch(name)]
+    if not others:
         return table
-    table.grid.note(
-        "left-out", f"the rows of {labels[others][0]} are left out, as they name no year."
-    )
-    return table.without_rows(others)
+    table.grid.note("left-out", f"the rows of {others[0]} are left out, as they name no year.")
+    return table.without_rows(np.isin(labels, others))
 
 
 def period_ends(table: Table, year: int, months: dict[int, int]) -> pd.DatetimeIndex:
