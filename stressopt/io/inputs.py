@@ -86,7 +86,7 @@ class Inputs:
         path = plugin_path(reference)
         assert path is not None
         self.hashes[path] = hashlib.sha256(read_bytes(path)).hexdigest()
-        return load_plugin(reference, kind)
+        return load_plugin(path, reference, kind)
 
     def discreet(self, text: str) -> str:
         """The text, with nothing in it that names an account."""

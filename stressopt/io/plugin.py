@@ -15,12 +15,10 @@ def plugin_path(reference: str) -> Path | None:
     return Path(found[1]) if found else None
 
 
-def load_plugin(reference: str, kind: type[Wanted]) -> Wanted:
+def load_plugin(path: Path, reference: str, kind: type[Wanted]) -> Wanted:
     """Run the file, and take `name`: an instance, or a class or function that makes one."""
     from stressopt.io.siblings import run_file  # adds an import hook, so only once it is needed
 
-    path = plugin_path(reference)
-    assert path is not None
     name = reference.rpartition(":")[2] if ".py:" in reference else ""
     try:
         contents = run_file(path)

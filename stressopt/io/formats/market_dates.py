@@ -10,7 +10,7 @@ from stressopt.base.labels import listing
 from stressopt.errors import InputError
 from stressopt.io.formats.levels import differs_from_1
 
-_HOLIDAYS = pd.Timedelta(days=4)  # a long weekend, over which one market may lag the others
+LONG_WEEKEND = pd.Timedelta(days=4)  # over which one market may lag the others
 _FEWEST_REPEATS = 4  # fewer are a holiday that the vendor filled in
 
 
@@ -61,7 +61,7 @@ def stale(used: pd.DataFrame, as_of: pd.Timestamp | None) -> list[Finding]:
     behind = [
         f"{name} on {end:%Y-%m-%d}"
         for name, end in sorted(ends.items(), key=lambda each: each[1])
-        if end < latest and (latest - end > _HOLIDAYS or end == used[name].last_valid_index())
+        if end < latest and (latest - end > LONG_WEEKEND or end == used[name].last_valid_index())
     ]
     cautions = []
     if behind:
@@ -71,9 +71,8 @@ def stale(used: pd.DataFrame, as_of: pd.Timestamp | None) -> list[Finding]:
             f"{listing(behind, most=6)}."
         )
         cautions.append(caution("levels-stop-early", text))
-    if stuck := [
-        f"{name} since {day:%Y-%m-%d}" for name in known if (day := _stuck_since(known[name]))
-    ]:
+    since = {name: _stuck_since(column) for name, column in known.items()}
+    if stuck := [f"{name} since {day:%Y-%m-%d}" for name, day in since.items() if day]:
         text = f"Some levels have not moved, and may be stale: {listing(stuck, most=6)}."
         cautions.append(caution("stale-levels", text))
     return cautions
@@ -98,11 +97,8 @@ def at_closes(
 
 def without_closes(to_close: Mapping[str, pd.Series], as_of: pd.Timestamp) -> list[Finding]:
     """A caution on adjusted closes that later dividends may have moved away from the spot."""
-    names = [
-        name
-        for name, ratio in to_close.items()
-        if ratio.index[-1] > as_of and np.isnan(ratio.asof(as_of))
-    ]
+    adjusted_since = (name for name, ratio in to_close.items() if ratio.index[-1] > as_of)
+    names = [name for name in adjusted_since if np.isnan(to_close[name].asof(as_of))]
     text = (
         f"The market has an adjusted close but no close for {listing(names, most=6)}, so later "
         "dividends or splits distort the spot. Add the close, or give the positions a spot column."

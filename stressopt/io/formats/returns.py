@@ -100,11 +100,10 @@ def _kind(series: Series, column: pd.Series) -> str | None:
     says_returns = bool({"return", "returns", "ror"} & set(fields.words(name)))
     if len(periods.look_like_levels(sizes.to_frame(), LEAST_NAV if says_returns else 0)):
         return "levels"
-    if (column < 0).any() and not (
-        sizes.median() > _MOST_PERCENT_RETURN and (column < 0).sum() < 2
-    ):
+    is_high = sizes.median() > _MOST_PERCENT_RETURN
+    if (column < 0).sum() > (1 if is_high else 0):
         return None
-    if name not in series.hinted or len(sizes) < 3 or sizes.median() > _MOST_PERCENT_RETURN:
+    if name not in series.hinted or len(sizes) < 3 or is_high:
         return "levels"
     if says_returns or name in series.headed_percent:
         return None
@@ -130,16 +129,12 @@ def _in_percent(
     series: Series, frame: pd.DataFrame, kinds: dict[str, str], of_funds: bool
 ) -> tuple[list[str], bool]:
     """The columns to divide by 100, and whether their values alone showed that."""
-    bare = (name for name in frame.columns if name not in series.signed)
-    told = {
-        name: series.options.of_column("units", name)
-        for name in bare
-        if kinds.get(name) != "levels"
-    }
+    bare = [n for n in frame.columns if n not in series.signed and kinds.get(n) != "levels"]
+    told = {name: series.options.of_column("units", name) for name in bare}
     stated = [name for name, unit in told.items() if unit == "percent"]
     headed = [name for name, unit in told.items() if not unit and name in series.headed_percent]
     unsaid = [name for name, unit in told.items() if not unit and name not in series.headed_percent]
-    _ask_if_stored_as_decimal(series, frame, headed)
+    _ask_if_stored_as_decimal(series, frame[headed])
     if high := [n for n in unsaid if kinds.get(n) == "rates" and looks_like_percent(frame[n])]:
         cause = f"{listing(high, most=4)} is too high for a rate in decimals."
         raise series.grid.ask(cause, "units", "percent", "decimal")
@@ -149,9 +144,8 @@ def _in_percent(
     _doubt_decimals(series, frame[[n for n in in_percent if kinds.get(n, "returns") == "returns"]])
     if shown:
         return in_percent, True
-    _ask_if_levels(
-        series, frame[[name for name in (*headed, *unsaid) if name not in kinds]], of_funds
-    )
+    unknown = [name for name in (*headed, *unsaid) if name not in kinds]
+    _ask_if_levels(series, frame[unknown], of_funds)
     _ask_if_implausible(series, frame[returns], of_funds)
     return in_percent, False
 
@@ -214,31 +208,21 @@ def _ask_if_implausible(series: Series, returns: pd.DataFrame, of_funds: bool) -
     if (typical := _typical(returns)) > (_PLAUSIBLE_MEDIAN if of_funds else _IMPLAUSIBLE_MEDIAN):
         cause = f"values are typically {typical:.2g}, which is large for decimal returns."
         raise series.grid.ask(cause, "units", "percent", "decimal")
-    odd = (returns.abs().median() > _IMPLAUSIBLE_MEDIAN) & (returns.count() > 5)
-    if odd.any():
-        cause = (
-            f"{listing(returns.columns[odd], most=4)} looks like percent, though the other "
-            "columns look decimal."
-        )
-        raise series.grid.ask(cause, "units", "percent", "decimal", target=returns.columns[odd][0])
+    odd = returns.columns[(returns.abs().median() > _IMPLAUSIBLE_MEDIAN) & (returns.count() > 5)]
+    if len(odd):
+        cause = f"{listing(odd, most=4)} looks like percent, though the other columns look decimal."
+        raise series.grid.ask(cause, "units", "percent", "decimal", target=odd[0])
 
 
-def _ask_if_stored_as_decimal(series: Series, frame: pd.DataFrame, headed: Sequence[str]) -> None:
+def _ask_if_stored_as_decimal(series: Series, headed: pd.DataFrame) -> None:
     """A workbook stores 2% as 0.02, whatever the heading above it says."""
-    if (
-        headed
-        and frame[list(headed)].abs().max().max() < 0.5
-        and _typical(frame[list(headed)]) < 0.06
-    ):
+    if headed.abs().max().max() < 0.5 and _typical(headed) < 0.06:
         raise series.grid.ask("the heading says percent, but the values look decimal.", "units")
 
 
 def _note_units(series: Series, frame: pd.DataFrame, percent: Sequence[str], shown: bool) -> None:
-    converted = {*percent, *series.signed}
-    if not converted:
-        series.grid.note("units", "values are read as decimals.")
-        return
-    which = "values are" if len(converted) == frame.shape[1] else f"{listing(sorted(converted))} is"
-    series.grid.note(
-        "units", f"{which} read as percent" + (", since some lie below -1." if shown else ".")
-    )
+    converted = sorted({*percent, *series.signed})
+    which = "values are" if len(converted) in (0, frame.shape[1]) else f"{listing(converted)} is"
+    unit = "percent" if converted else "decimals"
+    reason = ", since some lie below -1" if shown else ""
+    series.grid.note("units", f"{which} read as {unit}{reason}.")

@@ -28,6 +28,7 @@ Wanted = Callable[[str], bool] | None
 class Series:
     """Columns by date, as the file has them but for % signs, and what the file shows of them.
 
+    `names` are all of the file's series, whether or not they were read.
     `signed` columns had % signs, and are decimals now; those in `headed_percent` only say so.
     `kinds` tells, where a header shows it, whether a column holds returns or levels;
     `hinted` columns have only a word such as NAV in their heading. `logs` are log returns.
@@ -78,11 +79,11 @@ def read_series(grid: Grid, name: str | None = None, wanted: Wanted = None) -> S
     return series
 
 
-def _assemble(
-    table: Table, frame: pd.DataFrame, sources: dict[str, int], names: Sequence[str]
-) -> Series:
-    series = Series(table.grid, table.options, frame.sort_index().rename_axis("date"), list(names))
-    if len(frame) and (first := series.frame.index[0]).year < _USUAL_YEARS_FROM:
+def _assemble(table: Table, frame: pd.DataFrame, sources: dict[str, int]) -> Series:
+    """`sources` has the table's column for each of the frame's."""
+    frame = frame.sort_index().rename_axis("date")
+    series = Series(table.grid, table.options, frame, list(sources))
+    if len(frame) and (first := frame.index[0]).year < _USUAL_YEARS_FROM:
         table.grid.note("dates", f"the dates go back to {first:%Y-%m-%d}.")
     around = [*table.grid.rows[: table.layout.header], *table.grid.rows[table.layout.body[-1] :]]
     lines = (as_text(row[0]) for row in around if reach(row) == 1)
@@ -156,9 +157,11 @@ def _beside(table: Table, column: int, others: Sequence[int], index: pd.Index) -
     return pd.DataFrame({heads[at]: values for at, values in (cash | rest).items()}, index)
 
 
-def _repeats_the_date(heading: str, cells: np.ndarray) -> bool:
-    is_calendar = key(heading) in ("year", "quarter", "month")
-    return is_calendar and all(as_text(cell).isdigit() for cell in cells)
+def _says_nothing(heading: str, cells: np.ndarray) -> bool:
+    """Whether a column is wholly blank, or only repeats a part of the date."""
+    if key(heading) in ("year", "quarter", "month"):
+        return all(as_text(cell).isdigit() for cell in cells)
+    return not heading and (cells == "").all()
 
 
 def _columns_by_series(
@@ -166,13 +169,8 @@ def _columns_by_series(
 ) -> dict[str, list[int]]:
     """The columns of each series of a wide table: its own, or all of its fields."""
     grid, header = table.grid, table.header
-    columns = [
-        at
-        for at in range(len(header))
-        if at != when
-        and not _repeats_the_date(header[at], table.cells[:, at])
-        and (header[at] or (table.cells[:, at] != "").any())
-    ]
+    others = (at for at in range(len(header)) if at != when)
+    columns = [at for at in others if not _says_nothing(header[at], table.cells[:, at])]
     if not groups and fields.of_one_series([header[at] for at in columns]):
         return {name or stem_of(grid.name): columns}
     found: dict[str, list[int]] = {}
@@ -199,7 +197,6 @@ def _from_wide(
 ) -> Series:
     grid, columns = table.grid, _columns_by_series(table, when, groups, name)
     sources = {each: _value_column(table, own) for each, own in columns.items()}
-    names = list(sources)
     if wanted is not None:
         sources = {each: at for each, at in sources.items() if wanted(each)}
     if words := [each for each, at in sources.items() if _is_text(table.cells[:, at])]:
@@ -217,7 +214,8 @@ def _from_wide(
         table.fault(differs.to_numpy(), when, "stands more than once, with different values")
         frame = by_date.first()
     table.refuse_faults()
-    series = _assemble(table, frame, sources, names)
+    series = _assemble(table, frame, sources)
+    series.names = list(columns)
     for each, at in sources.items():
         if columns[each][1:]:
             series.beside[each] = partial(_beside, table, at, columns[each], index)
@@ -247,16 +245,13 @@ def _has_failed(cells: np.ndarray) -> bool:
 
 
 def _from_long(table: Table, when: int, whose: int, name: str | None) -> Series:
-    rest = [
-        at
-        for at in range(len(table.header))
-        if at not in (when, whose) and not _is_text(table.cells[:, at])
-    ]
+    others = (at for at in range(len(table.header)) if at not in (when, whose))
+    rest = [at for at in others if not _is_text(table.cells[:, at])]
     column = _value_column(table, rest)
     index, values = table.days(when, history=True), _values(table, column)
     names = series_names(table, whose, name, when, values)
     frame = _pivot(table, index, names, values, when)
-    series = _assemble(table, frame, dict.fromkeys(frame.columns, column), frame.columns)
+    series = _assemble(table, frame, dict.fromkeys(frame.columns, column))
     whole = cache(partial(_beside, table, column, rest, index))
     for each, rows in pd.Series(names).groupby(names).indices.items() if rest[1:] else ():
         series.beside[each] = partial(lambda own: whole().take(own), rows)
@@ -279,24 +274,20 @@ def _pivot(
 def _from_year_grid(table: Table, months: dict[int, int], name: str | None) -> Series:
     year = year_grids.year_column(table, months)
     table = year_grids.without_benchmarks(table, year)
-    values, whose = np.concatenate([_values(table, at) for at in months]), name_column(table)
+    by_month = {at: _values(table, at) for at in months}
+    if signed := table.signed_percent & set(months):
+        for at in set(months) - signed:
+            table.fault(np.abs(by_month[at]) > 0, at, "has no % sign, as other months do")
+    values, whose = np.array(list(by_month.values())), name_column(table)
     if whose is None and (table.text(year) == "").any():  # a year stands once for several series
         labels = (at for at in range(min(months)) if at != year and _is_text(table.cells[:, at]))
         if (whose := next(labels, None)) is None:
             table.fault(table.text(year) == "", year, "is not a year")
-    names = series_names(table, whose, name, year, values.reshape(len(months), -1).T)
+    names = series_names(table, whose, name, year, values.T)
     index = year_grids.period_ends(table, year, months)
-    frame = _pivot(table, index, np.tile(names, len(months)), values, year).dropna(how="all")
-    if signed := table.signed_percent & set(months):
-        for column in set(months) - signed:
-            table.fault(
-                np.abs(table.figures(column)) > 0, column, "has no % sign, as other months do"
-            )
-        table.refuse_faults()
+    frame = _pivot(table, index, np.tile(names, len(months)), values.ravel(), year)
     periods = "quarters" if len(months) == 4 else "months"
-    table.grid.note(
-        "layout", f"read as a grid of years by {periods}; other columns, such as YTD, are left out."
-    )
-    return _assemble(
-        table, frame, dict.fromkeys(frame.columns, min(signed or months)), frame.columns
-    )
+    text = f"read as a grid of years by {periods}; other columns, such as YTD, are left out."
+    table.grid.note("layout", text)
+    sources = dict.fromkeys(frame.columns, min(signed or months))
+    return _assemble(table, frame.dropna(how="all"), sources)

@@ -44,9 +44,8 @@ def vol_surface(grid: Grid) -> pd.DataFrame:
             f"its strikes run from {strikes.min():g} to {strikes.max():g}. They must be in percent "
             "of spot, on both sides of 100."
         )
-    names = [
-        f"iv_{k:g}_{t}" for k, t in zip(strikes, frame.columns.get_level_values(1), strict=True)
-    ]
+    tenors = frame.columns.get_level_values(1)
+    names = [f"iv_{strike:g}_{tenor}" for strike, tenor in zip(strikes, tenors, strict=True)]
     frame, told = frame.set_axis(names, axis=1), grid.options.of_column("units", "vol")
     in_percent = told == "percent" if told else np.nanmedian(frame) > _LEAST_PERCENT
     if in_percent and not table.signed_percent:
@@ -61,7 +60,8 @@ def _from_wide(table: Table, when: int, days: pd.DatetimeIndex) -> pd.DataFrame:
         tenor, rest = _TENOR.search(name), _TENOR.sub(" ", name)
         strikes = ["100"] if "atm" in rest.lower() else re.findall(_NUMBER, rest)
         if not tenor or len(strikes) != 1:
-            unused += [name] * (at != when)
+            if at != when:
+                unused.append(name)
         elif (node := (float(strikes[0]), tenor[1] + tenor[2].lower())) in nodes:
             raise table.grid.error(f"two columns stand for {name}.")
         else:
@@ -89,7 +89,6 @@ def _from_long(table: Table, days: pd.DatetimeIndex) -> pd.DataFrame:
         table.signed_percent.clear()
     table.refuse_faults()
     by_node = pd.Series(vols).groupby([days, strikes, tenors])
-    table.fault(
-        (by_node.transform("nunique") > 1).to_numpy(), at["vol"], "differs from another row"
-    )
+    differs = by_node.transform("nunique") > 1
+    table.fault(differs.to_numpy(), at["vol"], "differs from another row")
     return by_node.first().unstack([1, 2]).dropna(axis=1, how="all")

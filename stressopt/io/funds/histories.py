@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
-from stressopt.base import periods
 from stressopt.base.findings import caution
 from stressopt.base.labels import listing
+from stressopt.base.periods import days_apart
 from stressopt.errors import InputError
 from stressopt.io.formats.levels import joined
 from stressopt.io.formats.returns import Changes, changes
@@ -36,17 +37,11 @@ def load_funds_and_factors(
             "downloads a starter set."
         )
     if len(funds) == 1:
-        own = inputs.series(funds[0], lambda s: changes(s, of_funds=True, until=until), main=True)
+        own = inputs.series(funds[0], partial(changes, of_funds=True, until=until), main=True)
     else:
         own = _several(inputs, funds, until, frequency_given)
-    period = periods.days_apart(own.frame)
-    read = {
-        file: inputs.series(
-            file, lambda s: changes(s, of_funds=False, until=until, finer_than=period)
-        )
-        for file in factors
-    }
-    return own, _together(read)
+    of_factors = partial(changes, of_funds=False, until=until, finer_than=days_apart(own.frame))
+    return own, _together({file: inputs.series(file, of_factors) for file in factors})
 
 
 def load_volatility_index(inputs: Inputs, source: Source) -> pd.Series:
@@ -84,7 +79,7 @@ def _several(
     }
     if not read:
         raise InputError(f"The funds have no dates up to {until:%Y-%m-%d}.")
-    gaps = pd.Series({file.name: periods.days_apart(each.frame) for file, each in read.items()})
+    gaps = pd.Series({file.name: days_apart(each.frame) for file, each in read.items()})
     if gaps.max() > _OTHER_FREQUENCY * gaps.min() and not frequency_given:
         raise InputError(
             f"The dates in {gaps.idxmin()} are {gaps.min():g} days apart, and those in "

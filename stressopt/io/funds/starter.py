@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 from zipfile import BadZipFile
 
@@ -92,10 +93,9 @@ def download() -> StarterSet:
     def fred(name: str, **patience: int) -> pd.Series:
         return _month_ends(FredReader(name, start=_START, **patience).read()[name])
 
-    series = [*(s for each in DIFFERENCES.values() for s in each), *(s for s, _ in PRICES.values())]
-    tables, failed = _each(
-        french, (name for name, _ in FRENCH.values()), "Kenneth French's library"
-    )
+    series = [*chain(*DIFFERENCES.values()), *(name for name, _ in PRICES.values())]
+    data_sets = [name for name, _ in FRENCH.values()]
+    tables, failed = _each(french, data_sets, "Kenneth French's library")
     levels, also_failed = _each(fred, series, "FRED")
     if failed := failed + also_failed:
         raise InputError(
@@ -129,9 +129,7 @@ def _returns(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """The columns that we use of a data set's first table, which is monthly and value-weighted."""
     if table.index.freqstr != "M":
         raise OSError("its first table is not monthly")
-    used = dict.fromkeys(
-        c for source, columns in FRENCH.values() if source == name for c in columns
-    )
+    used = dict.fromkeys(chain(*(columns for source, columns in FRENCH.values() if source == name)))
     table = table.rename(columns=str.strip)
     if missing := [column for column in used if column not in table.columns]:
         raise OSError(f"it has no column {', '.join(missing)}")

@@ -52,9 +52,8 @@ def _weights(grid: Grid) -> pd.Series:
         )
     names, values = table.text(fund, required=True), table.figures(size)
     for at in set(range(len(keys))) - {fund, size}:
-        if (
-            sides := sides_in(table.header[at], table.text(at), bool((values < 0).any()))
-        ) is not None:
+        sides = sides_in(table.header[at], table.text(at), bool((values < 0).any()))
+        if sides is not None:
             values = np.abs(values) * [SIDES.get(side.lower(), 1.0) for side in sides]
         if keys[at] in DATE_HEADERS and len(set(table.text(at)) - {""}) > 1:
             raise grid.error(

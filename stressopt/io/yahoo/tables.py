@@ -11,11 +11,11 @@ from stressopt.base.currencies import SUBUNITS
 from stressopt.base.findings import Finding, caution, note
 from stressopt.base.labels import listing
 from stressopt.base.yields import tenor_of
+from stressopt.io.formats.market_dates import LONG_WEEKEND
 from stressopt.io.yahoo import service
 from stressopt.io.yahoo.listings import Listing
 
 SAME_EVENT = pd.Timedelta(days=20)  # by which two sources may differ on one event's date
-_HOLIDAYS = pd.Timedelta(days=4)  # a long weekend, over which one market may lag the others
 _SAME_SECURITY = 0.08  # in powers of ten, so a fifth: few prices move more in some days
 _SPECIAL = 2.5  # times the usual dividend; a larger one is not expected again
 
@@ -63,7 +63,7 @@ class Download:
         A yield may lag, or be negative. Any other level has no log change unless it is positive.
         """
         ends = pd.DatetimeIndex([self.charts[name].closed for name in names if not tenor_of(name)])
-        end, columns = ends[ends >= ends.max() - _HOLIDAYS].min(), {}
+        end, columns = ends[ends >= ends.max() - LONG_WEEKEND].min(), {}
         for name in names:
             days = self.charts[name].days.loc[: min(self.charts[name].closed, end), :"adj_close"]
             columns[name] = days if tenor_of(name) else days.where(days > 0)
