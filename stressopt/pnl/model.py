@@ -1,7 +1,7 @@
 """The interface that every P&L model implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import TypeVar
@@ -344,6 +344,14 @@ def by_position(values: Array, desks: Sequence[str], positions: Sequence[str]) -
     """The table that `PnLModel.breakdown` returns."""
     columns = pd.MultiIndex.from_arrays([desks, positions], names=["desk", "position"])
     return pd.DataFrame(values, columns=columns)
+
+
+def kinks_by_factor(found: Iterable[tuple[str, Array]]) -> dict[str, Array]:
+    """What `PnLModel.kink_points` returns, from those of its parts."""
+    kinks: dict[str, Array] = {}
+    for name, each in found:
+        kinks[name] = np.hstack([kinks.get(name, each[:, :0]), each])
+    return kinks
 
 
 def declared_shocks(model: PnLModel) -> dict[str, str]:

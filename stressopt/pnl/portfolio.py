@@ -21,6 +21,7 @@ from stressopt.pnl.model import (
     check_caches,
     describe,
     has_gradient,
+    kinks_by_factor,
     slopes_of,
 )
 
@@ -88,8 +89,7 @@ class Portfolio(PnLModel):
 
     def kink_points(self) -> Mapping[str, Array]:
         found = [part.kink_points() for part in self._parts.values()]
-        kinked = dict.fromkeys(name for each in found for name in each)
-        return {name: np.hstack([each[name] for each in found if name in each]) for name in kinked}
+        return kinks_by_factor(each for kinks in found for each in kinks.items())
 
     def scenario_cost(self) -> int:
         return sum(part.scenario_cost() for part in self._parts.values())

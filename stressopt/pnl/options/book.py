@@ -17,7 +17,7 @@ from stressopt.base.labels import Labelled, listing, require_frame
 from stressopt.base.shocks import DEFAULT_HORIZON
 from stressopt.errors import InputError
 from stressopt.pnl.description import Description, of_sum
-from stressopt.pnl.model import PnLModel, by_position, describe, described_as
+from stressopt.pnl.model import GREEKS, PnLModel, by_position, describe, described_as
 from stressopt.pnl.options.currencies import exchange
 from stressopt.pnl.options.curves import Rate, as_curve
 from stressopt.pnl.options.expiry import is_trading
@@ -33,7 +33,6 @@ from stressopt.pnl.options.volatility.surface import VolSurface
 from stressopt.pnl.polynomial import DeltaGamma
 
 TIMINGS = ("early", "late")
-_GREEKS = ("value", "delta", "gamma", "vega", "theta")
 
 
 class OptionBook(PnLModel):
@@ -145,8 +144,6 @@ class OptionBook(PnLModel):
         self.rate = float(np.median(np.concatenate(used or [market.curve.rates])))
         self._exchange = exchange(self._marked, spot, base_currency)
         self._units = self._marked.held.units * self._exchange.rate
-        self._values_now = self._units * self._marked.values
-        self._premiums = self._units * self._marked.premiums
         self._holidays = [checks.day(day, "Each of the holidays").date() for day in holidays]
         then = self._day_after(self.horizon) if ageing else market.today
         self._assume(Assumptions(then, rules, checks.one_of(timing, TIMINGS, "timing"), history))
@@ -197,11 +194,11 @@ class OptionBook(PnLModel):
         return described_as(model, replace(describe(self), notes=(note("delta-gamma", text),)))
 
     def breakdown(self, x: Array) -> pd.DataFrame:
-        values = np.zeros((len(x), len(self._values_now)))
+        marked, values = self._marked, np.zeros((len(x), len(self._units)))
         for rows, ledger in self._ledgers:
             values[:, rows] = ledger.unit_values(padded(x)) * ledger.units
-        marked = self._marked
-        return by_position(values - self._values_now, list(marked.held.desk), marked.labels)
+        pnl = values - self._units * marked.values
+        return by_position(pnl, list(marked.held.desk), marked.labels)
 
     def split_by_desk(self) -> Mapping[str, PnLModel]:
         desk = self._marked.held.desk
@@ -211,7 +208,7 @@ class OptionBook(PnLModel):
         return self._marked.held.underlying.tolist()
 
     def greeks_by_underlying(self) -> pd.DataFrame | None:
-        found = {name: np.zeros(len(self._units)) for name in _GREEKS}
+        found = {name: np.zeros(len(self._units)) for name in GREEKS}
         for rows, kind in self._marked.kinds:
             for name, each in {"value": self._marked.values[rows], **kind.greeks()}.items():
                 found.setdefault(name, np.zeros(len(self._units)))[rows] = each * self._units[rows]
@@ -245,10 +242,11 @@ class OptionBook(PnLModel):
         self._whole = self._part(np.ones(count, dtype=bool))
 
     def _part(self, which: Mask) -> Revaluation:
-        chosen = (each.select(which[rows]) for rows, each in self._ledgers if which[rows].any())
-        pieces = [piece for each in chosen for piece in each.netted().pieces()]
-        described = replace(self._own_description, premium=float(self._premiums[which].sum()))
-        return Revaluation(described, pieces, float(self._values_now[which].sum()))
+        chosen = [part for rows, each in self._ledgers for part in each.among(which[rows])]
+        pieces = [piece for each in chosen for piece in each.netted().pieces(each.block)]
+        premium = float((self._units * self._marked.premiums)[which].sum())
+        value_now = float((self._units * self._marked.values)[which].sum())
+        return Revaluation(replace(self._own_description, premium=premium), pieces, value_now)
 
     def _described(self, outlooks: Sequence[Outlook], loadings: Sequence[Loading]) -> Description:
         held, fx = self._marked.held, self._exchange
@@ -267,7 +265,7 @@ class OptionBook(PnLModel):
             currency=fx.base,
             earnings=self._earnings,
             aged_to=self._assumptions.then,
-            premium=float(self._premiums.sum()),
+            premium=float((self._units * self._marked.premiums).sum()),
         )
 
 
@@ -278,7 +276,7 @@ def positions_of(book: OptionBook) -> Options:
 
 def premiums_of(book: OptionBook) -> pd.Series:
     """By position."""
-    return pd.Series(book._premiums, book._marked.labels)
+    return pd.Series(book._units * book._marked.premiums, book._marked.labels)
 
 
 def position_at(book: OptionBook, row: int) -> PnLModel:
@@ -311,8 +309,7 @@ def over_horizon(book: OptionBook, days: int) -> OptionBook:
 def reweighted(book: OptionBook, weights: Array) -> OptionBook:
     """With each position times its weight. Those of no weight are not priced."""
     other = copy(book)
-    other._units, other._values_now = weights * book._units, weights * book._values_now
-    other._premiums = weights * book._premiums
+    other._units = weights * book._units
     other._assume(book._assumptions)
     return other
 

@@ -36,6 +36,10 @@ class Ledger:
         units = self.units[which] if units is None else units
         return Ledger(self.pricer, some(self.terms, which), self.loadings.select(which), units)
 
+    def among(self, which: Mask) -> list["Ledger"]:
+        """A ledger of these contracts, unless there are none."""
+        return [self.select(which)] if which.any() else []
+
     def netted(self) -> "Ledger":
         """Identical contracts merged, in an order that does not depend on the order of rows."""
         loadings = self.loadings
@@ -50,18 +54,13 @@ class Ledger:
         return _run_starts(self.loadings.columns)
 
     @cached_property
-    def moving(self) -> list[bool]:
-        """Whether each slot of the loadings holds any factor."""
-        return [True, *(self.loadings.columns[1:] != NO_FACTOR).any(axis=1).tolist()]
-
-    @cached_property
     def _moves_by_factor(self) -> dict[int, dict[Driver, Array]]:
         columns = np.setdiff1d(self.loadings.columns, NO_FACTOR)
         return {column: self.loadings.on_factor(column) for column in columns}
 
     def unit_values(self, x: Array) -> Array:
         """(scenarios, contracts) values for `padded` factor changes."""
-        moves = self._moves(x)
+        moves = self.loadings.moves(x)
         values = self.pricer.value(self.terms, moves)
         return values * np.exp(moves[Driver.CURRENCY]) if Driver.CURRENCY in moves else values
 
@@ -77,8 +76,8 @@ class Ledger:
         """The least and greatest second derivative of the value: (boxes, factors) each."""
         loadings, edges = self.loadings, (padded(lower), padded(upper))
         box: dict[Driver, Interval] = {}
-        for slot in np.flatnonzero(self.moving):
-            ends = Interval(*(edge.take(loadings.columns[slot], axis=1) for edge in edges))
+        for slot, columns in loadings.moving.items():
+            ends = Interval(*(edge.take(columns, axis=1) for edge in edges))
             driver, move = loadings.drivers[slot], ends.scaled(loadings.weights[slot])
             box[driver] = box[driver] + move if driver in box else move
         curvature = self.pricer.curvature(self.terms, box)
@@ -88,11 +87,10 @@ class Ledger:
             each = curvature(moves, (upper - lower)[:, [column]])
             least[:, column] = each.low @ long + each.high @ short
             greatest[:, column] = each.high @ long + each.low @ short
-        if self.pricer.is_convex:
-            least[:], greatest[:] = (
-                -np.inf if short.any() else least,
-                np.inf if long.any() else greatest,
-            )
+        if self.pricer.is_convex and short.any():
+            least[:] = -np.inf
+        if self.pricer.is_convex and long.any():
+            greatest[:] = np.inf
         return least, greatest
 
     def kinks(self) -> Iterator[tuple[int, Array]]:
@@ -109,26 +107,26 @@ class Ledger:
         return self.unit_values(x) @ self.units
 
     def value_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        moves, loadings = self._moves(x), self.loadings
+        moves, loadings = self.loadings.moves(x), self.loadings
         values, slopes = self.unit_slopes(moves, moves)
         gradient = np.zeros_like(x)
-        for slot in np.flatnonzero(self.moving):
+        for slot, columns in loadings.moving.items():
             weighted = slopes[loadings.drivers[slot]] * (self.units * loadings.weights[slot])
             by_group = np.add.reduceat(weighted, self.groups, axis=-1)
-            np.add.at(gradient.T, loadings.columns[slot, self.groups], by_group.T)
+            np.add.at(gradient.T, columns[self.groups], by_group.T)
         return values @ self.units, gradient
 
-    def _moves(self, x: Array) -> dict[Driver, Array]:
-        slots = zip(self.loadings.columns, self.moving, strict=True)
-        return self.loadings.by_driver([x.take(at, axis=1) if on else None for at, on in slots])
-
-    def pieces(self) -> list["Ledger"]:
-        """This ledger cut so that one scenario of each piece fits in a block."""
-        return [self.select(part) for part in blocks(len(self.units), self.block)]
+    def pieces(self, size: int) -> list["Ledger"]:
+        return [self.select(part) for part in blocks(len(self.units), size)]
 
     @property
     def block(self) -> int:
+        """How many prices to take at once."""
         return BLOCK // min(self.pricer.cost, 8)
+
+    @property
+    def scenarios_at_once(self) -> int:
+        return self.block // len(self.units)
 
     @property
     def cost(self) -> int:
@@ -138,33 +136,6 @@ class Ledger:
 
 def _run_starts(keys: Array | Indices) -> Indices:
     return np.flatnonzero(np.r_[True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
-
-
-def total_value(ledgers: Sequence[Ledger], x: Array) -> Array:
-    total = np.zeros(len(x))
-    for rows, value in _in_blocks(Ledger.value, ledgers, padded(x)):
-        total[rows] += value
-    return total
-
-
-def total_value_and_gradient(ledgers: Sequence[Ledger], x: Array) -> tuple[Array, Array]:
-    total, gradient = np.zeros(len(x)), np.zeros(x.shape)
-    for rows, (value, slopes) in _in_blocks(Ledger.value_and_gradient, ledgers, padded(x)):
-        total[rows] += value
-        gradient[rows] += slopes[:, :NO_FACTOR]
-    return total, gradient
-
-
-def _in_blocks(
-    work: Callable[[Ledger, Array], Outcome], ledgers: Sequence[Ledger], x: Array
-) -> list[tuple[slice, Outcome]]:
-    tasks = [
-        (ledger, rows)
-        for ledger in ledgers
-        for rows in blocks(len(x), ledger.block // len(ledger.units))
-    ]
-    size = len(x) * sum(ledger.cost for ledger in ledgers)
-    return on_all_cores(lambda task: (task[1], work(task[0], x[task[1]])), tasks, size)
 
 
 def on_all_cores(work: Callable[..., Outcome], tasks: Sequence[object], size: int) -> list[Outcome]:
@@ -179,14 +150,14 @@ def hessian_at_rest(ledger: Ledger, width: int) -> Array:
     """From differences of each contract's slopes in its drivers."""
     ledger = Ledger(*ledger.pricer.at_rest(ledger.terms), ledger.loadings, ledger.units)
     gamma, loadings = np.zeros((width + 1, width + 1)), ledger.loadings
-    moves = loadings.by_driver([np.zeros(1) if on else None for on in ledger.moving])
+    moves = loadings.by_driver(dict.fromkeys(loadings.moving, np.zeros(1)))
     for driver in moves:
         up, down = (
             ledger.unit_slopes(moves | {driver: moves[driver] + step}, moves)[1]
             for step in (_GAMMA_STEP, -_GAMMA_STEP)
         )
         for i in np.flatnonzero(np.equal(loadings.drivers, driver)):
-            for j in np.flatnonzero(ledger.moving):
+            for j in loadings.moving:
                 change = (up[loadings.drivers[j]] - down[loadings.drivers[j]]) / (2 * _GAMMA_STEP)
                 size = change * ledger.units * loadings.weights[i] * loadings.weights[j]
                 np.add.at(gamma, (loadings.columns[i], loadings.columns[j]), size)
@@ -195,9 +166,8 @@ def hessian_at_rest(ledger: Ledger, width: int) -> Array:
 
 def factor_groups(ledgers: Sequence[Ledger]) -> Indices:
     """The distinct factors by slot, less any that another group covers."""
-    found = np.unique(
-        np.hstack([each.loadings.columns[:, each.groups] for each in ledgers]), axis=1
-    )
+    columns = np.hstack([each.loadings.columns[:, each.groups] for each in ledgers])
+    found = np.unique(columns, axis=1)
     return found[:, _covers(found, found).sum(axis=1) == 1]
 
 

@@ -1,9 +1,10 @@
 """How factors move contracts: log spot, log volatility, rate and currency are linear in them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -75,16 +76,25 @@ class Loadings:
     def select(self, which: Indices | Mask | slice) -> "Loadings":
         return Loadings(self.drivers, self.columns[:, which], self.weights[:, which])
 
-    def by_driver(self, changes: Sequence[Array | None]) -> dict[Driver, Array]:
-        """What each driver moves by, given the change of each slot's factor."""
+    @cached_property
+    def moving(self) -> dict[int, Indices]:
+        """The `columns` of the spot's slot, and of each other that holds any factor."""
+        slots = enumerate(self.columns)
+        return {slot: at for slot, at in slots if slot == 0 or (at != NO_FACTOR).any()}
+
+    def by_driver(self, changes: Mapping[int, Array]) -> dict[Driver, Array]:
+        """What each driver moves by, given the changes of some slots' factors."""
         moves: dict[Driver, Array] = {}
-        for driver, weight, change in zip(self.drivers, self.weights, changes, strict=True):
-            if change is not None:
-                move = weight * change
-                moves[driver] = moves[driver] + move if driver in moves else move
+        for slot, change in changes.items():
+            driver, move = self.drivers[slot], self.weights[slot] * change
+            moves[driver] = moves[driver] + move if driver in moves else move
         return moves
+
+    def moves(self, x: Array) -> dict[Driver, Array]:
+        """What each driver moves by, for `padded` factor changes."""
+        return self.by_driver({slot: x.take(at, axis=1) for slot, at in self.moving.items()})
 
     def on_factor(self, column: int) -> dict[Driver, Array]:
         """What each driver moves by, for a unit change of one factor."""
         still = dict.fromkeys(Driver, np.zeros(self.columns.shape[1]))
-        return still | self.by_driver([(each == column) * 1.0 for each in self.columns])
+        return still | self.by_driver({slot: at == column for slot, at in self.moving.items()})

@@ -45,7 +45,7 @@ class Marked:
     def labels(self) -> list[str]:
         return _labels(self.table, {type(kind): rows for rows, kind in self.kinds})
 
-    @property
+    @cached_property
     def premiums(self) -> Array:
         """Each option's own price, or else its value. Nothing else has a premium."""
         price = self.table.number("price")

@@ -1,23 +1,17 @@
 """Ledgers of contracts as a P&L model: a whole book, a desk, or the proxy of one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from stressopt.base.arrays import Array, blocks
 from stressopt.errors import InputError
 from stressopt.pnl.description import Description
-from stressopt.pnl.model import PnLModel
-from stressopt.pnl.options.ledger import (
-    BLOCK,
-    Ledger,
-    factor_groups,
-    home_groups,
-    total_value,
-    total_value_and_gradient,
-)
-from stressopt.pnl.options.loadings import NO_FACTOR, Driver
+from stressopt.pnl.model import PnLModel, kinks_by_factor
+from stressopt.pnl.options.ledger import BLOCK, Ledger, factor_groups, home_groups, on_all_cores
+from stressopt.pnl.options.loadings import NO_FACTOR, Driver, padded
 from stressopt.pnl.options.tabulated import Tables, worth_tabulating
 
 
@@ -29,22 +23,26 @@ class Revaluation(PnLModel):
         description: Description,
         ledgers: Sequence[Ledger],
         value_now: float,
-        tables: Tables | None = None,
+        tables: Sequence[Tables] = (),
     ) -> None:
         self._describe_as(description)
         self.ledgers, self.value_now, self._tables = ledgers, value_now, tables
         self.curvature_is_estimate = any(each.pricer.ripples(each.terms) for each in ledgers)
 
     def pnl(self, x: Array) -> Array:
-        x = self._checked(x)
-        looked_up = self._tables.value(x) if self._tables else 0.0
-        return total_value(self.ledgers, x) + looked_up - self.value_now
+        found = self._in_blocks(lambda part, rows: part.value(rows), x)
+        total = np.zeros(len(x))
+        for rows, value in found:
+            total[rows] += value
+        return total - self.value_now
 
     def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        x = self._checked(x)
-        value, gradient = total_value_and_gradient(self.ledgers, x)
-        looked_up, slopes = self._tables.value_and_gradient(x) if self._tables else (0.0, 0.0)
-        return value + looked_up - self.value_now, gradient + slopes
+        found = self._in_blocks(lambda part, rows: part.value_and_gradient(rows), x)
+        total, gradient = np.zeros(len(x)), np.zeros(np.shape(x))
+        for rows, (value, slopes) in found:
+            total[rows] += value
+            gradient[rows] += slopes[:, :NO_FACTOR]
+        return total - self.value_now, gradient
 
     def proxy(self, lower: Array, upper: Array) -> PnLModel | None:
         # A surface's factors would give a table more nodes than the search prices scenarios.
@@ -54,11 +52,11 @@ class Revaluation(PnLModel):
             vols = columns[np.equal(ledger.loadings.drivers, Driver.VOL)]
             is_wide = ((vols != NO_FACTOR) & (vols != columns[0])).sum(axis=0) > 1
             is_wide |= columns[0] == NO_FACTOR  # a table's first axis is a spot
-            narrow += [ledger.select(~is_wide)] if not is_wide.all() else []
-            wide += [ledger.select(is_wide)] if is_wide.any() else []
+            narrow += ledger.among(~is_wide)
+            wide += ledger.among(is_wide)
         if not worth_tabulating(narrow):
             return None
-        tables = Tables(narrow, lower, upper)
+        tables = [Tables(narrow, lower, upper)]
         return Revaluation(self._own_description, wide, self.value_now, tables)
 
     def additive_terms(self) -> Sequence[PnLModel] | None:
@@ -98,30 +96,30 @@ class Revaluation(PnLModel):
         return total[0], total[1]
 
     def kink_points(self) -> Mapping[str, Array]:
-        kinks: dict[str, Array] = {}
-        for ledger in self.ledgers:
-            for column, found in ledger.kinks():
-                name = self.factors[column]
-                kinks[name] = np.hstack([kinks.get(name, found[:, :0]), found])
-        return kinks
+        found = [kinks for ledger in self.ledgers for kinks in ledger.kinks()]
+        return kinks_by_factor((self.factors[column], kinks) for column, kinks in found)
 
     def scenario_cost(self) -> int:
         return sum(each.cost for each in self.ledgers)
 
-    def _checked(self, x: Array) -> Array:
+    def _in_blocks(self, work: Callable[[Ledger | Tables, Array], Any], x: Array) -> list[Any]:
+        """`work` on each ledger and the tables, by blocks of scenarios: each block and result."""
         x = np.asarray(x, dtype=float)
         if x.ndim != 2 or x.shape[1] != len(self.factors):
             raise InputError(f"x must have shape (scenarios, {len(self.factors)}), not {x.shape}.")
-        return x
+        x = padded(x)
+        parts: Sequence[Ledger | Tables] = [*self.ledgers, *self._tables]
+        tasks = [(part, rows) for part in parts for rows in blocks(len(x), part.scenarios_at_once)]
+        size = len(x) * self.scenario_cost()
+        return on_all_cores(lambda task: (task[1], work(task[0], x[task[1]])), tasks, size)
 
 
 def _by_convexity(ledgers: Sequence[Ledger]) -> list[list[Ledger]]:
-    plain, long, short = parts = [list[Ledger]() for _ in range(3)]
+    plain, long, short = [], [], []
     for each in ledgers:
-        if not each.pricer.is_convex:
+        if each.pricer.is_convex:
+            long += each.among(each.units > 0)
+            short += each.among(each.units <= 0)
+        else:
             plain.append(each)
-            continue
-        for part, which in ((long, each.units > 0), (short, each.units <= 0)):
-            if which.any():
-                part.append(each.select(which))
-    return [part for part in parts if part]
+    return [part for part in (plain, long, short) if part]

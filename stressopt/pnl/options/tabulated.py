@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from stressopt.base.arrays import Array, Indices, blocks, divide
+from stressopt.base.arrays import Array, Indices, divide
 from stressopt.pnl.options.ledger import Ledger, factor_groups, home_groups, on_all_cores
 from stressopt.pnl.options.loadings import NO_FACTOR, Driver, padded
 
@@ -26,6 +26,7 @@ _LEAST_WORK_A_TABLE = 20  # likewise, for each table
 _DEAR = 10  # European values, for one price
 _BLOCK = 48_000  # prices at once, which stay in the cache
 _DEAR_BLOCK = 8_000  # likewise, where each is a quadrature
+_LOOKED_UP = 3_000  # values from the tables at once
 _HERMITE = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]], dtype=float)
 
 
@@ -37,17 +38,17 @@ def worth_tabulating(ledgers: Sequence[Ledger]) -> bool:
 class Tables:
     """The value of `ledgers`, for changes from `lower` to `upper`.
 
-    A table's first axis is the spot's factor, and each other slot of the loadings adds one.
+    They are asked as a ledger is, for `padded` changes. A table's first axis is the spot's factor,
+    and each other slot of the loadings adds one.
     """
 
     def __init__(self, ledgers: Sequence[Ledger], lower: Array, upper: Array) -> None:
         self._groups = groups = factor_groups(ledgers)
+        self.scenarios_at_once = _LOOKED_UP // groups.shape[1]
         self._middle, self._half = padded(0.5 * (upper + lower)), padded(0.5 * (upper - lower))
-        self._slots = [0] + [
-            slot
-            for slot, columns in enumerate(groups)
-            if ((columns != NO_FACTOR) & (columns != groups[0])).any()
-        ]
+        self._per_unit = divide(1.0, self._half)
+        has_own_factor = ((groups != NO_FACTOR) & (groups != groups[0])).any(axis=1)
+        self._slots = [0, *np.flatnonzero(has_own_factor).tolist()]
         self._factors, drivers = groups[self._slots], ledgers[0].loadings.drivers
         nodes = [chebyshev.chebpts1(_NODES[drivers[slot]]) for slot in self._slots[1:]]
         prices = sum(len(each.units) for each in ledgers) * (len(nodes[0]) if nodes else 1)
@@ -68,35 +69,32 @@ class Tables:
             powers = np.tensordot(to_powers, powers, axes=(1, done + 2))
         # Powers of the last axis come first, and then those before it; cells by group come last.
         self._powers = np.ascontiguousarray(powers.swapaxes(-1, -2)).reshape(*powers.shape[:-2], -1)
-        self._scatter = [np.eye(len(self._half))[each, :NO_FACTOR] for each in self._factors]
+        self._scatter = np.eye(len(self._half))[self._factors]
 
     def value(self, x: Array) -> Array:
-        return np.concatenate([self._evaluate(x[rows], False)[0] for rows in self._blocks(x)])
+        value, places = self._look_up(x)
+        for at in places:
+            value = _horner(value, at)
+        return value.sum(axis=1)
 
     def value_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        parts = [self._evaluate(x[rows], True) for rows in self._blocks(x)]
-        return np.concatenate([v for v, _ in parts]), np.concatenate([g for _, g in parts])
+        value, places = self._look_up(x)
+        slopes: list[Array] = []
+        for at in places:
+            slopes = [_slope(value, at), *(_horner(each, at) for each in slopes)]
+            value = _horner(value, at)
+        slopes[0] *= 0.5 * self._cells
+        gradient = sum(s @ scatter for s, scatter in zip(slopes, self._scatter, strict=True))
+        return value.sum(axis=1), gradient * self._per_unit
 
-    def _blocks(self, x: Array) -> list[slice]:
-        return list(blocks(len(x), 3_000 // self._groups.shape[1]))
-
-    def _evaluate(self, x: Array, with_gradient: bool) -> tuple[Array, Array]:
-        per_unit = divide(1.0, self._half)
-        scaled = np.clip((padded(x) - self._middle) * per_unit, -1, 1)
+    def _look_up(self, x: Array) -> tuple[Array, list[Array]]:
+        """The powers of each scenario's cell, and its place on each axis from the last."""
+        scaled = np.clip((x - self._middle) * self._per_unit, -1, 1)
         spot, *others = (scaled.take(each, axis=1) for each in self._factors)
         place = 0.5 * (spot + 1) * self._cells
         cell = np.minimum(place.astype(int), self._cells - 1)
-        value = self._powers.take(cell + self._cells * np.arange(cell.shape[1]), axis=-1)
-        slopes: list[Array] = []
-        for at in [*others[::-1], place - cell]:
-            if with_gradient:
-                slopes = [_slope(value, at), *(_horner(each, at) for each in slopes)]
-            value = _horner(value, at)
-        if not with_gradient:
-            return value.sum(axis=1), x
-        slopes[0] *= 0.5 * self._cells
-        gradient = sum(s @ scatter for s, scatter in zip(slopes, self._scatter, strict=True))
-        return value.sum(axis=1), gradient * per_unit[:NO_FACTOR]
+        powers = self._powers.take(cell + self._cells * np.arange(cell.shape[1]), axis=-1)
+        return powers, [*others[::-1], place - cell]
 
     def _tabulate(self, ledgers: Sequence[Ledger], nodes: list[Array], block: int) -> Array:
         """Values, and slopes for a cell of the first axis: (2, the nodes of each axis, groups)."""
@@ -107,21 +105,18 @@ class Tables:
         def one(part: Ledger) -> tuple[Indices, Array]:
             part = replace(part, pricer=part.pricer.rough())
             loadings = part.loadings
-            slots = list(enumerate(zip(loadings.columns, part.moving, strict=True)))
-            changes = [
-                self._middle[at] + self._half[at] * axis_of.get(slot, grid[0]) if on else None
-                for slot, (at, on) in slots
-            ]
-            along = loadings.by_driver(
-                [np.ones(()) if on and s not in self._slots[1:] else None for s, (_, on) in slots]
-            )
+            changes = {
+                slot: self._middle[at] + self._half[at] * axis_of.get(slot, grid[0])
+                for slot, at in loadings.moving.items()
+            }
+            with_spot = [slot for slot in loadings.moving if slot not in self._slots[1:]]
+            along = loadings.by_driver(dict.fromkeys(with_spot, np.ones(())))
             values, slopes = part.unit_slopes(loadings.by_driver(changes), along)
             slope = sum(slopes[driver] * weight for driver, weight in along.items())
             sums = [np.add.reduceat(s * part.units, part.groups, axis=-1) for s in (values, slope)]
             return home_groups(part, self._groups), np.array(np.broadcast_arrays(*sums))
 
-        size = block // math.prod(shape)
-        parts = [each.select(some) for each in ledgers for some in blocks(len(each.units), size)]
+        parts = [piece for each in ledgers for piece in each.pieces(block // math.prod(shape))]
         tables = np.zeros((2, *shape, self._groups.shape[1]))
         for groups, sums in on_all_cores(one, parts, len(parts) * _BLOCK):
             for group, column in zip(groups, np.moveaxis(sums, -1, 0), strict=True):
