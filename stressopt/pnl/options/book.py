@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array, Indices, Mask
-from stressopt.base.earnings import announcements
 from stressopt.base.events import checked_events
 from stressopt.base.findings import note, of_level
 from stressopt.base.labels import Labelled, listing, require_frame
@@ -28,7 +27,7 @@ from stressopt.pnl.options.loadings import Driver, Loading, Loadings, padded
 from stressopt.pnl.options.market import Market, VolFactor
 from stressopt.pnl.options.positions import mark_positions
 from stressopt.pnl.options.revaluation import Revaluation
-from stressopt.pnl.options.volatility.rule import Pairs, VolRule, quoted, quoted_pairs
+from stressopt.pnl.options.volatility.rule import Pairs, VolRule
 from stressopt.pnl.options.volatility.surface import VolSurface
 from stressopt.pnl.polynomial import DeltaGamma
 
@@ -131,18 +130,16 @@ class OptionBook(PnLModel):
             spot=spot,
             rate=as_curve(rate, "rate"),
             events=checked_events(events),
+            rules=rules,
             vol_factor=vol_factor,
-            quoted=[partial(quoted, rule) for rule in rules[::-1]],
-            quoted_pairs=quoted_pairs(rules),
             fallback=as_curve(fallback_rate, "fallback_rate"),
             history=history,
             is_trading=is_trading(as_of),
         )
-        self._earnings = announcements(market.events)
         self._marked = mark_positions(positions, market)
         used = [each.options.terms.rate for each in self._marked.option_kinds]
         self.rate = float(np.median(np.concatenate(used or [market.curve.rates])))
-        self._exchange = exchange(self._marked, spot, base_currency)
+        self._exchange = exchange(self._marked, base_currency)
         self._units = self._marked.held.units * self._exchange.rate
         self._holidays = [checks.day(day, "Each of the holidays").date() for day in holidays]
         then = self._day_after(self.horizon) if ageing else market.today
@@ -237,8 +234,8 @@ class OptionBook(PnLModel):
             for which, pricer, terms in outlook.parts:
                 at = rows[which]
                 ledger = Ledger(pricer, terms, loadings.select(at), self._units[at])
-                if (is_held := ledger.units != 0).any():
-                    self._ledgers.append((at[is_held], ledger.select(is_held)))
+                is_held = ledger.units != 0
+                self._ledgers += [(at[is_held], each) for each in ledger.among(is_held)]
         self._whole = self._part(np.ones(count, dtype=bool))
 
     def _part(self, which: Mask) -> Revaluation:
@@ -250,7 +247,8 @@ class OptionBook(PnLModel):
 
     def _described(self, outlooks: Sequence[Outlook], loadings: Sequence[Loading]) -> Description:
         held, fx = self._marked.held, self._exchange
-        added = of_sum({str(n): each.description for n, each in enumerate(outlooks)})
+        parts = [each for outlook in outlooks for each in outlook.descriptions]
+        added = of_sum({str(n): each for n, each in enumerate(parts)})
         first = [*fx.findings, *(finding for each in outlooks for finding in each.findings)]
         last = self._marked.findings
         spots = pd.Series(held.spot).groupby(held.underlying).median().dropna()
@@ -263,7 +261,7 @@ class OptionBook(PnLModel):
             notes=_once(*of_level(first, "note"), *added.notes, *of_level(last, "note")),
             doubts=_once(*of_level(first, "caution"), *added.doubts, *of_level(last, "caution")),
             currency=fx.base,
-            earnings=self._earnings,
+            earnings=self._marked.market.earnings,
             aged_to=self._assumptions.then,
             premium=float((self._units * self._marked.premiums).sum()),
         )

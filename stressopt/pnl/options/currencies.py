@@ -8,7 +8,7 @@ import numpy as np
 from stressopt.base.arrays import Array
 from stressopt.base.currencies import SUBUNITS, code_of, upside_down
 from stressopt.base.findings import Finding, note
-from stressopt.base.labels import Labelled, listing
+from stressopt.base.labels import listing
 from stressopt.errors import InputError
 from stressopt.pnl.options.market import levels_of
 from stressopt.pnl.options.positions import Marked
@@ -32,16 +32,14 @@ class Exchange(NamedTuple):
     findings: tuple[Finding, ...] = ()
 
 
-def exchange(marked: Marked, spot: Labelled | None, base: str | None) -> Exchange:
+def exchange(marked: Marked, base: str | None) -> Exchange:
     """Where the base is not given, it is the one currency that has no exchange rate."""
-    held = marked.held
+    held, spot, count = marked.held, marked.market.spot, len(marked.values)
     base, known = base and code_of(str(base)), {} if spot is None else spot
     codes = set(held.currency) - {""}
     if codes <= {base} or (base is None and len(codes) == 1):
         only = base or next(iter(codes), None)
-        return Exchange(
-            only, np.full(len(held.units), "", dtype=object), np.ones(len(held.units)), {}
-        )
+        return Exchange(only, np.full(count, "", dtype=object), np.ones(count), {})
     currency = np.array([SUBUNITS.get(code, code) for code in held.currency], dtype=object)
     found = sorted(set(currency) - {""})
     if base is None:
@@ -60,15 +58,13 @@ def exchange(marked: Marked, spot: Labelled | None, base: str | None) -> Exchang
             f"These have none: {listing(np.array(marked.labels)[unnamed], most=5)}."
         )
     factor = np.where(currency == base, "", currency)
-    rate = np.array([rates.get(code, 1.0) for code in factor]) / np.where(
-        currency == held.currency, 1, 100
-    )
+    in_a_unit = np.where(currency == held.currency, 1, 100)
+    rate = np.array([rates.get(code, 1.0) for code in factor]) / in_a_unit
     by_code = dict(sorted(zip(held.currency, rate.tolist(), strict=True)))
     prices = listing(f"1 {code} is {each:.5g}" for code, each in by_code.items() if code != base)
     text = (
         f"The P&L is in {base}, in which {prices}. A foreign position's value is exposed to its "
         "currency; a future's gain or loss alone is."
     )
-    return Exchange(
-        base, factor, rate, rates, (note("currencies", text), *upside_down(rates, base))
-    )
+    findings = note("currencies", text), *upside_down(rates, base)
+    return Exchange(base, factor, rate, rates, findings)

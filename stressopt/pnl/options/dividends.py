@@ -11,7 +11,7 @@ from stressopt.base.labels import listing
 from stressopt.errors import InputError
 from stressopt.pnl.options import pricers
 from stressopt.pnl.options.held import Options
-from stressopt.pnl.options.market import DAYS_A_YEAR, Market
+from stressopt.pnl.options.market import Market
 
 _YEAR = pd.Timedelta(weeks=52)  # so that an ex-date keeps its weekday
 _DRIFT = pd.Timedelta(days=20)  # by which an ex-date may move from one year to the next
@@ -32,7 +32,7 @@ def to_come(market: Market, contracts: pd.DataFrame) -> pd.DataFrame:
         stated = known["underlying"].isin(on_shares["underlying"][on_shares["states_yield"]])
         ahead = _projected(known[~stated], market.as_of, int(on_shares["years"].max()) + 2)
         known = pd.concat([known, *filter(len, ahead)]).sort_values(["underlying", "date"])
-    years = market.days_to(known["date"].to_numpy()) / DAYS_A_YEAR
+    years = market.years_to(known["date"].to_numpy())
     return known.assign(years=years)[years > 0]
 
 
@@ -67,7 +67,7 @@ def described(held: Options, dividends: pd.DataFrame) -> Iterator[Finding]:
     yield note("dividends", text)
 
 
-def assignments(held: Options, units: Array, horizon: float) -> Iterator[Finding]:
+def assignments(held: Options, units: Array, horizon: Array) -> Iterator[Finding]:
     """On short calls that are worth more exercised, on the eve of an ex-date within the horizon."""
     terms, schedule = held.terms, held.schedule
     first = np.where(schedule.dividends > 0, schedule.ex_years, np.inf).min(axis=1, initial=np.inf)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base.arrays import Mask
-from stressopt.base.columns import Columns
 from stressopt.base.findings import Finding, caution, note
 from stressopt.base.labels import listing
 from stressopt.base.volatilities import PLACEHOLDER_VOL
@@ -35,9 +34,9 @@ _INDEX_OR_ITS_FUND = re.compile(
 )
 
 
-def about_rows(table: Columns, held: Options, marks: Marks) -> Iterator[Finding]:
-    live = held.terms.years > 0
-    for doubt, rows in _odd_rows(table, held, marks).items():
+def about_rows(held: Options, marks: Marks) -> Iterator[Finding]:
+    table, live = held.table, held.terms.years > 0
+    for rows, doubt in _odd_rows(held, marks):
         yield from table.about(rows, doubt)
     if abs(rate := held.terms.rate[np.abs(held.terms.rate).argmax()]) > _UNUSUAL_RATE:
         yield caution("high-rate", f"The rate is {rate:.0%}. Check that it is a decimal.")
@@ -70,41 +69,38 @@ def about_volatility(
     yield from _borrowed_volatility(set(zip(held.underlying[own], factor[own], strict=True)))
 
 
-def _odd_rows(table: Columns, held: Options, marks: Marks) -> dict[Finding, Mask]:
-    terms, live = held.terms, held.expiry > held.as_of.to_datetime64()
-    both = live & ~np.isnan(marks.price) & marks.given
-    priced = marks.price.copy()
-    priced[both] = pricers.values(terms.select(both), held.schedule.select(both))
+def _odd_rows(held: Options, marks: Marks) -> Iterator[tuple[Mask, Finding]]:
+    terms, live, has_price = held.terms, held.outlast_today, ~np.isnan(marks.price)
+    text = f"A volatility is over {_UNUSUAL_VOL:.0%}; check that it is a decimal"
+    yield marks.given & (terms.vol > _UNUSUAL_VOL), caution("high-vol", text)
+
+    text = f"A volatility under {PLACEHOLDER_VOL:g} may be a vendor's placeholder; give a price"
+    yield live & ~has_price & (terms.vol < PLACEHOLDER_VOL), caution("placeholder-vol", text)
+
+    text = (
+        "A price implies an absurd volatility; check that it is in the spot's currency, not in "
+        "coins, and per unit of the underlying"
+    )
+    yield live & _absurd(held, marks), caution("absurd-mark", text)
+
+    text = (
+        "A price is zero or just below intrinsic value, so the option is valued at that floor, "
+        "with no time value and no vega"
+    )
+    yield live & marks.floored, caution("mark-at-floor", text)
+
+    text = f"A dividend yield is over {_UNUSUAL_RATE:.0%}; check that it is a decimal"
+    yield np.abs(held.table.number("dividend_yield")) > _UNUSUAL_RATE, caution("high-rate", text)
+
     far = (terms.strike > _FAR_STRIKE * terms.spot) | (terms.spot > _FAR_STRIKE * terms.strike)
-    return {
-        caution(
-            "high-vol", f"A volatility is over {_UNUSUAL_VOL:.0%}; check that it is a decimal"
-        ): (marks.given & (terms.vol > _UNUSUAL_VOL)),
-        caution(
-            "placeholder-vol",
-            f"A volatility under {PLACEHOLDER_VOL:g} may be a vendor's placeholder; give a price",
-        ): live & np.isnan(marks.price) & (terms.vol < PLACEHOLDER_VOL),
-        caution(
-            "absurd-mark",
-            "A price implies an absurd volatility; check that it is in the spot's currency, not "
-            "in coins, and per unit of the underlying",
-        ): live & _absurd(held, marks),
-        caution(
-            "mark-at-floor",
-            "A price is zero or just below intrinsic value, so the option is valued at that "
-            "floor, with no time value and no vega",
-        ): live & marks.floored,
-        caution(
-            "high-rate", f"A dividend yield is over {_UNUSUAL_RATE:.0%}; check that it is a decimal"
-        ): np.abs(table.number("dividend_yield")) > _UNUSUAL_RATE,
-        caution(
-            "far-strike",
-            f"A strike is over {_FAR_STRIKE:g} times above or below its spot; check their units",
-        ): live & far,
-        caution("price-against-vol", "The price is far from what vol gives, and vol is used"): (
-            np.abs(priced - marks.price) > 0.5 * marks.price + 1e-3 * terms.spot
-        ),
-    }
+    text = f"A strike is over {_FAR_STRIKE:g} times above or below its spot; check their units"
+    yield live & far, caution("far-strike", text)
+
+    both, priced = live & has_price & marks.given, marks.price.copy()
+    priced[both] = pricers.values(terms.select(both), held.schedule.select(both))
+    apart = np.abs(priced - marks.price) > 0.5 * marks.price + 1e-3 * terms.spot
+    text = "The price is far from what vol gives, and vol is used"
+    yield apart, caution("price-against-vol", text)
 
 
 def _borrowed_volatility(pairs: set[tuple[str, str]]) -> Iterator[Finding]:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from stressopt.base import earnings
 from stressopt.base.arrays import Array, Indices
-from stressopt.base.dated import between, by_date, spacing_of
+from stressopt.base.dated import spacing_of
 from stressopt.base.findings import Finding, note
 from stressopt.base.labels import listing
 from stressopt.pnl.options.held import Options, rows_by
 from stressopt.pnl.options.kinds.kind import Assumptions
-from stressopt.pnl.options.market import Market
+from stressopt.pnl.options.market import Market, own_history
 
 _DAY = 1 / 252  # a trading day, in years
 _LARGEST_JUMP = 50  # in ordinary days' variance; the wildest reporters reach about 30
@@ -28,7 +28,7 @@ def vol_changes(
     """Each option's change of log volatility by the horizon, whatever the factors do."""
     change, told = np.zeros(len(years_then)), []
     today, then, history, terms = market.today, assumptions.then, assumptions.history, held.terms
-    if then == today or not (calendar := earnings.by_name(earnings.announcements(market.events))):
+    if then == today or not (calendar := earnings.by_name(market.earnings)):
         return change, []
     for name, rows in rows_by(held.underlying, (terms.years > 0) & (terms.vol > 0)).items():
         if (reports := calendar.get(name)) is None:
@@ -77,9 +77,9 @@ def _implied(held: Options, rows: Indices, spanned: Indices) -> float:
 
 def _historical(past: pd.DataFrame | None, name: str, reports: Array, day: pd.Timestamp) -> float:
     """e², from the name's own levels up to that day. Zero without enough of them."""
+    levels = own_history(past, name, None, day)
     if past is None or name not in past or past[name].count() < _FEWEST_LEVELS:
         return 0.0
-    levels = between(by_date(past[[name]], "the history"), None, day)[name]
-    changes = np.log(levels[levels > 0]).diff()
+    changes = np.log(levels).diff()
     rows = earnings.reactions(changes, reports)
     return earnings.variances(changes.to_numpy(), rows, spacing_of(changes.index))[1]

@@ -10,6 +10,7 @@ from stressopt.base.arrays import Array, Batched, Indices, Mask
 from stressopt.pnl.options.loadings import Driver
 from stressopt.pnl.options.pricer import Moves, some
 
+DAYS_A_YEAR = 365
 ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 
 

@@ -17,6 +17,7 @@ from stressopt.pnl.options import parity
 from stressopt.pnl.options.curves import Curve
 from stressopt.pnl.options.market import Market
 from stressopt.pnl.options.schedules import Schedule
+from stressopt.pnl.options.volatility.rule import quoted_pairs
 
 _PRECISE = 0.02  # a rate or a carry that may be off by more says little,
 _CLEAR = 2  # unless it is this many times what it may be off by: then it serves its own expiry,
@@ -40,9 +41,9 @@ def pairs_among(contracts: pd.DataFrame, market: Market) -> pd.DataFrame:
     calls, puts = parity.partners(contracts)
     rows, price = np.unique(calls[calls >= 0]), contracts["price"].to_numpy()
     own = contracts.iloc[rows].assign(call=price[rows], put=price[puts[rows]], is_quoted=False)
-    if not market.quoted_pairs:
+    if not (tables := quoted_pairs(market.rules)):
         return own
-    quoted = pd.concat(market.quoted_pairs).assign(is_quoted=True)
+    quoted = pd.concat(tables).assign(is_quoted=True)
     like = contracts.sort_values([*parity.CHAIN, "dividend"]).drop_duplicates("underlying")
     like = like.drop(columns=["years", "strike"]).rename(columns={"spot": "held_at"})
     quoted = quoted.merge(like[like["on_future"] == 0], on="underlying")

@@ -1,13 +1,12 @@
 """Positions as plain data: arrays with one entry a position. A name that does not apply is ""."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base.arrays import Array, Indices, Mask
+from stressopt.base.columns import Columns
 from stressopt.pnl.options.european import Terms
 from stressopt.pnl.options.schedules import Schedule
 
@@ -26,10 +25,10 @@ class Positions(NamedTuple):
     on_future: Mask
 
 
-@dataclass(frozen=True)
-class Options:
-    """A `vol_beta` that is not given is NaN."""
+class Options(NamedTuple):
+    """With the rows of the `table` that they come from. A `vol_beta` that is not given is NaN."""
 
+    table: Columns
     as_of: pd.Timestamp
     underlying: np.ndarray
     expiry: np.ndarray
@@ -39,18 +38,19 @@ class Options:
     terms: Terms
     schedule: Schedule
 
+    @property
+    def outlast_today(self) -> Mask:
+        return self.expiry > self.as_of.to_datetime64()
+
     def labels(self, which: Mask) -> list[str]:
-        terms = self.terms.select(which)
-        types = np.where(terms.sign > 0, "call", "put")
-        return option_labels(self.underlying[which], self.expiry[which], terms.strike, types)
+        return option_labels(self.table.only(np.flatnonzero(which)))
 
 
-def option_labels(
-    underlying: np.ndarray, expiry: np.ndarray, strike: Array, types: Iterable[str]
-) -> list[str]:
+def option_labels(table: Columns) -> list[str]:
     """Such as "SPX 2022-07-15 3600 put"."""
-    rows = zip(underlying, expiry.astype(str), strike.tolist(), types, strict=True)
-    return [f"{name} {day} {level:.10g} {what}" for name, day, level, what in rows]
+    days, strikes = table.days("expiry").astype(str), table.number("strike", 0.0).tolist()
+    rows = zip(table.text("underlying"), days, strikes, table.text("type"), strict=True)
+    return [f"{name} {day} {strike:.10g} {what.lower()}" for name, day, strike, what in rows]
 
 
 def rows_by(names: np.ndarray, among: Mask) -> dict[str, Indices]:

@@ -38,7 +38,9 @@ class Ledger:
 
     def among(self, which: Mask) -> list["Ledger"]:
         """A ledger of these contracts, unless there are none."""
-        return [self.select(which)] if which.any() else []
+        if not which.any():
+            return []
+        return [self if which.all() else self.select(which)]
 
     def netted(self) -> "Ledger":
         """Identical contracts merged, in an order that does not depend on the order of rows."""

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from stressopt.base import labels
 from stressopt.base.arrays import Mask
 from stressopt.base.columns import Columns
-from stressopt.base.dated import between, by_date
 from stressopt.base.findings import Finding, caution
+from stressopt.base.labels import listing
 from stressopt.pnl.options import parity, pricers
-from stressopt.pnl.options.market import DAYS_A_YEAR, Market
+from stressopt.pnl.options.european import DAYS_A_YEAR
+from stressopt.pnl.options.market import Market, own_history
 from stressopt.pnl.options.marks import Marks
 from stressopt.pnl.options.schedules import Schedule
 
@@ -27,11 +27,11 @@ _FEWEST_CHANGES = 20  # for a historical volatility
 
 def revalue(
     table: Columns, contracts: pd.DataFrame, schedule: Schedule, marks: Marks, market: Market
-) -> tuple[Mask, list[Finding]]:
-    """Set the `vol` and the yield of such options in `contracts`, and say which they are."""
+) -> list[Finding]:
+    """Set the `vol` and the yield of such options in `contracts`. They are no longer `floored`."""
     low = marks.floored & (contracts["price"] > 0).to_numpy()
     if not low.any():
-        return low, []
+        return []
     floor, own = parity.terms_of(contracts[low]), schedule.select(low)
     names = contracts["underlying"][low]
     known = names.map({name: _historical_vol(market, name) for name in set(names)}).to_numpy(float)
@@ -42,6 +42,7 @@ def revalue(
     calm = pricers.values(terms._replace(vol=terms.vol / 2), own)
     matters &= calm > marks.price[low] + parity.ROUNDING  # or else it is only ripe for exercise
     low[low] = matters
+    marks.floored &= ~low
     contracts.loc[low, "vol"] = terms.vol[matters]
     paying = low & contracts.eval("sign > 0 & on_future == 0 & ~states_yield").to_numpy()
     if paying.any():
@@ -51,17 +52,14 @@ def revalue(
         paying[paying] = np.isfinite(yields)
         contracts.loc[paying, "dividend"] = yields[np.isfinite(yields)]
         contracts.loc[paying, "yield_from"] = "mark"
-    return low, list(_cautions(table, contracts, low, paying, (known[matters] > 0).all()))
+    return list(_cautions(table, contracts, low, paying, (known[matters] > 0).all()))
 
 
 def _historical_vol(market: Market, name: str) -> float:
     """Over the last year."""
-    if market.history is None or name not in market.history:
-        return np.nan
-    levels = labels.numeric(market.history[[name]], "The history", gaps=True)
     start = market.as_of - pd.Timedelta(days=DAYS_A_YEAR)
-    year = between(by_date(levels, "the history"), start, market.as_of)[name]
-    if len(year := year[year > 0]) <= _FEWEST_CHANGES:
+    year = own_history(market.history, name, start, market.as_of)
+    if len(year) <= _FEWEST_CHANGES:
         return np.nan
     days = (year.index[-1] - year.index[0]).days
     return float(np.sqrt((np.diff(np.log(year)) ** 2).sum() * DAYS_A_YEAR / days))
@@ -75,7 +73,7 @@ def _cautions(
         source = f"an assumed volatility of {_USUAL_VOL:.0%}"
     if paying.any():
         yields = contracts[paying].groupby("underlying")["dividend"].median()
-        each = labels.listing((f"{rate:.1%} on {name}" for name, rate in yields.items()), most=5)
+        each = listing((f"{rate:.1%} on {name}" for name, rate in yields.items()), most=5)
         text = (
             "A call's mark is too low for any volatility, which implies a dividend. It is given "
             f"{source}, and so a yield of {each}. Give the dividends as `events=`"

@@ -1,23 +1,22 @@
 """The one record of the market from which every kind of position is priced."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base.arrays import Array
-from stressopt.base.events import checked_events
-from stressopt.base.labels import Labelled, listing, locate, wrong_type
+from stressopt.base.dated import between, by_date
+from stressopt.base.earnings import Announcement, announcements
+from stressopt.base.labels import Labelled, listing, locate, numeric, wrong_type
 from stressopt.errors import InputError
 from stressopt.pnl.options.curves import NO_INTEREST, Curve
-from stressopt.pnl.options.european import Terms
+from stressopt.pnl.options.european import DAYS_A_YEAR
+from stressopt.pnl.options.volatility.rule import VolRule
 
-DAYS_A_YEAR = 365
 VolFactor = str | Mapping[str, str] | None
-Quoted = Callable[[str, Terms], tuple[Array, Array]]
-"""The volatility, or else the price, of some options on one underlying; NaN where unknown."""
 
 
 @dataclass(frozen=True)
@@ -25,18 +24,17 @@ class Market:
     """What the table of positions does not say.
 
     `rate` is what the caller states, and `fallback` holds where neither that nor the marks give
-    one. `events` are as `checked_events` gives them. `quoted_pairs` have the `underlying`, `years`,
-    `strike` and `spot` of a `call` and a `put`, and those prices. A `history` of levels lets what
-    is missing be estimated. `is_trading` says whether today's options are, if that is known.
+    one. `events` are as `checked_events` gives them. The `rules` may quote options. A `history` of
+    levels lets what is missing be estimated. `is_trading` says whether today's options are, if that
+    is known.
     """
 
     as_of: pd.Timestamp
     spot: Labelled | None
-    rate: Curve | None = None
-    events: pd.DataFrame = field(default_factory=lambda: checked_events(None))
+    rate: Curve | None
+    events: pd.DataFrame
+    rules: Sequence[VolRule]
     vol_factor: VolFactor = None
-    quoted: Sequence[Quoted] = ()
-    quoted_pairs: Sequence[pd.DataFrame] = ()
     fallback: Curve | None = None
     history: pd.DataFrame | None = None
     is_trading: bool | None = None
@@ -55,9 +53,27 @@ class Market:
         known = pd.Series(self.spot if isinstance(self.spot, pd.Series | Mapping) else {})
         return pd.to_numeric(known, errors="coerce").astype(float).rename(str)
 
+    @cached_property
+    def earnings(self) -> frozenset[Announcement]:
+        return frozenset() if self.events.empty else announcements(self.events)
+
+    def years_to(self, dates: np.ndarray | np.datetime64) -> Array:
+        return self.days_to(dates) / DAYS_A_YEAR
+
     def days_to(self, dates: np.ndarray | np.datetime64) -> Array:
         """Calendar days, with NaN for no date."""
         return np.asarray((dates - self.today) / np.timedelta64(1, "D"))
+
+
+def own_history(
+    history: pd.DataFrame | None, name: str, start: pd.Timestamp | None, end: pd.Timestamp
+) -> pd.Series:
+    """One underlying's levels between two dates, of which there may be none."""
+    if history is None or name not in history:
+        return pd.Series()
+    dated = by_date(numeric(history[[name]], "The history", gaps=True), "the history")
+    levels = between(dated, start, end)[name]
+    return levels[levels > 0]
 
 
 def levels_of(needed: Sequence[str], given: Labelled, remedy: str = "") -> Array:

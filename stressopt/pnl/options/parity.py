@@ -78,15 +78,11 @@ def carries(pairs: pd.DataFrame, schedule: Schedule) -> tuple[Array, Array, Arra
     terms, marks = terms_of(pairs), pairs[["call", "put"]].to_numpy().T
     count, years = len(pairs), terms.years
     risky = terms.spot - schedule.present_values(terms).sum(axis=1)
-    forward = np.maximum(
-        terms.strike + (marks[0] - marks[1]) * np.exp(terms.rate * years), ROUNDING
-    )
-    growth = np.log(forward / risky) - (terms.rate - terms.payout) * years
-    start = with_carry(pairs, growth / years)._replace(
-        sign=np.where(marks[0] < marks[1], 1.0, -1.0)
-    )
-    european = Schedule.plain(count)
-    vol = pricers.implied_vols(start._replace(spot=risky), european, marks.min(axis=0))
+    forward = terms.strike + (marks[0] - marks[1]) * np.exp(terms.rate * years)
+    growth = np.log(np.maximum(forward, ROUNDING) / risky) - (terms.rate - terms.payout) * years
+    sign = np.where(marks[0] < marks[1], 1.0, -1.0)
+    cheaper = with_carry(pairs, growth / years)._replace(sign=sign, spot=risky)
+    vol = pricers.implied_vols(cheaper, Schedule.european(count), marks.min(axis=0))
 
     # Newton's method in log volatility and the forward's growth, on both options at once.
     at, slope, missed = np.array([np.log(vol), growth]), np.zeros(count), np.ones(count)

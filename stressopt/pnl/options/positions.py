@@ -37,6 +37,7 @@ class Marked:
 
     table: Columns
     held: Positions
+    market: Market
     kinds: list[tuple[Indices, Kind]]
     values: Array
     findings: list[Finding]
@@ -61,7 +62,7 @@ class Marked:
         if found := [kind for kind in self.option_kinds if type(kind) is Option]:
             return found[0].options
         no_rows = np.arange(0)
-        none = Option(self.table.only(no_rows), some(self.held, no_rows), self.kinds[0][1].market)
+        none = Option(self.table.only(no_rows), some(self.held, no_rows), self.market)
         none.read()
         return none.options
 
@@ -93,7 +94,7 @@ def mark_positions(frame: pd.DataFrame, market: Market) -> Marked:
     for rows, each in kinds:
         values[rows] = each.mark()
         findings += each.findings
-    return Marked(table, held, kinds, values, findings)
+    return Marked(table, held, market, kinds, values, findings)
 
 
 def _claims(table: Columns, types: np.ndarray) -> Claims:

@@ -23,7 +23,7 @@ class Schedule(NamedTuple):
     curve: Curve
 
     @classmethod
-    def plain(cls, count: int) -> "Schedule":
+    def european(cls, count: int) -> "Schedule":
         """Of European options with no dividends."""
         return cls(np.zeros(count, bool), np.zeros((count, 0)), np.zeros((count, 0)), NO_INTEREST)
 
@@ -50,7 +50,7 @@ def schedule_of(
 ) -> Schedule:
     """`dividends` has the `underlying`, `years` and `amount` of those to come, in order."""
     if dividends.empty:
-        return Schedule.plain(len(american))._replace(american=american, curve=curve)
+        return Schedule.european(len(american))._replace(american=american, curve=curve)
     codes, names = pd.factorize(dividends["underlying"])
     number = dividends.groupby(codes).cumcount().to_numpy()
     by_name = np.zeros((2, len(names) + 1, number.max(initial=-1) + 1))  # the last name has none

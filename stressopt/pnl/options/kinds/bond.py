@@ -11,9 +11,9 @@ from stressopt.base.yields import HIGHEST_YIELD, OTHER_BOND, tenors
 from stressopt.errors import InputError
 from stressopt.pnl.description import Description
 from stressopt.pnl.options.coupons import DISCOUNTING, Payments, at_price, derivatives, schedule
+from stressopt.pnl.options.european import DAYS_A_YEAR
 from stressopt.pnl.options.kinds.kind import Assumptions, Kind, Outlook
 from stressopt.pnl.options.loadings import Driver, Loading
-from stressopt.pnl.options.market import DAYS_A_YEAR
 
 _PAR = 100
 _PRICES = (2, 300)  # any other is not per 100
@@ -75,8 +75,8 @@ class Bond(Kind):
             f"({listing(used)}). It ages at that yield, and earns its interest."
         )
         findings = [note("bonds", text), *self._off_the_curve(loadings)]
-        parts = [(np.ones(len(aged.rate), bool), DISCOUNTING, aged)]
-        return Outlook(parts, loadings, findings, Description(levels=levels.to_dict()))
+        parts = [(slice(None), DISCOUNTING, aged)]
+        return Outlook(parts, loadings, findings, [Description(levels=levels.to_dict())])
 
     def greeks(self) -> dict[str, Array]:
         tomorrow = self._on(self.market.today + 1)
@@ -99,7 +99,7 @@ class Bond(Kind):
                 "give their tenors, as UST2Y, DGS10, 10 Yr or ^TNX do, or name one in rate_factor."
             )
         names, years = np.array([*curve, ""], object), list(curve.values()) or [0]
-        maturity = self.market.days_to(self.held.expiry) / DAYS_A_YEAR
+        maturity = self.market.years_to(self.held.expiry)
         share, at = np.modf(np.interp(maturity, years, np.arange(len(years))) * (own == ""))
         shorter, longer = (names.take(at.astype(int) + step, mode="clip") for step in (0, 1))
         return [

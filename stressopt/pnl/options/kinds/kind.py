@@ -18,7 +18,7 @@ from stressopt.pnl.options.pricer import Pricer
 from stressopt.pnl.options.volatility.rule import VolRule
 
 ONE_PERCENT = 0.01
-Part = tuple[Mask, Pricer[Any], Any]
+Part = tuple[Mask | slice, Pricer[Any], Any]
 """Some positions, with their pricer and its terms for them."""
 
 
@@ -35,13 +35,13 @@ class Outlook(NamedTuple):
     """Positions at the horizon.
 
     Whatever happens to them in every scenario is in the terms of the `parts`. The book learns
-    its factors from the `loadings`.
+    its factors from the `loadings`, and adds up the `descriptions`.
     """
 
     parts: Sequence[Part]
     loadings: Sequence[Loading]
     findings: Sequence[Finding] = ()
-    description: Description = Description()
+    descriptions: Sequence[Description] = ()
 
 
 class Kind(ABC):

@@ -1,7 +1,6 @@
 """Calls and puts, on a share, an index or a future."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,23 +8,14 @@ import pandas as pd
 from stressopt.base.arrays import Array, Mask
 from stressopt.base.columns import Columns
 from stressopt.base.findings import Finding, note
-from stressopt.pnl.description import of_sum
-from stressopt.pnl.options import (
-    dividends,
-    doubts,
-    expiry,
-    forwards,
-    low_marks,
-    marks,
-    parity,
-    pricers,
-)
+from stressopt.pnl.description import Description
+from stressopt.pnl.options import dividends, doubts, expiry, forwards, low_marks, parity, pricers
 from stressopt.pnl.options.earnings import vol_changes
-from stressopt.pnl.options.european import Terms
-from stressopt.pnl.options.held import Options, option_labels, rows_by
+from stressopt.pnl.options.european import DAYS_A_YEAR, Terms
+from stressopt.pnl.options.held import Options, option_labels
 from stressopt.pnl.options.kinds.kind import ONE_PERCENT, Assumptions, Kind, Outlook, Part
 from stressopt.pnl.options.loadings import Driver, Loading
-from stressopt.pnl.options.market import DAYS_A_YEAR
+from stressopt.pnl.options.marks import Marks
 from stressopt.pnl.options.schedules import Schedule, schedule_of
 from stressopt.pnl.options.volatility.rule import VolMoves, as_loadings, moves_under
 
@@ -45,41 +35,30 @@ class Option(Kind):
 
     @classmethod
     def labels(cls, table: Columns) -> list[str]:
-        types = map(str.lower, table.text("type"))
-        strike = table.number("strike", 0.0)
-        return option_labels(table.text("underlying"), table.days("expiry"), strike, types)
+        return option_labels(table)
 
     def read(self) -> None:
         table, held, terms = self.table, self.held, self._terms()
-        vol, self._price = marks.read(table, terms.years > 0)
-        self._morning = table.choice("am_pm", ("am", "pm"), "pm") == "am"
-        traded = np.where(self._morning, np.nan, self._price)
-        self._last_day = expiry.alive(terms, held.underlying, traded, self.market.is_trading)
-        vol[self._last_day], terms.years[self._last_day] = np.nan, expiry.LAST_DAYS / DAYS_A_YEAR
+        self._marks = marks = Marks(table, held.underlying, terms, self.market)
+        terms.years[marks.last_day] = expiry.LAST_DAYS / DAYS_A_YEAR
         live = terms.years > 0
-        unmarked = np.isnan(vol) & np.isnan(self._price)
-        for quoted in self.market.quoted:
-            sound = np.isnan(vol) & np.isnan(self._price) & (terms.strike > 0) & (terms.spot > 0)
-            for name, rows in rows_by(held.underlying, sound).items():
-                vol[rows], self._price[rows] = quoted(name, terms.select(rows))
-        unquoted = np.isnan(vol) & np.isnan(self._price)
-        vol[unquoted], self._quoted = marks.last_resort(table, unquoted), unmarked & ~unquoted
         vol_beta = table.number("vol_beta")
         table.fault(np.abs(vol_beta) > _HIGHEST_BETA, "vol_beta", "is too large: write 80% as 0.8")
         american = table.choice("style", ("european", "american"), "european") == "american"
         self.options = Options(
+            table=table,
             as_of=self.market.as_of,
             underlying=held.underlying,
             expiry=held.expiry,
             vol_factor=np.where(live, self._vol_factors(), ""),
             vol_beta=vol_beta,
             rate_factor=np.where(live, table.text("rate_factor"), ""),
-            terms=terms._replace(vol=vol),
-            schedule=Schedule.plain(len(vol))._replace(american=american),
+            terms=terms._replace(vol=marks.vol),
+            schedule=Schedule.european(len(live))._replace(american=american),
         )
 
     def mark(self) -> Array:
-        table, market, contracts = self.table, self.market, self._as_table()
+        market, marks, contracts = self.market, self._marks, self._as_table()
         self._parts: dict[bytes, list[Part]] = {}
         to_come = dividends.to_come(market, contracts)
 
@@ -87,19 +66,16 @@ class Option(Kind):
             names, american = rows["underlying"].to_numpy(), rows["american"].to_numpy()
             return schedule_of(names, parity.terms_of(rows), american, to_come, market.curve)
 
-        self.options = replace(self.options, schedule=(schedule := scheduled(contracts)))
-        self.findings += dividends.described(self.options, to_come)
+        schedule = scheduled(contracts)
+        self.findings += dividends.described(self.options._replace(schedule=schedule), to_come)
         self.pairs = forwards.pairs_among(contracts, market)
         contracts, contradictions = forwards.fit(contracts, self.pairs, market, scheduled)
-        marked = marks.complete(table, contracts, schedule, self._price, self._last_day)
-        self._contracts = contracts = contracts.assign(vol=marked.vol)
-        low, too_low = low_marks.revalue(table, contracts, schedule, marked, market)
-        marked = marked._replace(floored=marked.floored & ~low)
+        self._contracts = contracts = contracts.assign(vol=marks.complete(contracts, schedule))
+        too_low = low_marks.revalue(self.table, contracts, schedule, marks, market)
         terms = parity.terms_of(contracts)
-        self.options = replace(self.options, terms=terms)
+        self.options = self.options._replace(terms=terms, schedule=schedule)
         self.findings += [*contradictions, *too_low, *forwards.described(contracts)]
-        self.findings += marks.notes(table, terms.years > 0, marked, self._quoted, self._last_day)
-        self.findings += doubts.about_rows(table, self.options, marked)
+        self.findings += [*marks.notes(terms.years > 0), *doubts.about_rows(self.options, marks)]
         self.findings += expiry.delivered(self.held, terms, schedule.american)
         return pricers.values(terms, schedule)
 
@@ -108,7 +84,7 @@ class Option(Kind):
 
     def outlook(self, assumptions: Assumptions) -> Outlook:
         held, today = self.options, self.options.terms
-        elapsed = self.market.days_to(assumptions.then) / DAYS_A_YEAR
+        elapsed = self.market.years_to(assumptions.then)
         years = np.maximum(today.years - elapsed, 0)
         settled = (years == 0) & ((today.years == 0) | (assumptions.timing == "late"))
         spot, drift = self.spot_move(assumptions)
@@ -130,15 +106,10 @@ class Option(Kind):
         key = np.r_[elapsed, sorted(moving), aged.spot, aged.vol].tobytes()
         if key not in self._parts:
             self._parts[key] = list(pricers.by_pricer(aged, held.schedule.after(elapsed), moving))
-        added = of_sum({str(n): replace(v.description, as_of=None) for n, v in enumerate(vols)})
-        return Outlook(
-            self._parts[key],
-            loadings,
-            list(self._at_horizon(assumptions, (years == 0) & (today.years > 0), vols, by_vol[0])),
-            replace(
-                added, notes=(*added.notes, *announced), volatilities=frozenset(held.vol_factor)
-            ),
-        )
+        findings = self._at_horizon(assumptions, (years == 0) & (today.years > 0), vols, by_vol[0])
+        own = Description(notes=tuple(announced), volatilities=frozenset(held.vol_factor))
+        descriptions = [*(each.description for each in vols), own]
+        return Outlook(self._parts[key], loadings, list(findings), descriptions)
 
     def greeks(self) -> dict[str, Array]:
         terms, schedule = self.options.terms, self.options.schedule
@@ -167,14 +138,13 @@ class Option(Kind):
         self.refuse_expired()
         too_large = np.abs(dividend) > _HIGHEST_YIELD
         table.fault(too_large, "dividend_yield", "is too large: write 1.5% as 0.015")
-        table.fault(
-            held.on_future & (dividend != 0), "dividend_yield", "does not apply to a future"
-        )
+        misplaced = held.on_future & (dividend != 0)
+        table.fault(misplaced, "dividend_yield", "does not apply to a future")
         return Terms(
             sign=np.where(held.type == "put", -1.0, 1.0),
             spot=held.spot,
             strike=strike,
-            years=self.market.days_to(held.expiry) / DAYS_A_YEAR,
+            years=self.market.years_to(held.expiry),
             vol=np.full(len(strike), np.nan),
             rate=np.zeros(len(strike)),
             dividend=dividend,
@@ -183,17 +153,15 @@ class Option(Kind):
 
     def _as_table(self) -> pd.DataFrame:
         """As `parity.py` takes them. `price` is only that of an option which is priced by it."""
-        terms = self.options.terms
-        return pd.DataFrame(
-            {
-                **terms._asdict(),
-                "underlying": self.held.underlying,
-                "currency": self.held.currency,
-                "american": self.options.schedule.american,
-                "states_yield": ~np.isnan(self.table.number("dividend_yield")),
-                "price": np.where(np.isnan(terms.vol) & ~self._last_day, self._price, np.nan),
-            }
-        )
+        marks = self._marks
+        columns = {
+            "underlying": self.held.underlying,
+            "currency": self.held.currency,
+            "american": self.options.schedule.american,
+            "states_yield": ~np.isnan(self.table.number("dividend_yield")),
+            "price": np.where(marks.given | marks.last_day, np.nan, marks.price),
+        }
+        return pd.DataFrame(self.options.terms._asdict() | columns)
 
     def _vol_factors(self) -> np.ndarray:
         own, default = self.table.text("vol_factor"), self.market.vol_factor
@@ -221,8 +189,7 @@ class Option(Kind):
                 f"Options that expire within the horizon ({expiring.sum():,}) pay their intrinsic "
                 f"value at {where}.",
             )
-        yield from expiry.mismatched(self.held, self._morning, expiring)
-        horizon = float(market.days_to(then)) / DAYS_A_YEAR
-        yield from dividends.assignments(self.options, self.held.units, horizon)
-        dates = {each.description.as_of for each in vols} - {None}
+        yield from expiry.mismatched(self.held, self._marks.in_the_morning, expiring)
+        yield from dividends.assignments(self.options, self.held.units, market.years_to(then))
+        dates = {each.estimated_on for each in vols} - {None}
         yield from doubts.about_volatility(self.options, index.factor, dates)

@@ -3,8 +3,6 @@
 A future moves by its own term's share of the index, and converges on it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -12,9 +10,10 @@ from stressopt.base.arrays import Array, Mask
 from stressopt.base.columns import Columns
 from stressopt.base.findings import Finding, caution, note
 from stressopt.base.labels import listing
+from stressopt.pnl.description import Description
 from stressopt.pnl.options.doubts import VOLATILITY_INDEX
 from stressopt.pnl.options.held import Positions, rows_by
-from stressopt.pnl.options.kinds.future import Future
+from stressopt.pnl.options.kinds.delta_one import Future
 from stressopt.pnl.options.kinds.kind import Assumptions, Kind, Outlook
 from stressopt.pnl.options.kinds.option import Option
 from stressopt.pnl.options.loadings import Driver, Loading
@@ -47,7 +46,7 @@ class _OnVix(Kind):
     def outlook(self, assumptions: Assumptions) -> Outlook:
         found = super().outlook(assumptions)  # type: ignore[safe-super]
         levels = self.market.levels.reindex(pd.unique(self.held.underlying)).dropna().to_dict()
-        return found._replace(description=replace(found.description, levels=levels))
+        return found._replace(descriptions=[*found.descriptions, Description(levels=levels)])
 
 
 class VixFuture(_OnVix, Future):

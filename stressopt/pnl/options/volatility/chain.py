@@ -1,7 +1,7 @@
 """Today's quotes of options: their volatilities by contract, and as a surface."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,7 @@ from stressopt.base.volatilities import HIGHEST_VOL, PLACEHOLDER_VOL
 from stressopt.errors import InputError
 from stressopt.pnl.options import pricers
 from stressopt.pnl.options.curves import NO_INTEREST, Curve, Rate, as_curve
-from stressopt.pnl.options.european import Terms
-from stressopt.pnl.options.market import DAYS_A_YEAR
+from stressopt.pnl.options.european import DAYS_A_YEAR, Terms
 from stressopt.pnl.options.positions import OPTIONAL
 from stressopt.pnl.options.schedules import Schedule
 from stressopt.pnl.options.volatility.rule import Pairs
@@ -28,8 +27,7 @@ _OUTLIER = 0.15  # in log volatility: a quote this far from its neighbours is st
 _NEIGHBOURS_WITHIN = 0.1  # if they lie within this range of moneyness
 
 
-@dataclass(frozen=True)
-class Chain:
+class Chain(NamedTuple):
     """One underlying's `contracts`, by years, strike and sign; its pairs and log volatilities."""
 
     contracts: pd.DataFrame
@@ -125,7 +123,7 @@ def _chain(rows: pd.DataFrame, spot: float, curve: Curve) -> Chain:
     if (unknown := np.isnan(vol) & ~np.isnan(price) & out_of_the_money).any():
         level = np.ones(len(vol))
         black = Terms(sign, forward, strike, years, vol, rate, 0 * level, level)
-        european = Schedule.plain(unknown.sum())
+        european = Schedule.european(unknown.sum())
         vol[unknown] = pricers.implied_vols(black.select(unknown), european, price[unknown])
     points = pd.DataFrame({"years": years, "moneyness": np.log(strike / spot), "vol": np.log(vol)})
     points = points.iloc[np.argsort(~out_of_the_money, kind="stable")].dropna()

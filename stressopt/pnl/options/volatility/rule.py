@@ -1,7 +1,7 @@
 """What a rule for implied volatility offers a book, and the rule that holds where none does."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,14 @@ import pandas as pd
 from stressopt.base.arrays import Array, Mask
 from stressopt.base.findings import note
 from stressopt.pnl.description import Description
-from stressopt.pnl.options.european import Terms
+from stressopt.pnl.options.european import DAYS_A_YEAR, Terms
 from stressopt.pnl.options.held import Options
 from stressopt.pnl.options.loadings import Driver, Loading
-from stressopt.pnl.options.market import DAYS_A_YEAR
 
 _INDEX_DAYS = 30  # the tenor of VIX and its kin
 
 
-@dataclass(frozen=True)
-class VolMoves:
+class VolMoves(NamedTuple):
     """How the log volatility of the `rows` moves: by `roll_down`, by `on_spot` times the spot's
     log change, and by each pair of a factor and a weight in `on_factors`.
 
@@ -29,22 +27,26 @@ class VolMoves:
     on_factors: Sequence[tuple[np.ndarray | str, Array]]
     on_spot: Array | None = None
     roll_down: Array | float = 0.0
-    description: Description = field(default_factory=Description)
+    description: Description = Description()
+    estimated_on: pd.Timestamp | None = None
 
     def scaled(self, beta: Array) -> "VolMoves":
         on_factors = [(factor, beta * weight) for factor, weight in self.on_factors]
         on_spot = None if self.on_spot is None else beta * self.on_spot
-        return replace(self, on_factors=on_factors, on_spot=on_spot)
+        return self._replace(on_factors=on_factors, on_spot=on_spot)
 
 
 class VolRule:
-    """It may supply marks, show forwards, and move volatilities. By default it does none."""
+    """It may supply marks, show forwards, and move volatilities. By default it does none.
+
+    `_pairs` have the `underlying`, `years`, `strike` and `spot` of a `call` and a `put`, and those
+    prices.
+    """
+
+    _pairs: Sequence[pd.DataFrame] = ()
 
     def _quoted(self, underlying: str, terms: Terms) -> tuple[Array, Array]:
         return np.full(len(terms.spot), np.nan), np.full(len(terms.spot), np.nan)
-
-    def _pairs(self) -> list[pd.DataFrame]:
-        return []
 
     def _moves(self, held: Options, free: Mask, years_then: Array) -> VolMoves | None:
         return None
@@ -62,10 +64,7 @@ class Pairs(VolRule):
 
     def __init__(self, pairs: Sequence[pd.DataFrame]) -> None:
         columns = ["underlying", "years", "strike", "spot", "call", "put"]
-        self._tables = [each[columns] for each in pairs if len(each)]
-
-    def _pairs(self) -> list[pd.DataFrame]:
-        return self._tables
+        self._pairs = [each[columns] for each in pairs if len(each)]
 
 
 class Parallel(VolRule):
@@ -81,7 +80,7 @@ def betas_of(rules: Sequence[VolRule]) -> dict[str, float]:
 
 
 def quoted_pairs(rules: Iterable[VolRule]) -> list[pd.DataFrame]:
-    return [pairs for rule in rules for pairs in rule._pairs()]
+    return [pairs for rule in rules for pairs in rule._pairs]
 
 
 def quoted(rule: VolRule, underlying: str, terms: Terms) -> tuple[Array, Array]:

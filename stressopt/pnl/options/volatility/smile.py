@@ -19,13 +19,7 @@ from stressopt.pnl.options.held import Options, rows_by
 from stressopt.pnl.options.market import Market
 from stressopt.pnl.options.positions import mark_positions
 from stressopt.pnl.options.volatility.chain import Quotes
-from stressopt.pnl.options.volatility.rule import (
-    VolMoves,
-    VolRule,
-    quoted,
-    quoted_pairs,
-    tenor_beta,
-)
+from stressopt.pnl.options.volatility.rule import VolMoves, VolRule, tenor_beta
 from stressopt.pnl.options.volatility.slices import Slices
 
 # Shares of the volatility factor's move. VIX is a strip of all strikes, and moves more than one.
@@ -93,14 +87,13 @@ class Smile(VolRule):
         quotes: Quotes | None,
         where_known: bool = False,
     ) -> None:
-        self._where_known = where_known
-        self.as_of, self._history, self._quotes = as_of, history, quotes
+        self.as_of, self._history, self._where_known = as_of, history, where_known
+        self._quotes = quotes or VolRule()
+        self._pairs = self._quotes._pairs
         chains = quotes.chains if quotes else {}
         self._skews = {n: each.log_vols for n, each in chains.items() if each.log_vols is not None}
         self.sources: dict[str, str] = {}
-        for name, rows in rows_by(
-            held.underlying, held.expiry > held.as_of.to_datetime64()
-        ).items():
+        for name, rows in rows_by(held.underlying, held.outlast_today).items():
             self.sources[name] = _QUOTES if name in self._skews else _HISTORY
             if name not in self._skews and (own := _own_skew(held.terms.select(rows))):
                 self._skews[name], self.sources[name] = own, _OWN
@@ -150,21 +143,15 @@ class Smile(VolRule):
         history = history.loc[:day] if isinstance(history.index, pd.DatetimeIndex) else history
         spot = history.ffill().iloc[-1].dropna().to_dict() if len(history) else {}
         chains = None if quotes is None else Quotes(quotes, spot, day, rate)
-        supplied = [lambda name, terms: quoted(chains, name, terms)] if chains else []
-        pairs, curve = quoted_pairs([chains] if chains else []), as_curve(rate, "rate")
-        market = Market(day, spot, curve, checked_events(events), None, supplied, pairs)
+        rules = [chains] if chains else []
+        market = Market(day, spot, as_curve(rate, "rate"), checked_events(events), rules)
         marked = mark_positions(positions, market)
         if chains:
             chains.require_any_of(marked.held.underlying)
         return cls(marked.options, history, day, chains)
 
     def _quoted(self, underlying: str, terms: Terms) -> tuple[Array, Array]:
-        if self._quotes:
-            return quoted(self._quotes, underlying, terms)
-        return super()._quoted(underlying, terms)
-
-    def _pairs(self) -> list[pd.DataFrame]:
-        return quoted_pairs([self._quotes] if self._quotes else [])
+        return self._quotes._quoted(underlying, terms)
 
     def _moves(self, held: Options, free: Mask, years_then: Array) -> VolMoves | None:
         # The slide corrects a volatility factor's move. Alone, it would have the wrong sign.
@@ -195,8 +182,8 @@ class Smile(VolRule):
             return None
         whence = "; ".join(f"{s} for {labels.listing(n, most=5)}" for s, n in by_source.items())
         text = f"Volatilities slide along the smile as spot moves, estimated from {whence}."
-        description = Description(as_of=self.as_of, notes=(note("vol-moves", text),))
-        return VolMoves(rows, [(held.vol_factor, on_factor)], on_spot, roll_down, description)
+        said = Description(notes=(note("vol-moves", text),))
+        return VolMoves(rows, [(held.vol_factor, on_factor)], on_spot, roll_down, said, self.as_of)
 
     def _slope(self, factor: str, underlying: str) -> float:
         """Of the volatility factor's log changes on the spot's."""

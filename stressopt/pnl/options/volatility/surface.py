@@ -81,16 +81,13 @@ class VolSurface(VolRule):
         self, log_vols: pd.DataFrame, underlying: str, as_of: pd.Timestamp, count: int
     ) -> None:
         self.underlying, self.as_of = underlying, as_of
-        self._years, self._moneyness = (
-            log_vols.columns.get_level_values(n).to_numpy() for n in (0, 1)
-        )
+        self._years, self._moneyness = np.transpose(log_vols.columns.tolist())
         self._log_vols = self._filled(log_vols)
         known = self._log_vols.loc[:as_of].to_numpy()
         changes = known[_CHANGE_DAYS:] - known[:-_CHANGE_DAYS]
         deviation = np.exp(self._slices(known.mean(axis=0)).at(0.0, self._years)) * self._years**0.5
-        weights = (
-            np.exp(-0.5 * (self._moneyness / (_WEIGHT_WIDTH * deviation)) ** 2) * deviation**0.5
-        )
+        from_the_money = self._moneyness / (_WEIGHT_WIDTH * deviation)
+        weights = np.exp(-0.5 * from_the_money**2) * deviation**0.5
         _, sizes, components = np.linalg.svd(changes * weights, full_matrices=False)
         self.explained = float((sizes[:count] ** 2).sum() / ((sizes**2).sum() or np.inf))
 
@@ -158,9 +155,7 @@ class VolSurface(VolRule):
                 "The surfaces must hold decimals, in which 25% is 0.25, but that of "
                 f"{high.idxmax():%Y-%m-%d} does not."
             )
-        places = [
-            (float(n[2]) * _YEARS[n[3].lower()], np.log(float(n[1]) / 100)) for n in nodes if n
-        ]
+        places = [_place(node) for node in nodes if node]
         table = np.log(table.where(table >= PLACEHOLDER_VOL))
         table = table.set_axis(pd.MultiIndex.from_tuples(places), axis=1)
         table = table.T.groupby(level=[0, 1]).mean().T  # 12m is 1y
@@ -244,14 +239,14 @@ class VolSurface(VolRule):
         )
         description = Description(
             dict.fromkeys(self.factors, "absolute"),
-            as_of=self.as_of,
             notes=(note("vol-moves", text),),
             doubts=tuple(self._off_grid(held, rows, moneyness)),
             units={name: self._unit(name, today) for name in self.factors},
             smiles={self.underlying: partial(_smiles, today, self._shapes)},
         )
         roll_down = rows * today.roll_down(moneyness, terms.years, years_then)
-        return VolMoves(rows, loadings, today.skew(moneyness, years_then), roll_down, description)
+        skew = today.skew(moneyness, years_then)
+        return VolMoves(rows, loadings, skew, roll_down, description, self.as_of)
 
     def _off_grid(self, held: Options, rows: Mask, moneyness: Array) -> list[Finding]:
         low, high, longest = self._moneyness.min(), self._moneyness.max(), self._years.max()
@@ -274,9 +269,8 @@ class VolSurface(VolRule):
     def _measure(self, name: str) -> Array:
         """A measure's weight on each node of the grid."""
         weights, *where = np.transpose(_MEASURES[name])
-        return np.array(
-            [self._slices(node).at(*where) @ weights for node in np.eye(len(self._years))]
-        )
+        nodes = map(self._slices, np.eye(len(self._years)))
+        return np.array([node.at(*where) @ weights for node in nodes])
 
     def _filled(self, log_vols: pd.DataFrame) -> pd.DataFrame:
         """A hole moves from its last value as its neighbours do, which uses no later date."""
@@ -292,6 +286,12 @@ class VolSurface(VolRule):
                 first = self._slices(values[0], there)
                 values[0, ~there] = first.at(self._moneyness[~there], self._years[~there])
         return pd.DataFrame(values, log_vols.index)
+
+
+def _place(node: re.Match[str]) -> tuple[float, float]:
+    """A column's years and moneyness."""
+    strike, count, unit = node.groups()
+    return float(count) * _YEARS[unit.lower()], np.log(float(strike) / 100)
 
 
 def _smiles(today: Slices, shapes: dict[str, Slices], scenario: pd.Series) -> pd.DataFrame:
