@@ -53,7 +53,7 @@ class Embedded(PnLModel):
         inner = {name: at for at, name in enumerate(own)}
         self._inwards = np.array([outer.get(name, -1) for name in inner])
         self._outwards = np.array([inner.get(name, -1) for name in outer])
-        self._moving = np.flatnonzero(self._inwards >= 0)
+        self._shared = len(inner.keys() & outer.keys())
         self._from_log = np.flatnonzero([self.shocks.get(n, k) != k for n, k in own.items()])
 
     def pnl(self, x: Array) -> Array:
@@ -100,12 +100,9 @@ class Embedded(PnLModel):
                 return None
             if isinstance(found, np.ndarray) and found.ndim <= lower.ndim:
                 raise ValueError("it returned one array")
-            least, greatest = (
-                self._widen(
-                    np.broadcast_to(self.weight and self.weight * np.asarray(e), lower.shape)
-                )
-                for e in found
-            )
+            # With no weight, even an infinite curvature counts for nothing.
+            weighted = (self.weight * np.asarray(each) if self.weight else 0.0 for each in found)
+            least, greatest = (self._widen(np.broadcast_to(each, lower.shape)) for each in weighted)
         if np.isnan(least).any() or np.isnan(greatest).any():
             raise ModelError("The model's curvature_bounds returned NaN.")
         return (least, greatest) if self.weight > 0 else (greatest, least)
@@ -161,12 +158,10 @@ class Embedded(PnLModel):
         range_of_slope, own = 0.5 * (upper - lower) @ np.abs(hessian), np.diag(hessian)
         in_logs = np.isin(np.arange(len(own)), self._from_log)
         # With g the growth of the level, it is g (slope + g own), and each part has its extremes.
-        extremes = [
-            np.where(
-                in_logs, (1 + outer) * (slope + side * range_of_slope + (1 + inner) * own), own
-            )
-            for outer, inner, side in product((lower, upper), (lower, upper), (-1, 1))
-        ]
+        extremes = []
+        for outer, inner, side in product((lower, upper), (lower, upper), (-1, 1)):
+            converted = (1 + outer) * (slope + side * range_of_slope + (1 + inner) * own)
+            extremes.append(np.where(in_logs, converted, own))
         return np.min(extremes, axis=0), np.max(extremes, axis=0)
 
     def _has_positions(self) -> bool:
@@ -181,10 +176,8 @@ class Embedded(PnLModel):
     def _slopes(self, x: Array, stencil: Stencil) -> tuple[Array, Array]:
         own, names = self._narrow(x), self._own_factors
         if not self._has_gradient():
-            edges = (
-                np.broadcast_to(edge, len(self.factors)) for edge in (stencil.lower, stencil.upper)
-            )
-            lower, upper = map(self._narrow, edges)
+            edges = stencil.lower, stencil.upper
+            lower, upper = (self._narrow(np.broadcast_to(e, len(self.factors))) for e in edges)
             stencil = Stencil(self._select(stencil.steps), lower, upper, stencil.central)
         if not (self._has_gradient() or has_parts(self.model)):
             values, slopes = stencil.differentiate(self._own_pnl, own)
@@ -199,7 +192,7 @@ class Embedded(PnLModel):
         return guard.values(self.model.pnl, self._own_factors, own)
 
     def _select(self, x: Array) -> Array:
-        return _gather(np.asarray(x, dtype=float), self._inwards, len(self._moving))
+        return _gather(np.asarray(x, dtype=float), self._inwards, self._shared)
 
     def _narrow(self, x: Array) -> Array:
         own = self._select(x)
@@ -208,7 +201,7 @@ class Embedded(PnLModel):
         return own
 
     def _widen(self, own: Array) -> Array:
-        return _gather(own, self._outwards, len(self._moving))
+        return _gather(own, self._outwards, self._shared)
 
 
 def _by_converted(shocks: Mapping[str, str], form: Quadratic, converted: Mask) -> list[PnLModel]:
@@ -219,20 +212,16 @@ def _by_converted(shocks: Mapping[str, str], form: Quadratic, converted: Mask) -
     pieces: list[tuple[Any, Array, Array]] = []
     if len(rest):
         pieces.append((rest, form.linear[rest], hessian[np.ix_(rest, rest)]))
-    pieces += [
-        ([i], form.linear[[i]], hessian[i, i].reshape(1, 1)) for i in np.flatnonzero(converted)
-    ]
-    pairs = np.argwhere(np.triu(hessian, k=1) * (converted | converted[:, None]))
-    pieces += [(pair, np.zeros(2), hessian[tuple(pair)] * (1 - np.eye(2))) for pair in pairs]
-    return [
-        QuadraticModel(
-            tuple(names[at]),
-            Quadratic(0.0 if place else form.constant, linear, curved),
-            {name: shocks[name] for name in names[at]},
-            None,
-        )
-        for place, (at, linear, curved) in enumerate(pieces)
-    ]
+    for i in np.flatnonzero(converted):
+        pieces.append(([i], form.linear[[i]], hessian[i, i].reshape(1, 1)))
+    for pair in np.argwhere(np.triu(hessian, k=1) * (converted | converted[:, None])):
+        pieces.append((pair, np.zeros(2), hessian[tuple(pair)] * (1 - np.eye(2))))
+    models: list[PnLModel] = []
+    for at, linear, curved in pieces:
+        piece = Quadratic(0.0 if models else form.constant, linear, curved)
+        own = {name: shocks[name] for name in names[at]}
+        models.append(QuadraticModel(tuple(own), piece, own, None))
+    return models
 
 
 def _gather(values: Array, columns: Indices, present: int) -> Array:
@@ -252,6 +241,5 @@ def _checked_form(given: Quadratic, width: int) -> Quadratic:
             f"({width}, {width}) array or None."
         )
     # Only the symmetric part shapes the P&L, and the solvers read just one triangle.
-    return Quadratic(
-        float(constant), linear, None if hessian is None else (hessian + hessian.T) / 2
-    )
+    symmetric = None if hessian is None else (hessian + hessian.T) / 2
+    return Quadratic(float(constant), linear, symmetric)

@@ -10,14 +10,13 @@ import pandas as pd
 
 from stressopt.base import checks, costs, labels
 from stressopt.base.arrays import Array
-from stressopt.base.shocks import shocks_for
 from stressopt.errors import InputError
 from stressopt.pnl.cache import Cache
 from stressopt.pnl.description import CacheCheck, Description, with_cache_findings
-from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position, describe, described_as
+from stressopt.pnl.model import PnLModel, describe, described_as
 from stressopt.pnl.pricer import Pricer
 from stressopt.pnl.reuse import CachedPricer
-from stressopt.pnl.trades import Priced, Recent, aligned
+from stressopt.pnl.trades import Priced, Recent, aligned, places
 
 
 class Function(PnLModel):
@@ -84,9 +83,7 @@ class Function(PnLModel):
             raise InputError(f"Function takes a function and then its factors, not {f!r:.60}.")
         if not (gradient is None or callable(gradient)):
             raise InputError(f"gradient must be a function, not {gradient!r:.60}.")
-        self.factors = labels.names(factors, "factors")
-        self.shocks = shocks_for(self.factors, shocks)
-        self.horizon = None if horizon is None else checks.whole(horizon, "horizon")
+        self._declare(labels.names(factors, "factors"), shocks, horizon)
         earnings = Description().earnings
         if isinstance(wrapped := getattr(f, "__self__", None), PnLModel):
             self.as_of, earnings = wrapped.as_of, describe(wrapped).earnings
@@ -129,10 +126,7 @@ class Function(PnLModel):
         trades = parts[-1].trades
         self._recent.keep(x[:0], Priced(np.zeros(0), trades))  # only the names of the trades
         values = np.concatenate([aligned(part, trades) for part in parts])
-        values = values[np.argsort(np.argsort(~known, kind="stable"))]
-        if not trades:
-            return by_position(values[:, None], [WHOLE_BOOK], [WHOLE_BOOK])
-        return by_position(values, *zip(*trades, strict=True))
+        return Priced(values[places(known)], trades).by_position()
 
     def position_underlyings(self, x: Array) -> Sequence[str]:
         if self._is_plain() and self._recent.trades:
@@ -152,8 +146,7 @@ class Function(PnLModel):
         return super().revalue(scenarios)
 
     def _of_desk(self, desk: str, x: Array) -> pd.DataFrame:
-        values, trades = self._pnl_pricer(x)
-        return by_position(values, *zip(*trades, strict=True))[[desk]]
+        return self._pnl_pricer(x).by_position()[[desk]]
 
     def _is_plain(self) -> bool:
         """Whether the P&L and its parts are those of `f`, and not of a subclass."""

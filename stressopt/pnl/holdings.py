@@ -53,17 +53,16 @@ class Holdings(Linear):
     ) -> None:
         self.values, given = labels.vector(values, "values"), labels.numeric(loadings, "loadings")
         held = self.values.index
-        self.loadings = given.iloc[
-            labels.locate(held, labels.names(given.index, "loadings"), "loadings")
-        ].set_axis(held)
+        rows = labels.locate(held, labels.names(given.index, "loadings"), "loadings")
+        self.loadings = given.iloc[rows].set_axis(held)
         super().__init__(self.values @ self.loadings, shocks=shocks, horizon=horizon)
         residuals = {}
         if residual_volatility is not None:
             own = labels.vector(residual_volatility, "residual_volatility")
             own = own.iloc[labels.locate(held, own.index.tolist(), "residual_volatility")]
-            if (own < 0).any():
+            if len(negative := own.index[own < 0]):
                 raise InputError(
-                    f"The residual volatility of {labels.listing(own.index[own < 0])} is negative."
+                    f"The residual volatility of {labels.listing(negative)} is negative."
                 )
             residuals = (self.values * own.to_numpy()).to_dict()
         self._own_description = Description(residuals=residuals, weighs_by_exposure=True)

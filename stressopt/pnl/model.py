@@ -263,7 +263,7 @@ class PnLModel(ABC):
         -------
         sequence of str
         """
-        return getattr(self, "_own_description", Description()).doubts
+        return self._own_description.doubts
 
     def revalue(self, scenarios: pd.DataFrame | Labelled) -> pd.Series | float:
         """The P&L of scenarios that are given by factor name.
@@ -288,17 +288,10 @@ class PnLModel(ABC):
         >>> so.Linear({"A": 100, "B": -50}).revalue({"B": 0.5, "A": 1})
         75.0
         """
-        many = isinstance(scenarios, pd.DataFrame)
-        frame = (
-            numeric(scenarios, "The scenarios")
-            if many
-            else vector(scenarios, "The scenario").to_frame().T
-        )
-        columns = locate(self.factors, tuple(frame.columns), "the scenario")
-        values = np.asarray(self.pnl(frame.to_numpy()[:, columns]))
-        if not many:
-            return float(values[0])
-        return stamped(pd.Series(values, index=frame.index, name="pnl"), self)
+        if isinstance(scenarios, pd.DataFrame):
+            frame = numeric(scenarios, "The scenarios")
+            return stamped(pd.Series(self._pnl_by_name(frame), frame.index, name="pnl"), self)
+        return float(self._pnl_by_name(vector(scenarios, "The scenario").to_frame().T)[0])
 
     def __add__(self, other: "PnLModel") -> "PnLModel":
         from stressopt.pnl.portfolio import add
@@ -320,6 +313,16 @@ class PnLModel(ABC):
 
     def __sub__(self, other: "PnLModel") -> "PnLModel":
         return self + -other
+
+    def _pnl_by_name(self, scenarios: pd.DataFrame) -> Array:
+        columns = locate(self.factors, tuple(scenarios.columns), "the scenario")
+        return np.asarray(self.pnl(scenarios.to_numpy()[:, columns]))
+
+    def _declare(
+        self, factors: tuple[str, ...], shocks: Mapping[str, str] | None, horizon: int | None
+    ) -> None:
+        self.factors, self.shocks = factors, shocks_for(factors, shocks)
+        self.horizon = None if horizon is None else checks.whole(horizon, "horizon")
 
     def _describe_as(self, description: Description) -> None:
         self._own_description, self.factors = description, tuple(description.shocks)
@@ -373,7 +376,7 @@ def declared_shocks(model: PnLModel) -> dict[str, str]:
 
 def describe(model: PnLModel) -> Description:
     """The model's record, as its attributes now stand."""
-    own, shocks = getattr(model, "_own_description", Description()), declared_shocks(model)
+    shocks, own = declared_shocks(model), model._own_description
     named = [n for n, kind in shocks.items() if isinstance(n, NameWithUnit) and n.unit.kind == kind]
     return replace(
         own,

@@ -8,7 +8,6 @@ import pandas as pd
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array
 from stressopt.base.quadratic import Quadratic
-from stressopt.base.shocks import shocks_for
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, by_position
 
 
@@ -22,9 +21,7 @@ class QuadraticModel(PnLModel):
         shocks: Mapping[str, str] | None,
         horizon: int | None,
     ) -> None:
-        self.factors = factors
-        self.shocks = shocks_for(factors, shocks)
-        self.horizon = None if horizon is None else checks.whole(horizon, "horizon")
+        self._declare(factors, shocks, horizon)
         self._form = form
 
     def pnl(self, x: Array) -> Array:
@@ -119,12 +116,10 @@ class DeltaGamma(QuadraticModel):
         horizon: int | None = None,
     ) -> None:
         slopes, curvatures = labels.vector(delta, "delta"), labels.symmetric(gamma, "gamma")
-        factors, remedy = (
-            tuple(curvatures.columns.tolist()),
-            "Give zeros where there is no exposure.",
-        )
-        order = labels.locate(slopes.index.tolist(), factors, "gamma", remedy)
-        labels.locate(factors, slopes.index.tolist(), "delta", remedy)
+        factors, others = tuple(slopes.index.tolist()), curvatures.columns.tolist()
+        remedy = "Give zeros where there is no exposure."
+        order = labels.locate(factors, others, "gamma", remedy)
+        labels.locate(others, factors, "delta", remedy)
         hessian = labels.submatrix(curvatures.to_numpy(), order)
         form = Quadratic(checks.finite(theta, "theta"), slopes.to_numpy(), hessian)
-        super().__init__(tuple(slopes.index.tolist()), form, shocks, horizon)
+        super().__init__(factors, form, shocks, horizon)

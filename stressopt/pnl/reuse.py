@@ -24,7 +24,7 @@ from stressopt.pnl.cache import Cache, Owner
 from stressopt.pnl.description import CacheCheck
 from stressopt.pnl.fingerprint import Bookkeeping, Fingerprint, Route, fingerprint
 from stressopt.pnl.pricer import Pricer
-from stressopt.pnl.trades import Priced, aligned, joined
+from stressopt.pnl.trades import Priced, aligned, joined, places
 
 _REPRODUCED = 1e-6  # of the stored values; single precision differs by less between batches
 _SPREAD_CHECKS = 4  # besides the extremes, for a trade that needs several factors to move
@@ -48,7 +48,7 @@ class CachedPricer(Bookkeeping):
         return vars(self)
 
     def refreshed(self) -> CacheCheck:
-        if not self.check or self._digest(self._fingerprint()) != self._digest(self._print):
+        if not self.check or fingerprint(self.essence).without(self._scratch) != self._digest:
             self.check = None  # and so it stays if the match fails
             self.check = self._match()
         return self.check
@@ -66,8 +66,7 @@ class CachedPricer(Bookkeeping):
             with self._finding_scratch():
                 parts += self._priced_and_saved(x[first[missing]])
         values, trades = joined(parts)
-        places = np.argsort(np.argsort(missing, kind="stable"))
-        return Priced(values[places[copies.ravel()]], trades)
+        return Priced(values[places(~missing)[copies.ravel()]], trades)
 
     def _stored(self, kind: str, known: list[Array | None]) -> Priced:
         trades = self._cache.trades(kind)
@@ -95,15 +94,9 @@ class CachedPricer(Bookkeeping):
             priced = Priced(aligned(priced, trades), trades)
         self._cache.put(self._kind, x[: len(priced.values)], priced)
 
-    def _fingerprint(self) -> Fingerprint:
-        return fingerprint(self.essence)
-
-    def _digest(self, whole: Fingerprint) -> str:
-        return whole.without(self._scratch)
-
     def _match(self) -> CacheCheck:
         cache, plain_kind = self._cache, self._pricer.kind
-        self._print, self._home, self._was_watched = self._fingerprint(), os.getpid(), False
+        self._print, self._home, self._was_watched = fingerprint(self.essence), os.getpid(), False
         owners = [each for each in cache.owners() if each.kind.startswith(plain_kind)]
         digests = {each: self._print.without(each) for each in {each.scratch for each in owners}}
         own = {each.kind: each.scratch for each in owners if each.digest == digests[each.scratch]}
@@ -164,7 +157,7 @@ class CachedPricer(Bookkeeping):
     def _finding_scratch(self) -> Iterator[None]:
         """Around calls: the first, and any that fails, are watched for what they change."""
         is_home = self._home == os.getpid()  # a worker's copy may differ for other reasons
-        before = self._fingerprint() if is_home and not self._was_watched else None
+        before = fingerprint(self.essence) if is_home and not self._was_watched else None
         try:
             yield
         except BaseException:
@@ -177,9 +170,10 @@ class CachedPricer(Bookkeeping):
 
     def _claim(self, before: Fingerprint) -> None:
         """Own the prices, whatever becomes of all that calls have changed since `before`."""
-        self._scratch |= set(before.changes(self._fingerprint()))
+        self._scratch |= set(before.changes(fingerprint(self.essence)))
+        self._digest: str = self._print.without(self._scratch)
         with suppress(CacheError):  # a file that cannot be written still serves what it holds
-            self._cache.claim(Owner(self._kind, self._digest(self._print), self._scratch))
+            self._cache.claim(Owner(self._kind, self._digest, self._scratch))
 
 
 def _telling(x: Array, totals: Array) -> Indices:

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import workers
-from stressopt.base.arrays import Array, Mask
+from stressopt.base.arrays import Array, Indices, Mask
 from stressopt.base.labels import listing
 from stressopt.errors import ModelError
 from stressopt.pnl import guard
 from stressopt.pnl.fingerprint import Bookkeeping
-from stressopt.pnl.model import WHOLE_BOOK
+from stressopt.pnl.model import WHOLE_BOOK, by_position
 
 Trades = tuple[tuple[str, str], ...]
 """The desk and the position of each."""
@@ -35,16 +35,19 @@ class Priced(NamedTuple):
     def is_finite(self) -> Mask:
         return np.asarray(np.isfinite(self.values).all(axis=tuple(range(1, self.values.ndim))))
 
+    def by_position(self) -> pd.DataFrame:
+        if not self.trades:
+            return by_position(self.values[:, None], [WHOLE_BOOK], [WHOLE_BOOK])
+        return by_position(self.values, *zip(*self.trades, strict=True))
+
 
 def of_batch(result: Any, count: int) -> Priced:
     """From a vectorised function."""
     if isinstance(result, Mapping):
-        columns = [
-            guard.numbers(
-                np.full(count, each) if np.ndim(each) == 0 else each, (count,), f"a P&L for {name}"
-            )
-            for name, each in result.items()
-        ]
+        columns = []
+        for name, each in result.items():
+            column = np.full(count, each) if np.ndim(each) == 0 else each
+            columns.append(guard.numbers(column, (count,), f"a P&L for {name}"))
         return _named(np.transpose(columns), result, count)
     values = np.asarray(result)
     if isinstance(result, pd.DataFrame):
@@ -90,6 +93,11 @@ def joined(parts: Sequence[Priced]) -> Priced:
     return Priced(np.concatenate([aligned(part, trades) for part in parts]), trades)
 
 
+def places(known: Mask) -> Indices:
+    """Where each row is, if the `known` ones were put before the rest."""
+    return np.argsort(np.argsort(~known, kind="stable"))
+
+
 def aligned(priced: Priced, trades: Trades) -> Array:
     if priced.trades == trades:
         return priced.values
@@ -101,10 +109,10 @@ def aligned(priced: Priced, trades: Trades) -> Array:
             f"The model returned a P&L for {listing(odd) or 'a trade'} in some scenarios but not "
             "in others. Return the same trades each time, with 0 for one that is unaffected."
         )
-    places = {trade: at for at, trade in enumerate(priced.trades)}
-    if len(places) < len(trades):
+    columns = {trade: at for at, trade in enumerate(priced.trades)}
+    if len(columns) < len(trades):
         raise ModelError("Trades of one name changed places. Give each a name of its own.")
-    return priced.values[:, [places[trade] for trade in trades]]
+    return priced.values[:, [columns[trade] for trade in trades]]
 
 
 class Recent(Bookkeeping):

@@ -34,9 +34,8 @@ class _Formula(Pricer[Terms]):
         return self.price(european.shocked(terms, moves))
 
     def slopes(self, terms: Terms, moves: Moves, wanted: Collection[Driver]) -> tuple[Array, Moves]:
-        found = self.greeks(
-            european.shocked(terms, moves), (Driver.VOL in wanted, Driver.RATE in wanted)
-        )
+        which = Driver.VOL in wanted, Driver.RATE in wanted
+        found = self.greeks(european.shocked(terms, moves), which)
         return found.value, dict(zip(Driver, found[1:], strict=False))
 
     def curvature(self, terms: Terms, box: Box) -> Curvature:

@@ -28,9 +28,8 @@ class Schedule(NamedTuple):
         return cls(np.zeros(count, bool), np.zeros((count, 0)), np.zeros((count, 0)), NO_INTEREST)
 
     def select(self, which: Indices | Mask | slice) -> "Schedule":
-        return Schedule(
-            self.american[which], self.ex_years[which], self.dividends[which], self.curve
-        )
+        rows = self.american[which], self.ex_years[which], self.dividends[which]
+        return Schedule(*rows, self.curve)
 
     def after(self, years: Array | float) -> "Schedule":
         return self._replace(ex_years=np.maximum(self.ex_years - np.c_[years], 0))

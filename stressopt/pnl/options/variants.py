@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stressopt.pnl.embedded import Embedded
-from stressopt.pnl.model import PnLModel
+from stressopt.pnl.model import PnLModel, declared_shocks
 from stressopt.pnl.options.book import OptionBook, assuming, assumptions_of
 from stressopt.pnl.portfolio import Portfolio
 
@@ -22,9 +22,8 @@ def varied(model: PnLModel, vary: Callable[[OptionBook], PnLModel]) -> PnLModel:
     if isinstance(model, Portfolio):
         return Portfolio({name: varied(part, vary) for name, part in model.parts.items()})
     if isinstance(model, Embedded) and (other := varied(model.model, vary)) is not model.model:
-        added = {
-            n: kind for n, kind in (other.shocks or {}).items() if n not in model.model.factors
-        }
+        shocks = declared_shocks(other)
+        added = {name: shocks[name] for name in shocks if name not in model.model.factors}
         return Embedded(other, {**(model.shocks or {}), **added}, model.weight)
     return vary(model) if isinstance(model, OptionBook) else model
 

@@ -1,12 +1,13 @@
 """A P&L surface by local regression."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.arrays import Array, blocks
+from stressopt.base.arrays import Array, Batched, blocks
 from stressopt.errors import InputError
 from stressopt.pnl.surfaces.surface import Sample, Surface
 
@@ -40,7 +41,7 @@ class LoessSurface(Surface):
 
     degree: int
     span: float
-    _local: "_LocalFit"
+    _predict: Batched
 
     @classmethod
     def fit(
@@ -99,37 +100,33 @@ class LoessSurface(Surface):
         if span is None:
             sizes = np.unique(np.geomspace(fewest, count - 1, 8).astype(int))
         else:
-            sizes = np.array(
-                [min(int((1 if span == 1 else checks.fraction(span, "span")) * count), count - 1)]
-            )
+            share = 1 if span == 1 else checks.fraction(span, "span")
+            sizes = np.array([min(int(share * count), count - 1)])
             if sizes[0] < fewest:
-                raise InputError(
-                    f"A span of {span:g} holds too few scenarios: give at least "
-                    f"{fewest / count:.2g}."
-                )
+                remedy = f"give at least {fewest / count:.2g}"
+                raise InputError(f"A span of {span:g} holds too few scenarios: {remedy}.")
         errors: list[float] = []
         for size in sizes:
             errors.append(local.held_out_error(int(size)))
             if errors[-1] > 2 * min(errors):
                 break
-        local.neighbours = int(sizes[int(np.argmin(errors))])
-        what = (
-            f"a local {'quadratic' if degree == 2 else 'linear'} regression, of span "
-            f"{local.neighbours / count:.2g},"
-        )
+        neighbours = int(sizes[int(np.argmin(errors))])
+        shape = "quadratic" if degree == 2 else "linear"
+        what = f"a local {shape} regression, of span {neighbours / count:.2g},"
         surface = cls(sample, min(errors), what, shocks, horizon)
-        surface.degree, surface.span, surface._local = degree, local.neighbours / count, local
+        surface.degree, surface.span = degree, neighbours / count
+        surface._predict = partial(local.predict, neighbours=neighbours)
         return surface
 
     def pnl(self, x: Array) -> Array:
-        return self._local.predict(self._sample.whitened(x), self._local.neighbours)
+        return self._predict(self._sample.whitened(x))
 
 
 class _LocalFit:
     def __init__(self, sample: Sample, degree: int) -> None:
         from scipy.spatial import KDTree
 
-        self._sample, self._tree, self.neighbours = sample, KDTree(sample.u), 0
+        self._sample, self._tree = sample, KDTree(sample.u)
         size = len(sample.factors)
         self._pairs = np.triu_indices(size if degree == 2 else 0)
         self.terms = 1 + size + len(self._pairs[0])
@@ -144,19 +141,16 @@ class _LocalFit:
     def predict(self, u: Array, neighbours: int, skip: int = 0) -> Array:
         values = np.empty(len(u))
         for rows in blocks(len(u), _BLOCK // (neighbours * self.terms)):
-            distance, near = (
-                each[:, skip:] for each in self._tree.query(u[rows], neighbours + skip)
-            )
+            found = self._tree.query(u[rows], neighbours + skip)
+            distance, near = (each[:, skip:] for each in found)
             reach = np.maximum(distance[:, -1:], 1e-12)
             weights = (1 - (distance / reach) ** 3) ** 3 + 1e-12
             offsets = (self._sample.u[near] - u[rows, None]) / reach[..., None]
             squares = offsets[..., self._pairs[0]] * offsets[..., self._pairs[1]]
             design = np.concatenate([np.ones((*near.shape, 1)), offsets, squares], axis=2)
-            weighted = (
-                design * (weights / weights.sum(axis=1, keepdims=True))[..., None]
-            ).transpose(0, 2, 1)
+            weights /= weights.sum(axis=1, keepdims=True)
+            weighted = (design * weights[..., None]).transpose(0, 2, 1)
             steadied = weighted @ design + 1e-12 * np.diag(np.arange(self.terms) > 0)
-            values[rows] = np.linalg.solve(steadied, weighted @ self._sample.pnl[near][..., None])[
-                :, 0, 0
-            ]
+            moments = weighted @ self._sample.pnl[near][..., None]
+            values[rows] = np.linalg.solve(steadied, moments)[:, 0, 0]
         return values

@@ -1,7 +1,7 @@
 """A P&L surface by regression: a cross-validated polynomial, or any scikit-learn regressor."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
@@ -59,7 +59,6 @@ class RegressionSurface(Surface):
 
     degree: int | None = None
     estimator: Any = None
-    _predict: Callable[[Array], Array]
 
     @classmethod
     def fit(
@@ -114,11 +113,7 @@ class RegressionSurface(Surface):
             polynomial = _best_polynomial(sample, degree)
             what = f"a polynomial of degree {polynomial.degree}"
             surface = _PolynomialSurface(sample, polynomial.error, what, shocks, horizon)
-            surface.degree, surface._predict, surface._polynomial = (
-                polynomial.degree,
-                polynomial.value,
-                polynomial,
-            )
+            surface.degree, surface._polynomial = polynomial.degree, polynomial
             return surface
         if degree is not None:
             raise InputError(
@@ -126,11 +121,12 @@ class RegressionSurface(Surface):
             )
         fitted, error = _cross_validated(estimator, sample, seed)
         other = cls(sample, error, f"a {type(fitted).__name__}", shocks, horizon)
-        other.estimator, other._predict = fitted, _Prediction(fitted, sample.factors)
+        other.estimator = fitted
         return other
 
     def pnl(self, x: Array) -> Array:
-        return self._predict(np.asarray(x, dtype=float))
+        table = pd.DataFrame(np.asarray(x, dtype=float), columns=list(self.factors))
+        return np.asarray(self.estimator.predict(table), dtype=float).reshape(len(x))
 
     def cautions(self, x: Array) -> Sequence[str]:
         """Trees repeat their last leaf's mean where the data thin out, however the P&L goes on."""
@@ -156,63 +152,46 @@ class RegressionSurface(Surface):
         here, up, down = values[0], values[1 : size + 1], values[size + 1 :]
         hessian = np.diag(up + down - 2 * here)
         if self.degree != 1 and size > 1:
-            hessian[i, j] = hessian[j, i] = (
-                self.pnl(sample.mean + steps[i] + steps[j]) - up[i] - up[j] + here
-            )
+            across = self.pnl(sample.mean + steps[i] + steps[j])
+            hessian[i, j] = hessian[j, i] = across - up[i] - up[j] + here
         tolerance = 1e-8 * np.ptp(sample.pnl)
-        local = Quadratic(
-            float(here), (up - down) / 2, hessian if np.abs(hessian).max() > tolerance else None
-        )
+        is_curved = np.abs(hessian).max() > tolerance
+        local = Quadratic(float(here), (up - down) / 2, hessian if is_curved else None)
         to_local = np.linalg.inv(steps)
         form = local.substitute(-to_local @ sample.mean, to_local)
-        tests = np.vstack(
-            [sample.x, sample.mean + 3 * (sample.x[:: len(sample.x) // 10] - sample.mean)]
-        )
-        return (
-            form if np.abs(form.value(tests) - self.pnl(tests)).max() <= 100 * tolerance else None
-        )
+        far_out = sample.mean + 3 * (sample.x[:: len(sample.x) // 10] - sample.mean)
+        tests = np.vstack([sample.x, far_out])
+        miss = np.abs(form.value(tests) - self.pnl(tests)).max()
+        return form if miss <= 100 * tolerance else None
 
 
 class _PolynomialSurface(RegressionSurface):
     _polynomial: "_Polynomial"
 
+    def pnl(self, x: Array) -> Array:
+        return self.pnl_and_gradient(x)[0]
+
     def pnl_and_gradient(self, x: Array) -> tuple[Array, Array]:
-        return self._polynomial.value_and_gradient(np.asarray(x, dtype=float))
-
-
-class _Prediction:
-    def __init__(self, estimator: Any, factors: tuple[str, ...]) -> None:
-        self._estimator, self._factors = estimator, list(factors)
-
-    def __call__(self, x: Array) -> Array:
-        predicted = self._estimator.predict(pd.DataFrame(x, columns=self._factors))
-        return np.asarray(predicted, dtype=float).reshape(len(x))
+        return self._polynomial.value_and_gradient(x)
 
 
 def _cross_validated(estimator: Any, sample: Sample, seed: int) -> tuple[Any, float]:
     from sklearn.base import clone
     from sklearn.model_selection import KFold, cross_val_predict
 
-    if isinstance(estimator, type) or not all(
-        hasattr(estimator, m) for m in ("fit", "predict", "get_params")
-    ):
+    is_regressor = all(hasattr(estimator, name) for name in ("fit", "predict", "get_params"))
+    if isinstance(estimator, type) or not is_regressor:
         raise InputError(
             f"estimator must be a scikit-learn regressor, such as Ridge(); not {estimator!r:.60}."
         )
     estimator = clone(estimator)
-    unseeded = [
-        name
-        for name, value in estimator.get_params().items()
-        if name.endswith("random_state") and value is None
-    ]
-    estimator.set_params(**dict.fromkeys(unseeded, seed))
+    for name, value in estimator.get_params().items():
+        if name.endswith("random_state") and value is None:
+            estimator.set_params(**{name: seed})
     table = pd.DataFrame(sample.x, columns=sample.factors)
-    held_out = cross_val_predict(
-        estimator, table, sample.pnl, cv=KFold(5, shuffle=True, random_state=seed)
-    )
-    return estimator.fit(table, sample.pnl), float(
-        np.sqrt(np.mean((held_out.ravel() - sample.pnl) ** 2))
-    )
+    folds = KFold(5, shuffle=True, random_state=seed)
+    misses = cross_val_predict(estimator, table, sample.pnl, cv=folds).ravel() - sample.pnl
+    return estimator.fit(table, sample.pnl), float(np.sqrt(np.mean(misses**2)))
 
 
 class _Polynomial:
@@ -221,17 +200,12 @@ class _Polynomial:
     def __init__(self, sample: Sample, degree: int) -> None:
         self._sample, self.degree = sample, degree
         size = len(sample.factors)
-        terms = [
-            term
-            for order in range(degree + 1)
-            for term in combinations_with_replacement(range(size), order)
-        ]
+        by_order = [list(combinations_with_replacement(range(size), n)) for n in range(degree + 1)]
+        terms = [term for group in by_order for term in group]
         place = {term: at for at, term in enumerate(terms)}
         self._steps = [
             (np.array([place[term[:-1]] for term in group]), np.array([term[-1] for term in group]))
-            for group in (
-                [term for term in terms if len(term) == order] for order in range(1, degree + 1)
-            )
+            for group in by_order[1:]
         ]
         design = self._monomials(sample.u)[:, 1:]
         deviation = design.std(axis=0) + 1e-12
@@ -250,9 +224,6 @@ class _Polynomial:
         self._coefficients /= 1 + len(others)
         # The error of a mean is at most the mean of the errors.
         self.error = float(np.mean([each.error for each in (self, *others)]))
-
-    def value(self, x: Array) -> Array:
-        return self.value_and_gradient(x)[0]
 
     def value_and_gradient(self, x: Array) -> tuple[Array, Array]:
         u, both = self._sample.whitened(x), np.empty((len(x), self._coefficients.shape[1]))

@@ -8,7 +8,6 @@ import pandas as pd
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array, length
 from stressopt.base.findings import caution, note
-from stressopt.base.shocks import shocks_for
 from stressopt.display.formats import amount
 from stressopt.errors import InputError
 from stressopt.pnl.description import Description
@@ -41,9 +40,8 @@ class Sample:
             raise InputError(
                 f"The P&L must be one number for each of the {len(table):,} scenarios."
             )
-        values = labels.numeric(pd.DataFrame({"pnl": np.asarray(pnl)}, table.index), "The P&L")[
-            "pnl"
-        ].to_numpy()
+        given = pd.DataFrame({"pnl": np.asarray(pnl)}, table.index)
+        values = labels.numeric(given, "The P&L")["pnl"].to_numpy()
         self.factors = tuple(table.columns.tolist())
         if len(table) < (fewest := max(10, 2 * len(self.factors) + 2)):
             raise InputError(
@@ -52,11 +50,9 @@ class Sample:
             )
         order = np.lexsort(table.sort_index(axis=1).to_numpy().T)
         self.x, self.pnl = table.to_numpy()[order], values[order]
-        if (constant := np.ptp(self.x, axis=0) == 0).any():
-            raise InputError(
-                f"{labels.listing(table.columns[constant])} never moves, so its effect "
-                "cannot be fitted."
-            )
+        if (is_constant := np.ptp(self.x, axis=0) == 0).any():
+            constant = labels.listing(table.columns[is_constant])
+            raise InputError(f"{constant} never moves, so its effect cannot be fitted.")
         self.mean, std = self.x.mean(axis=0), self.x.std(axis=0)
         variances, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(self.x.T)))
         if variances[0] < 1e-10:
@@ -78,16 +74,12 @@ class Sample:
         from scipy.optimize import nnls
 
         u = self.whitened(x)
-        if (
-            (x < self.x.min(axis=0)).any()
-            or (x > self.x.max(axis=0)).any()
-            or (self.u @ u).max() < length(u) ** 2
-        ):
+        is_in_range = ((x >= self.x.min(axis=0)) & (x <= self.x.max(axis=0))).all()
+        if not is_in_range or (self.u @ u).max() < length(u) ** 2:
             return False
-        return (
-            len(u) > _LARGEST_HULL
-            or nnls(np.vstack([self.u.T, np.ones(len(self.u))]), np.r_[u, 1])[1] < 1e-6
-        )
+        if len(u) > _LARGEST_HULL:
+            return True
+        return nnls(np.vstack([self.u.T, np.ones(len(self.u))]), np.r_[u, 1])[1] < 1e-6
 
 
 class Surface(PnLModel):
@@ -111,14 +103,10 @@ class Surface(PnLModel):
         shocks: Mapping[str, str] | None,
         horizon: int | None,
     ) -> None:
-        self.factors, self._sample = sample.factors, sample
         self.as_of = sample.as_of and checks.day(sample.as_of, "as_of")
-        self.shocks = shocks_for(self.factors, shocks)
-        self.horizon = None if horizon is None else checks.whole(horizon, "horizon")
-        self.error, self.r_squared = (
-            float(error),
-            float(1 - error**2 / (sample.pnl.var() or np.inf)),
-        )
+        self._declare(sample.factors, shocks, horizon)
+        self._sample, self.error = sample, float(error)
+        self.r_squared = float(1 - error**2 / (sample.pnl.var() or np.inf))
         fitted = (
             f"The P&L is {what} fitted to {len(sample.pnl):,} scenarios, with an out-of-sample "
             f"error of {amount(self.error)} (R squared {self.r_squared:.4f})."
