@@ -157,3 +157,14 @@ def test_the_table_is_not_modified_and_assumptions_are_noted():
     notes = " ".join(book(table).notes)
     pd.testing.assert_frame_equal(table, before)
     assert all(word in notes for word in ("no multiplier", "trader", "sticky strike"))
+
+
+def test_a_book_or_a_desk_with_no_quantity_loses_nothing():
+    put = {"underlying": "X", "type": "put", "strike": 95, "expiry": "2024-06-21", "vol": 0.2}
+    rows = pd.DataFrame([put | {"quantity": 0, "desk": "closed"}, put | {"quantity": -1}])
+    market = so.Gaussian(pd.DataFrame([[0.01]], ["X"], ["X"]))
+    closed, both = (so.OptionBook(each, {"X": 100}, "2024-03-01") for each in (rows[:1], rows))
+    assert so.value_in_stress(closed, market).loss == 0
+    worst = so.value_in_stress(both, market)
+    assert so.value_in_stress(closed + both, market).bound == pytest.approx(worst.loss, rel=0.01)
+    assert so.diversification(both, market).total.loss == pytest.approx(worst.loss)

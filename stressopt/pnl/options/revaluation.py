@@ -13,6 +13,7 @@ from stressopt.pnl.model import PnLModel, kinks_by_factor
 from stressopt.pnl.options.ledger import BLOCK, Ledger, factor_groups, home_groups, on_all_cores
 from stressopt.pnl.options.loadings import NO_FACTOR, Driver, padded
 from stressopt.pnl.options.tabulated import Tables, worth_tabulating
+from stressopt.pnl.polynomial import Linear
 
 
 class Revaluation(PnLModel):
@@ -66,6 +67,9 @@ class Revaluation(PnLModel):
         """
         if self._tables:  # they have no bounds on their curvature
             return None
+        names, kinds = list(self.factors), self._own_description.shocks
+        if not self.ledgers:  # no position has any quantity
+            return [Linear(dict.fromkeys(names, 0.0), shocks=kinds)]
         groups = factor_groups(self.ledgers)
         members: list[list[Ledger]] = [[] for _ in groups.T]
         for ledger in self.ledgers:
@@ -73,7 +77,6 @@ class Revaluation(PnLModel):
             for home, start, end in zip(home_groups(ledger, groups), ends, ends[1:], strict=False):
                 members[home].append(ledger.select(slice(start, end)))
         terms: list[PnLModel] = []
-        names, kinds = list(self.factors), self._own_description.shocks
         for columns, ledgers in zip(groups.T, members, strict=True):
             own = [at for at in dict.fromkeys(columns.tolist()) if at != NO_FACTOR] or [0]
             local = np.full(len(names) + 1, NO_FACTOR)
