@@ -160,6 +160,12 @@ def test_with_one_expiry_the_jump_is_historys_or_else_assumed(levels):
         assert any(source in each for each in book.notes if each.code == "earnings-volatility")
 
 
+def test_levels_after_today_do_not_make_a_history_long_enough(levels):
+    longer = levels.set_axis(pd.bdate_range(start=DAYS[-10], periods=len(levels)))
+    books = [straddles({"2024-07-19": 0.4}, history=each) for each in (longer, longer[:TODAY])]
+    assert books[0].notes == books[1].notes
+
+
 @pytest.mark.parametrize("kind", [so.Gaussian, so.FilteredHistory])
 def test_the_proof_closes(levels, kind):
     book = straddles({"2024-06-21": 0.45, "2024-07-19": 0.34}, vol_factor="X_IV")

@@ -78,7 +78,7 @@ def _implied(held: Options, rows: Indices, spanned: Indices) -> float:
 def _historical(past: pd.DataFrame | None, name: str, reports: Array, day: pd.Timestamp) -> float:
     """e², from the name's own levels up to that day. Zero without enough of them."""
     levels = own_history(past, name, None, day)
-    if past is None or name not in past or past[name].count() < _FEWEST_LEVELS:
+    if len(levels) < _FEWEST_LEVELS:
         return 0.0
     changes = np.log(levels).diff()
     rows = earnings.reactions(changes, reports)
