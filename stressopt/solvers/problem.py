@@ -87,6 +87,11 @@ class Objective:
         """Whether so many prices make a scenario that the `proxy` should do what it can."""
         return self.cost > costs.COARSE_SEARCH and (self.smooth or not self.is_opaque())
 
+    @property
+    def has_rough_side_figures(self) -> bool:
+        """Whether what is shown beside an answer is too dear for searches of its own."""
+        return self.cost > costs.ROUGH_SIDE_FIGURES
+
     def proxy(self, radius: float) -> "Objective":
         return self.make_proxy(radius) if self.make_proxy else self
 
@@ -230,6 +235,9 @@ class Problem:
 
     def reaches(self, pnl: Array) -> Mask:
         return self.shortfall(pnl) <= FEASIBLE
+
+    def loses_enough(self, z: Array) -> Mask:
+        return self.reaches(self.pnl(z))
 
     @property
     def reach(self) -> float:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stressopt.base import costs
 from stressopt.base.arrays import Array, norms, unit_rows
 from stressopt.solvers.local.basins import MOST_OPTIMA, SAME_POINT
 from stressopt.solvers.local.projected_gradient import ProjectedGradient
@@ -18,7 +17,7 @@ def follow(problem: Problem, radii: Array, optima: Array) -> Array:
     """For rising `radii`. Fresh starts at each find the basins that only it has."""
     proxy, known = problem.objective.proxy(radii[-1]), optima
     points = np.tile(problem.origin, (len(radii), 1))
-    is_rough = problem.objective.cost > costs.ROUGH_SIDE_FIGURES
+    is_rough = problem.objective.has_rough_side_figures
     for at in np.flatnonzero(radii > _ROOM * norms(problem.origin))[::-1]:
         inside = problem.worst_within(radii[at])
         if is_rough:

@@ -3,18 +3,17 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
-from stressopt.base import costs
 from stressopt.base.arrays import Array
 from stressopt.errors import InputError, StressOptError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.model import PnLModel
 from stressopt.solvers.local.projected_gradient import ProjectedGradient
 from stressopt.solvers.problem import Problem
+from stressopt.solvers.registry import Method
 from stressopt.stress.analyses.var.value_at_risk import ValueAtRisk, var_of
 from stressopt.stress.core.questions import ask_worst, solve_worst
 from stressopt.stress.core.result import Question, StressResult
@@ -43,9 +42,7 @@ def losses_under(
         with suppress(StressOptError):  # such as views that the other region cannot meet
             if isinstance(result, StressResult):
                 rows[each.label] = (each.flag, _loss(result, each, seed))
-            elif (
-                study := Study(each.model, each.market)
-            ).objective.cost <= costs.ROUGH_SIDE_FIGURES:
+            elif not (study := Study(each.model, each.market)).objective.has_rough_side_figures:
                 rows[each.label] = (each.flag, var_of(study, result.alpha, _DRAWS, seed).total)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["flag", "loss"])
     return table.rename_axis("assumption")
@@ -69,17 +66,15 @@ def _loss(result: StressResult, assumption: Assumption, seed: int) -> float:
         question = Question(result.alpha, result.distance)
     if starts.shape[1] != study.problem().dimension:
         starts = study.problem().axes[:1]
-    cost = study.objective.cost
-    is_rough = cost > costs.ROUGH_SIDE_FIGURES and not study.objective.quadratic
-    method = partial(_downhill, cost) if is_rough else "auto"
+    is_rough = study.objective.has_rough_side_figures and not study.objective.quadratic
+    method: Method = _downhill if is_rough else "auto"
     return solve_worst(study, replace(question, proves=False), method, seed, starts).loss
 
 
-def _downhill(cost: int, problem: Problem) -> Array:
+def _downhill(problem: Problem) -> Array:
     assert problem.starts is not None
-    afforded = max(_PRICES_AFFORDED // cost, 1)
-    descent = ProjectedGradient(
-        problem.objective, problem.ball(), problem.starts[: 1 + afforded // 16]
-    )
+    afforded = max(_PRICES_AFFORDED // problem.objective.cost, 1)
+    starts = problem.starts[: 1 + afforded // 16]
+    descent = ProjectedGradient(problem.objective, problem.ball(), starts)
     descent.descend(min(_STEPS, afforded))
     return descent.points

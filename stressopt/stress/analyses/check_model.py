@@ -94,21 +94,33 @@ def _failures(named: dict[str, Callable[[], str | None]]) -> list[str]:
     return found
 
 
+def _curves_too_much(term: PnLModel, lower: Array, upper: Array) -> str | None:
+    """A factor in which a line across some box sags more, or less, than the term's bounds allow."""
+    if term.quadratic_form() or not (bounds := term.curvature_bounds(lower, upper)):
+        return None
+    for axis, step in enumerate(np.eye(len(term.factors))[:, None] * (upper - lower)):
+        first, middle, last = (term.pnl(lower + share * step) for share in (0, 0.5, 1))
+        least, greatest = (each[:, axis] * step[:, axis] ** 2 / 8 for each in bounds)
+        sag, rounding = (first + last) / 2 - middle, 1e-9 * np.abs(middle).max()
+        if ((sag < least - rounding) | (sag > greatest + rounding)).any():
+            return term.factors[axis]
+    return None
+
+
 class _Trial:
     """Each check returns what is wrong, or None."""
 
     def __init__(self, model: PnLModel, study: Study, alpha: float, seed: int) -> None:
         self._model, self._factors, problem = model, tuple(study.held), study.problem(seed)
-        radius = study.free_radius(study.radius(alpha, None))
+        radius = study.free_radius(study.space.radius(checks.confidence(alpha)))
         axes = radius * problem.axes[:: 1 + len(problem.axes) // _MOST_AXES]
-        points = np.vstack(
-            [random_points(problem.dimension, radius, 16, np.random.default_rng(seed)), axes, -axes]
-        )
+        scattered = random_points(problem.dimension, radius, 16, np.random.default_rng(seed))
+        points = np.vstack([scattered, axes, -axes])
         if problem.density:  # the ball is wider than the region
             points *= 0.5
         own = labels.locate(self._factors, study.space.factors, "the factors")
         self._x = study.to_factors(problem.ball(radius).project(points))[:, own]
-        self._scale = np.where(study.space.scale > 0, study.space.scale, 1.0)[own]
+        self._scale = study.step_units[own]
         self._edges = study.limits.lower[own], study.limits.upper[own]
 
     def shape(self) -> str | None:
@@ -197,21 +209,12 @@ class _Trial:
         total, rng = np.zeros(len(self._x)), np.random.default_rng(0)
         for term in Embedded(self._model).additive_terms() or ():
             at = labels.locate(term.factors, self._factors, "the model's factors")
-            total += term.pnl(self._x[:, at])
-            # Boxes between pairs of scenarios, wide and narrow, and a line across each.
-            ends = (
-                self._x[:, at] + (self._x[::-1] - self._x)[:, at] * rng.random((len(total), 1)) ** 3
-            )
-            lower, upper = np.minimum(self._x[:, at], ends), np.maximum(self._x[:, at], ends)
-            bounds = None if term.quadratic_form() else term.curvature_bounds(lower, upper)
-            for axis, step in enumerate(
-                np.eye(len(at))[:, None] * (upper - lower) if bounds else ()
-            ):
-                first, middle, last = (term.pnl(lower + share * step) for share in (0, 0.5, 1))
-                least, greatest = (each[:, axis] * step[:, axis] ** 2 / 8 for each in bounds or ())
-                sag, rounding = (first + last) / 2 - middle, 1e-9 * np.abs(middle).max()
-                if ((sag < least - rounding) | (sag > greatest + rounding)).any():
-                    return f"the P&L curves beyond its curvature_bounds in {term.factors[axis]}."
+            x = self._x[:, at]
+            total += term.pnl(x)
+            # Boxes between pairs of scenarios, wide and narrow.
+            ends = x + (x[::-1] - x) * rng.random((len(x), 1)) ** 3
+            if name := _curves_too_much(term, np.minimum(x, ends), np.maximum(x, ends)):
+                return f"the P&L curves beyond its curvature_bounds in {name}."
         return "they do not add up to pnl." if self._differs(self._values, total, 1e-8) else None
 
     @cached_property

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stressopt.base import costs
 from stressopt.base.arrays import Array, norms
 from stressopt.errors import ModelError
 from stressopt.factors.distribution import history_of, space_of
@@ -28,8 +27,7 @@ _MOST_PAST_MOVES = 1500  # more would hide the map
 def frontier_around(result: StressResult) -> pd.Series:
     """The worst loss by radius, from the nearest allowed scenario to beyond the result's."""
     study, radius = result.context.study, result.radius or 0.0
-    nearest = float(norms(study.to_standard(study.problem().origin)))
-    farthest = _PAST_THE_ANSWER * radius
+    nearest, farthest = study.least_distance, _PAST_THE_ANSWER * radius
     if study.space.dimension < _FEW_DIMENSIONS:
         farthest = max(farthest, study.space.radius(0.999))
     try:
@@ -44,7 +42,7 @@ def _worst_losses(result: StressResult, radii: Array) -> pd.Series:
     problem = replace(study.problem(), boundary=result.context.question.boundary, proves=False)
     free = np.array([study.free_radius(each) for each in radii])
     can_follow = problem.is_round and problem.objective.quadratic is None
-    if can_follow and problem.objective.cost <= costs.ROUGH_SIDE_FIGURES:
+    if can_follow and not problem.objective.has_rough_side_figures:
         widest = driver.solve(replace(problem.worst_within(free[-1]), starts=optima)).verdict
         can_follow = not any(each.has_steps or each.noise for each in (verdict, widest))
         optima = np.vstack([optima, widest.points])
@@ -98,11 +96,10 @@ class Plane:
 
     def pnl(self, x: Array) -> Array:
         study = self.study
-        full = study.narrow(
-            pd.DataFrame(self.space.expected(x), columns=list(study.market.factors))
-        )
-        is_dear = study.objective.cost > costs.ROUGH_SIDE_FIGURES
-        if is_dear and (proxy := study.model.proxy(full.min(axis=0), full.max(axis=0))):
+        expected = pd.DataFrame(self.space.expected(x), columns=list(study.market.factors))
+        full = study.narrow(expected)
+        is_rough = study.objective.has_rough_side_figures
+        if is_rough and (proxy := study.model.proxy(full.min(axis=0), full.max(axis=0))):
             return proxy.pnl(full)
         try:
             return study.pnl(full)

@@ -2,7 +2,6 @@
 
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, history_of, past_moves
-from stressopt.factors.filtered import scenarios_of
 from stressopt.pnl.model import PnLModel
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.views import View
@@ -17,7 +16,7 @@ def share_outside(result: StressResult) -> float | None:
     market, space, history = study.market, study.space, history_of(study.market)
     if history is None or not space.dimension or result.context.question.effective:
         return None
-    if (x := scenarios_of(market, space.factors)) is None:
+    if (x := study.past) is None:
         rows = history.rows_in(market.horizon or 1, study.as_of if history.dated else None)
         moves = past_moves(market, history.changes(rows))
         x = study.narrow(moves)[:: 1 if space.is_ellipsoid else rows]

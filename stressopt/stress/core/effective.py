@@ -11,7 +11,6 @@ import numpy as np
 
 from stressopt.base.arrays import Array, Stencil, length, unit_rows
 from stressopt.errors import InputError, ModelError, UnreachableLossError
-from stressopt.factors.filtered import scenarios_of
 from stressopt.factors.laws import HistoricalLaw, Law
 from stressopt.pnl.model import has_gradient
 from stressopt.solvers import driver
@@ -35,31 +34,29 @@ _CLEAR = 1 + 1e-7  # so that rounding cannot leave the VaR just outside
 
 @dataclass(frozen=True, eq=False)
 class Effective:
-    """The `radius` at confidence `level`, and its slope in that, for a book of so many `factors`.
+    """The `radius`, and its slope in the confidence level, for a book of so many `factors`.
 
     `start` is a point of the region that loses the VaR. Under a budget, none is looked for.
     `weights` is C.
     """
 
     radius: float
-    level: float
     per_level: float
     factors: float
+    weights: Array
     is_widened: bool = False
     start: Array | None = None
-    weights: Array | None = None
 
 
 def effective_radius(study: Study, alpha: float, seed: int) -> Effective:
     """Views and bounds only cut the region, so they have no part in its size."""
     free = study.without_views
     if not free.space.dimension:
-        return Effective(0.0, alpha, 0.0, 0.0)
+        return Effective(0.0, 0.0, 0.0, np.zeros((0, 0)))
     try:
-        weights = weights_of(free, seed)
-        found = replace(_sized(free, weights, alpha), weights=weights)
+        found = _sized(free, weights_of(free, seed), alpha)
         study.spent = free.spent
-        return found if study.budget else _reaching_var(free, found, weights, seed)
+        return found if study.budget else _reaching_var(free, found, alpha, seed)
     except ModelError as error:
         if free is study:
             raise
@@ -107,8 +104,7 @@ def _draws(study: Study) -> int:
 def _slopes(study: Study, z: Array) -> Array:
     if has_gradient(study.model):
         return study.objective.pnl_and_gradient(z)[1]
-    scale = np.where(study.space.scale > 0, study.space.scale, 1.0)
-    stencil = Stencil(_SECANT * scale)
+    stencil = Stencil(_SECANT * study.step_units)
     return study.space.pull_back(z, stencil.differentiate(study.pnl, study.to_factors(z))[1])
 
 
@@ -124,7 +120,7 @@ def _sized(study: Study, weights: Array, alpha: float) -> Effective:
         normal = Law().radius_beyond(1 - levels, freedom)
         stretch = space.law.radius_beyond(1 - levels, freedom) / normal  # as for a sphere
         radii = stretch * np.sqrt(shift + scale * normal**2)
-    return Effective(float(radii[0]), alpha, float(radii[2] - radii[1]) / (2 * step), factors)
+    return Effective(float(radii[0]), float(radii[2] - radii[1]) / (2 * step), factors, weights)
 
 
 def how_far(study: Study, weights: Array, x: Array) -> tuple[float, float]:
@@ -148,7 +144,7 @@ def _scaled(weights: Array) -> Array | None:
 
 
 def _past_distances(study: Study, scaled: Array) -> Array | None:
-    if (past := scenarios_of(study.market, study.space.factors)) is None:
+    if (past := study.past) is None:
         return None
     z = study.space.standardise(past)
     return np.sqrt(np.maximum(np.sum(z @ scaled * z, axis=1), 0.0))
@@ -164,22 +160,20 @@ def _chi_square(scaled: Array) -> tuple[float, float, Any]:
     return first - scale * freedom, scale, freedom
 
 
-def _reaching_var(study: Study, found: Effective, weights: Array, seed: int) -> Effective:
+def _reaching_var(study: Study, found: Effective, alpha: float, seed: int) -> Effective:
     """The same region, or the smallest that holds a scenario which loses the VaR."""
     if is_exact(study):
         assert study.objective.quadratic is not None
         deviation = length(study.objective.quadratic.linear)
         whole = np.hypot(deviation, study.description.residual_deviation)
-        needed = study.space.law.quantile(found.level) * whole / deviation if deviation else 0.0
+        needed = study.space.law.quantile(alpha) * whole / deviation if deviation else 0.0
         return _widened(found, _CLEAR * needed)
-    tail, problem = tail_of(study, found.level, None, seed), study.problem(seed)
+    tail, problem = tail_of(study, alpha, None, seed), study.problem(seed)
     rows = tail.worst[0]
     z = study.space.standardise(tail.x[rows[:: 1 + len(rows) // _STARTS]])
     # Without the moves that the book ignores, the tail's scenarios lie far nearer.
-    starts = found.radius * unit_rows(np.vstack([z @ weights, z]))
-    descent = ProjectedGradient(
-        problem.objective, problem.worst_within(found.radius).ball(), starts
-    )
+    starts = found.radius * unit_rows(np.vstack([z @ found.weights, z]))
+    descent = ProjectedGradient(problem.objective, problem.ball(found.radius), starts)
     descent.descend(_STEPS)
     if -descent.values.min() >= tail.quantile:
         return replace(found, start=descent.points[descent.values.argmin()])

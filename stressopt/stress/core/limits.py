@@ -77,12 +77,8 @@ def _sides(views: Sequence[View], space: Space) -> list[tuple[Array, float, bool
         if abs(high - low) <= 1e-12:
             sides.append((weights, high, True))
         else:
-            sides += [
-                (sign * weights, sign * at, False)
-                for sign, at in ((-1, low), (1, high))
-                if np.isfinite(at)
-            ]
-    return sides
+            sides += [(-weights, -low, False), (weights, high, False)]
+    return [(weights, limit, pinned) for weights, limit, pinned in sides if np.isfinite(limit)]
 
 
 def _stacked(sides: Sequence[Side], width: int) -> tuple[Array, Array]:

@@ -11,12 +11,15 @@ from stressopt.pnl.model import WHOLE_BOOK, PnLModel, has_positions
 LEVELS = ["desk", "underlying", "position"]
 
 
+def one_part(name: str, loss: float) -> pd.Series:
+    """A loss that has the same name at every level."""
+    return pd.Series([loss], pd.MultiIndex.from_tuples([[name] * 3], names=LEVELS), name="loss")
+
+
 def mean_parts(model: PnLModel, x: Array, weights: Array, total: float) -> pd.Series:
     """The weighted mean of the scenarios' losses, which is `total`."""
     if not has_positions(model):  # then a slow pricer need not be called again
-        return pd.Series(
-            [total], pd.MultiIndex.from_tuples([[WHOLE_BOOK] * 3], names=LEVELS), name="loss"
-        )
+        return one_part(WHOLE_BOOK, total)
     losses = 0.0
     for rows in blocks(len(x), costs.A_BATCH // model.scenario_cost()):
         table = model.breakdown(x[rows])

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, progress
-from stressopt.base.arrays import Array, length, norms
+from stressopt.base.arrays import Array, norms
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
 from stressopt.pnl.guard import advising_bounds
@@ -19,7 +18,7 @@ from stressopt.solvers.registry import Method
 from stressopt.stress.core.effective import Effective, effective_radius
 from stressopt.stress.core.findings import on_roughness
 from stressopt.stress.core.result import Question, StressResult, build_result
-from stressopt.stress.core.study import Radius, Study
+from stressopt.stress.core.study import IN_WORDS, Radius, Study
 from stressopt.stress.core.views import Bounds, Views, gather
 
 
@@ -219,6 +218,10 @@ def checked_loss(loss: float) -> float:
     return float(loss)
 
 
+def _checked_radius(radius: float) -> float:
+    return 0.0 if radius == 0 else checks.positive(radius, "radius")
+
+
 def _checked_gap(gap: float | None) -> float | None:
     return None if gap is None else checks.fraction(gap, "gap")
 
@@ -233,19 +236,22 @@ def ask_worst(
     seed: int = 0,
 ) -> Question:
     """An `Effective` is another book's, on whose region this one is compared."""
-    asked = Question(boundary=bool(boundary), proves=proves, level=checks.confidence(alpha))
+    alpha, space = checks.confidence(alpha), study.space
+    asked = Question(boundary=bool(boundary), proves=proves, level=alpha)
     if radius is None or isinstance(radius, str):
-        study.space.law.check(alpha)
+        space.law.check(alpha)
     if radius is None:
-        return replace(asked, alpha=float(alpha), radius=study.radius(alpha, None), rule="alpha")
+        return replace(asked, alpha=alpha, radius=space.radius(alpha), rule="alpha")
+    study.require_ellipsoid("A radius", "Give alpha instead.")
     if radius == "effective":
-        study.require_ellipsoid("A radius", "Give alpha instead.")
         radius = effective_radius(study, alpha, checks.whole(seed, "seed", least=0))
     if isinstance(radius, Effective):
         asked = replace(asked, radius=radius.radius, rule="effective", effective=radius)
+    elif isinstance(radius, str):
+        checks.one_of(radius, IN_WORDS, "A radius in words")
+        asked = replace(asked, radius=space.law.quantile(alpha), rule="var")
     else:
-        rule: Literal["var"] | None = "var" if radius == "var" else None
-        asked = replace(asked, radius=study.radius(alpha, radius), rule=rule)
+        asked = replace(asked, radius=_checked_radius(radius))
     return replace(asked, alpha=float(_probability_within(study, np.array([asked.radius]))[0]))
 
 
@@ -294,11 +300,10 @@ def solve_frontier(
     study.require_ellipsoid("A frontier by radius", "Call value_in_stress for each alpha.")
     base = replace(study.problem(seed), boundary=boundary, starts=known, proves=known is None)
     if radii is None:
-        nearest = length(study.to_standard(base.origin))
-        radii = nearest + np.linspace(0, study.space.radius(0.999), 17)[1:]
+        radii = study.least_distance + np.linspace(0, study.space.radius(0.999), 17)[1:]
     if np.ndim(radii) != 1 or not len(radii):
         raise InputError("radii must be a list of at least one radius.")
-    sizes = np.array([study.radius(0.99, checks.finite(each, "A radius")) for each in radii])
+    sizes = np.array([_checked_radius(checks.finite(each, "A radius")) for each in radii])
     free = np.array([study.free_radius(size) for size in sizes])
     with progress.expecting(searches=len(free)):
         found, pnl, _ = driver.frontier(base, free, method)
@@ -319,11 +324,9 @@ def worst_problem(study: Study, question: Question, seed: int) -> Problem:
     assert question.radius is not None and question.alpha is not None
     problem = study.problem(seed)
     if problem.density:
-        limit = (
-            study.space.density_edge(question.alpha)
-            if question.density_edge is None
-            else question.density_edge
-        )
+        limit = question.density_edge
+        if limit is None:
+            limit = study.space.density_edge(question.alpha)
         problem = replace(problem, density=problem.density._replace(limit=limit))
     radius = study.free_radius(question.radius)
     return replace(

@@ -156,11 +156,8 @@ class StressResult(Noted):
         ]
         if not study.description.is_fitted:
             found += on_roughness(verdict, self.loss)
-        found += [
-            *on_proof(verdict, self.gap, was_asked=bool(question.gap)),
-            *verdict.notes,
-            *given,
-        ]
+        found += on_proof(verdict, self.gap, was_asked=bool(question.gap))
+        found += [*verdict.notes, *given]
         if question.effective and study.budget:
             found.append(_VAR_UNCHECKED)
         rivals = sum(each.loss > _RIVAL * self.loss > 0 for each in self.others)
@@ -189,13 +186,12 @@ class StressResult(Noted):
     @cached_property
     def moves(self) -> pd.DataFrame:
         """By factor: `change`, its kind (`shock`), its size in `sigmas`, `level`, `new_level`."""
-        units, typical = self.context.study.units.values(), self.context.study.typical_moves
+        units = self.context.study.units.values()
+        centre, scale = self.context.study.typical_moves.to_numpy().T
         columns = {
             "change": self.scenario,
             "shock": [unit.kind for unit in units],
-            "sigmas": divide(
-                (self.scenario - typical["centre"]).to_numpy(), typical["scale"].to_numpy()
-            ),
+            "sigmas": divide(self.scenario.to_numpy() - centre, scale),
             "level": [unit.level for unit in units],
             "new_level": [u.level_after(x) for u, x in zip(units, self.scenario, strict=True)],
         }
@@ -246,33 +242,28 @@ def chosen_results(study: Study, x: Array, *notes: Finding) -> list[StressResult
 
 
 def _results(study: Study, question: Question, solution: Solution, x: Array) -> list[StressResult]:
-    verdict, space = solution.verdict, study.space
-    z, scenarios = study.to_standard(verdict.points), study.scenarios(x)
+    verdict, pnl, solver = solution
+    points, space = verdict.points, study.space
+    z, scenarios = study.to_standard(points), study.scenarios(x)
     distances = norms(z)
     alphas = space.confidence(z) if question.alpha is None else np.full(len(z), question.alpha)
     radii = distances if question.radius is None else np.full(len(z), question.radius)
+    label = solver.label if solver else ""
+    bare = Verdict(points, notes=verdict.notes)  # what was proved is of the best alone
     return [
         StressResult(
-            loss=0.0 - float(solution.pnl[rank]),
+            loss=loss,
             scenario=scenarios.iloc[rank].rename("change"),
             distance=float(distances[rank]),
             radius=float(radii[rank]) if space.is_ellipsoid else None,
             alpha=float(alphas[rank]),
-            method=solution.solver.name if solution.solver else "chosen",
+            method=solver.name if solver else "chosen",
             certified=False,
             bound=None,
             others=[],
-            context=Context(
-                study,
-                question,
-                verdict.points[[rank]],
-                x[[rank]],
-                0.0 - float(solution.pnl[rank]),
-                solution.solver.label if solution.solver else "",
-                Verdict(verdict.points, notes=verdict.notes),
-            ),
+            context=Context(study, question, points[[rank]], x[[rank]], loss, label, bare),
         )
-        for rank in range(len(z))
+        for rank, loss in enumerate((0.0 - pnl).tolist())
     ]
 
 

@@ -10,10 +10,12 @@ import pandas as pd
 
 from stressopt.base import checks, labels, progress, workers
 from stressopt.base.arrays import Array, Batched, Stencil, length, norms, unit_rows
+from stressopt.base.quadratic import Quadratic
 from stressopt.base.volatilities import VOLATILITY_NAME
 from stressopt.display.formats import Unit
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, centre_and_scale, history_of, space_of
+from stressopt.factors.filtered import scenarios_of
 from stressopt.pnl import abroad, guard
 from stressopt.pnl.description import with_cache_findings
 from stressopt.pnl.embedded import Embedded
@@ -78,6 +80,9 @@ class Study:
         self.model.notes = (*self.model.notes, workers.ONE_WORKER)
         return 1, self.model.pnl
 
+    def with_model(self, model: PnLModel) -> "Study":
+        return Study(model, self.market, self.views, self.n_jobs, self.budget)
+
     @cached_property
     def without_views(self) -> "Study":
         if not self.views:
@@ -104,15 +109,21 @@ class Study:
         """Minus the log density."""
         return -self.space.log_density(self.to_standard(w))
 
-    def radius(self, alpha: float, radius: Radius) -> float:
-        """The radius asked for, or else that of the region with probability `alpha`."""
-        alpha = checks.confidence(alpha)
-        if radius is None:
-            return self.space.radius(alpha)
-        self.require_ellipsoid("A radius", "Give alpha instead.")
-        if isinstance(radius, str) and checks.one_of(radius, IN_WORDS, "A radius in words"):
-            return self.space.law.quantile(alpha)
-        return 0.0 if radius == 0 else checks.positive(radius, "radius")
+    @property
+    def past(self) -> Array | None:
+        """History's scenarios, where the distribution consists of them."""
+        return scenarios_of(self.market, self.space.factors)
+
+    @cached_property
+    def linear(self) -> Quadratic | None:
+        """The P&L in the factors' changes, if it is linear in them."""
+        form = self.model.quadratic_form()
+        return form if form is not None and form.hessian is None else None
+
+    @property
+    def least_distance(self) -> float:
+        """That of the nearest scenario that the views allow."""
+        return length(self.to_standard(self._origin))
 
     def require_ellipsoid(self, what: str, remedy: str) -> None:
         if not self.space.is_ellipsoid:
@@ -123,9 +134,8 @@ class Study:
 
     def free_radius(self, radius: float) -> float:
         """What equality views leave of a radius. Views cut the region; they never re-centre it."""
-        fixed = length(self.limits.subspace.offset)
-        free = length(self.limits.inequalities.nearest) if self.limits.inequalities else 0.0
-        if (needed := float(np.hypot(fixed, free))) > radius * (1 + 1e-9):
+        needed, fixed = self.least_distance, length(self.limits.subspace.offset)
+        if needed > radius * (1 + 1e-9):
             raise InputError(
                 f"The bounds and views are infeasible in this region: the nearest scenario that "
                 f"meets them lies at distance {needed:.4g}, beyond the radius of {radius:.4g}. "
@@ -150,33 +160,30 @@ class Study:
     def objective(self) -> Objective:
         form = self.model.quadratic_form() if self.space.is_affine else None
         if form is not None:
-            subspace, root = self.limits.subspace, self.space.root.matrix
             gross = np.abs(form.linear) @ self.space.scale
-            form = form.substitute(
-                self.space.centre + root @ subspace.offset,
-                subspace.along(root),
-                is_lower=self.space.root.triangular and subspace.basis is None,
-            )
+            is_lower = self.space.root.triangular and self.limits.subspace.basis is None
+            form = form.substitute(*self._affine_map(), is_lower=is_lower)
             if length(form.linear) < 1e-12 * gross:  # a perfect hedge, but for rounding
                 form = form._replace(linear=0 * form.linear)
         return Objective(
             partial(self._pnl, self.model),
             partial(self._pnl_and_gradient, self.model, True),
-            form,
-            has_gradient(self.model),
-            self._proxy_objective,
-            self._gross,
-            self._additive,
-            self._is_opaque,
-            self.model.scenario_cost(),
+            quadratic=form,
+            smooth=has_gradient(self.model),
+            make_proxy=self._proxy_objective,
+            gross=self._gross,
+            additive=self._additive,
+            is_opaque=self._is_opaque,
+            cost=self.model.scenario_cost(),
         )
 
     def stencil(self, central: bool = True) -> Stencil:
-        return Stencil(self._steps, self.limits.lower, self.limits.upper, central)
+        return Stencil(self._step * self.step_units, self.limits.lower, self.limits.upper, central)
 
     @cached_property
-    def _steps(self) -> Array:
-        return self._step * np.where(self.space.scale > 0, self.space.scale, 1.0)
+    def step_units(self) -> Array:
+        """Each factor's typical move, or 1 if it has none."""
+        return np.where(self.space.scale > 0, self.space.scale, 1.0)
 
     @cached_property
     def _step(self) -> float:
@@ -185,9 +192,7 @@ class Study:
             return _FINE_STEP
         size = self._axes.shape[1]
         points, ways = unit_rows(np.random.default_rng(0).standard_normal((2, 5, size)))
-        points = 0.3 * points + (
-            self.limits.inequalities.nearest if self.limits.inequalities else 0.0
-        )
+        points = 0.3 * points + self._origin
         steps = np.array([0, _FINE_STEP, _COARSE_STEP])[:, None, None]
         here, near, far = self._pnl(self.model, np.vstack(points + steps * ways)).reshape(3, -1)
         fine, coarse = (near - here) / _FINE_STEP, (far - here) / _COARSE_STEP
@@ -215,13 +220,9 @@ class Study:
     @cached_property
     def pnl_at_rest(self) -> float:
         """The P&L if nothing moves; zero where the model must not be asked."""
-        ordinary = (np.abs(self.space.centre) <= 3 * self.space.scale).all()
-        if (
-            self.budget
-            or not ordinary
-            or (self.limits.lower > 0).any()
-            or (self.limits.upper < 0).any()
-        ):
+        is_ordinary = (np.abs(self.space.centre) <= 3 * self.space.scale).all()
+        is_allowed = (self.limits.lower <= 0).all() and (self.limits.upper >= 0).all()
+        if self.budget or not (is_ordinary and is_allowed):
             return 0.0
         return float(self.model.pnl(np.zeros((1, len(self.space.factors))))[0])
 
@@ -247,9 +248,13 @@ class Study:
     def typical_moves(self) -> pd.DataFrame:
         """The centre and the typical move of each of the distribution's factors."""
         centre, scale = centre_and_scale(self.market)
-        return pd.DataFrame(
-            {"centre": centre[self._order], "scale": scale[self._order]}, self._names
-        )
+        columns = {"centre": centre[self._order], "scale": scale[self._order]}
+        return pd.DataFrame(columns, self._names)
+
+    @property
+    def _origin(self) -> Array:
+        inequalities = self.limits.inequalities
+        return inequalities.nearest if inequalities else np.zeros(self._axes.shape[1])
 
     @cached_property
     def _axes(self) -> Array:
@@ -283,10 +288,8 @@ class Study:
         return values, self.limits.subspace.along(self.space.pull_back(self.to_standard(w), slopes))
 
     def _gross(self) -> float:
-        shocks = self.space.scale * np.random.default_rng(0).choice(
-            [-1, 1], (2, len(self.space.factors))
-        )
-        return float(self.model.breakdown(shocks).abs().sum(axis=1).max())
+        signs = np.random.default_rng(0).choice([-1, 1], (2, len(self.space.factors)))
+        return float(self.model.breakdown(self.space.scale * signs).abs().sum(axis=1).max())
 
     def proxy(self, radius: float) -> Proxy | None:
         """The model's proxy for the ball of `radius`. The last is kept, being dear to make."""
@@ -313,9 +316,12 @@ class Study:
     def _additive_form(self) -> Additive | str:
         if not self.space.is_affine:
             return "the region is an ellipsoid in normal scores, not in the factors"
+        return additive_form(self.model, *self._affine_map(), self.space.scale)
+
+    def _affine_map(self) -> tuple[Array, Array]:
+        """The offset and the matrix of `to_factors`, where the space is affine."""
         subspace, root = self.limits.subspace, self.space.root.matrix
-        offset = self.space.centre + root @ subspace.offset
-        return additive_form(self.model, offset, subspace.along(root), self.space.scale)
+        return self.space.centre + root @ subspace.offset, subspace.along(root)
 
     def _density(self) -> Density:
         return Density(self.negative_log_density, self.limits.subspace.along(self.space.landmarks))

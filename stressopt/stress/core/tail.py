@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from stressopt.base import checks, costs, progress
 from stressopt.base.arrays import Array, Indices, blocks
 from stressopt.errors import InputError
-from stressopt.factors.filtered import overlap_of, scenarios_of
+from stressopt.factors.filtered import overlap_of
 from stressopt.pnl.model import has_positions
 from stressopt.stress.core.proxy import Proxy
 from stressopt.stress.core.study import Study
@@ -76,9 +76,8 @@ class Tail:
 
 def is_exact(study: Study) -> bool:
     """Whether the loss has a law of its own, so that its tail needs no scenarios."""
-    form, space = study.model.quadratic_form(), study.space
-    is_linear = form is not None and form.hessian is None and space.is_affine
-    return is_linear and space.is_ellipsoid and scenarios_of(study.market, space.factors) is None
+    space = study.space
+    return bool(study.linear and space.is_affine and space.is_ellipsoid and study.past is None)
 
 
 def tail_of(study: Study, alpha: float, samples: int | None, seed: int) -> Tail:
@@ -144,10 +143,10 @@ def _calls_to_rank(study: Study, count: int, alpha: float) -> int:
 
 def scenarios(study: Study, alpha: float, samples: int | None, seed: int) -> Array:
     """History's, where the distribution consists of them; else draws."""
-    market, space = study.market, study.space
-    if (x := scenarios_of(market, space.factors)) is not None:
-        return x
-    return space.to_factors(space.draw(_draws(study, alpha, samples), np.random.default_rng(seed)))
+    if (past := study.past) is not None:
+        return past
+    z = study.space.draw(_draws(study, alpha, samples), np.random.default_rng(seed))
+    return study.space.to_factors(z)
 
 
 def losses_in(study: Study, x: Array, share: float, proxy: Proxy | None = None) -> Array:
@@ -156,10 +155,8 @@ def losses_in(study: Study, x: Array, share: float, proxy: Proxy | None = None) 
 
     def priced(rows: Array) -> Array:
         parts = []
-        if (
-            not (study.budget or proxy or study.objective.quadratic)
-            and len(rows) > progress.TIMED_ROWS
-        ):
+        may_take_long = not (study.budget or proxy or study.objective.quadratic)
+        if may_take_long and len(rows) > progress.TIMED_ROWS:
             timed, later = np.split(rows, [progress.TIMED_ROWS])
             parts.append(progress.foreseen(study.pnl, timed, len(rows)))
             rows = later

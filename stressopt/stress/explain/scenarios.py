@@ -28,9 +28,7 @@ def _alternatives(found: Alternatives) -> Explanation:
     moves["Robustness"] = found.hedge_robustness
     losses = found.contributions.iloc[shown].T.rename(columns=str).rename_axis("Position")
     money = dict.fromkeys(losses.columns, amounts_like(losses.abs().max().max()))
-    losses = losses.assign(Stability=found.stability).sort_values(
-        "0", key=abs, ascending=False, kind="stable"
-    )
+    losses = wording.largest_first(losses.assign(Stability=found.stability), "0")
     ratio = "Its figure in scenario 0 over its deviation across the scenarios: "
     sections: list[Section] = [
         figures.pnl_map(first, found.results, names),

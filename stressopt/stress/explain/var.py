@@ -34,7 +34,7 @@ def _value_at_risk(risk: ValueAtRisk) -> Explanation:
             *wording.other_ways(story),
         ]
     if (low := risk.interval[0]) < (high := risk.interval[1]):
-        whose = "true" if risk.context.is_history else "distribution's"
+        whose = "distribution's" if study.past is None else "true"
         doubt = f"the {whose} VaR lies between {amount(low)} and {amount(high)}"
         facts.append(("Uncertainty", f"{doubt}, with {percent(INTERVAL)} confidence"))
     if risk.context.by_residuals:

@@ -12,6 +12,7 @@ from stressopt.display.explanation import Explanation, Layout, PageTables, Secti
 from stressopt.display.formats import amount, percent
 from stressopt.pnl.model import WHOLE_BOOK
 from stressopt.stress.core.effective import Effective
+from stressopt.stress.core.parts import total_by
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.study import Study
 from stressopt.stress.explain import figures
@@ -101,7 +102,8 @@ def _facts(result: StressResult) -> list[tuple[str, str]]:
         holds = f"holds {_share(result)} of scenarios ({freedom})"
         region = f"radius {result.radius:.4f}, which {holds}{surface}"
         if question.effective:
-            region = _effective_region(question.effective, space.dimension) + surface
+            region = _effective_region(question.effective, question.level, space.dimension)
+            region += surface
         elif question.rule == "var":
             region += "; at this radius a linear book loses its VaR"
         where = "inside the region" if result.distance < 0.9999 * result.radius else "on its edge"
@@ -114,10 +116,10 @@ def _facts(result: StressResult) -> list[tuple[str, str]]:
     return [*dated(result.context.study), *facts]
 
 
-def _effective_region(found: Effective, size: int) -> str:
-    reach = f"reaches as far as {percent(found.level)} of moves go in those directions"
+def _effective_region(found: Effective, level: float, size: int) -> str:
+    reach = f"reaches as far as {percent(level)} of moves go in those directions"
     if found.is_widened:
-        reach = f"is widened until it holds the {percent(found.level)} VaR"
+        reach = f"is widened until it holds the {percent(level)} VaR"
     return (
         f"radius {found.radius:.4f}: the book depends in effect on {found.factors:.1f} of its "
         f"{formats.count(size, 'factor')}, and the region {reach}"
@@ -206,13 +208,7 @@ def other_ways(result: StressResult) -> list[Table]:
 
 def loss_sections(parts: pd.Series, what: str = "Loss") -> list[Section]:
     """By desk, underlying and position, wherever that says something new."""
-    by = {
-        part: parts.groupby(level=part, sort=False)
-        .sum()
-        .rename_axis(part.capitalize())
-        .to_frame(what)
-        for part in ("desk", "underlying")
-    }
+    by = {part: total_by(parts, part).to_frame(what) for part in ("desk", "underlying")}
     positions = parts.droplevel("underlying").rename_axis(["Desk", "Position"]).to_frame(what)
     by["position"] = positions.reset_index("Desk", drop=set(by["desk"].index) == {WHOLE_BOOK})
     if len(by["underlying"]) == len(parts):
@@ -220,10 +216,15 @@ def loss_sections(parts: pd.Series, what: str = "Loss") -> list[Section]:
     return [
         Table(
             f"{what} by {part} (a gain is negative)",
-            frame.sort_values(what, key=abs, ascending=False, kind="stable"),
+            largest_first(frame, what).rename_axis(part.capitalize()),
             {what: formats.amounts_like(frame[what].abs().max())},
             bars=what,
         )
         for part, frame in by.items()
         if len(frame) > 1
     ]
+
+
+def largest_first(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    """By size, whatever the sign."""
+    return frame.sort_values(column, key=abs, ascending=False, kind="stable")

@@ -19,13 +19,7 @@ from stressopt.pnl.guard import advising_bounds
 from stressopt.pnl.model import WHOLE_BOOK, PnLModel, describe, union_of_factors
 from stressopt.stress.analyses.hedging.budget import BudgetSearch
 from stressopt.stress.analyses.hedging.minimax import Terms
-from stressopt.stress.analyses.hedging.rounds import (
-    Rounds,
-    Task,
-    hedged,
-    require_bounded,
-    unreachable,
-)
+from stressopt.stress.analyses.hedging.rounds import Rounds, Task
 from stressopt.stress.analyses.hedging.shortfall import Chain, Risk, against_shortfall, worst_of
 from stressopt.stress.core.questions import ask_worst, solve_worst, usual, worst_problem
 from stressopt.stress.core.result import StressResult, build_result
@@ -124,9 +118,8 @@ def hedge(
     task = Task(model, instruments, book, question, terms, target, seed)
     quantities, before, after, notes = against_shortfall(task) if is_es else _against_worst(task)
     sizes = np.abs(quantities)
-    table = pd.DataFrame(
-        {"quantity": quantities}, pd.Index(map(str, instruments), name="instrument")
-    )
+    names = pd.Index(map(str, instruments), name="instrument")
+    table = pd.DataFrame({"quantity": quantities}, names)
     table["cost"] = sizes * (terms.costs + terms.spreads)
     table["at_limit"] = np.isclose(quantities, [terms.lower, terms.upper], 1e-5, 0).any(axis=0)
     table["premium"] = (quantities * terms.premiums + sizes * terms.spreads).round(8) + 0.0
@@ -140,8 +133,7 @@ def _against_worst(task: Task) -> tuple[Array, StressResult, StressResult, list[
         task = task._replace(terms=terms._replace(costs=terms.costs + 1))
         fewest = "No costs are given, so the hedge with the fewest units is chosen."
         notes.append(note("hedge-terms", fewest))
-    models = [Embedded(each, book.held) for each in instruments.values()]
-    studies = [book, *(Study(m, book.market, book.views, book.n_jobs, book.budget) for m in models)]
+    studies = [book, *(book.with_model(Embedded(each, book.held)) for each in instruments.values())]
     is_exact = all(each.objective.quadratic for each in studies)
     with progress.expecting(searches=_USUAL_ROUNDS):
         before = None if book.budget and not is_exact else solve_worst(book, question, seed=seed)
@@ -166,10 +158,11 @@ def _within_budget(task: Task, studies: list[Study]) -> tuple[Array, StressResul
         raise InputError(f"A hedge under a budget, or of a noisy pricer, {needs}.")
     search = BudgetSearch(studies, problem, task.terms)
     if (plan := search.run(task.target)) is None:
-        raise unreachable(task.target, search.minimax.least_loss())
-    require_bounded(task, search.minimax.immense(quantities := plan[0]))
+        raise task.unreachable(search.minimax.least_loss())
+    quantities = plan[0]
+    task.require_bounded(search.minimax.immense(quantities))
     before = build_result(task.book, task.question, search.worst(0 * quantities))
-    after = build_result(hedged(task, quantities), task.question, search.worst(quantities))
+    after = build_result(task.hedged(quantities), task.question, search.worst(quantities))
     return quantities, before, after
 
 

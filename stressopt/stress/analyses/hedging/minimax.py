@@ -24,6 +24,9 @@ class Terms(NamedTuple):
     spreads: Array
     max_premium: float = np.inf
 
+    def without_costs(self) -> "Terms":
+        return self._replace(costs=0 * self.costs)
+
 
 class Minimax:
     """Rows of P&L have the book's first, then each instrument's for one unit.
@@ -39,7 +42,7 @@ class Minimax:
         self._cone: tuple[Array, Array] | None = None
 
     def least_loss(self) -> float:
-        plan = Minimax(self._pnl, self._terms._replace(costs=0 * self._terms.costs)).solve(None)
+        plan = Minimax(self._pnl, self._terms.without_costs()).solve(None)
         assert plan is not None
         return plan[1]
 

@@ -34,12 +34,32 @@ class Task(NamedTuple):
     target: float | None
     seed: int
 
+    def hedged(self, quantities: Array) -> Study:
+        trades = zip(self.instruments.items(), quantities, strict=True)
+        parts = {str(name): Embedded(each, weight=quantity) for (name, each), quantity in trades}
+        return self.book.with_model(Portfolio({WHOLE_BOOK: self.model, **parts}))
+
+    def require_bounded(self, immense: Mask) -> None:
+        if immense.any():
+            names = labels.listing(np.array(list(self.instruments))[immense])
+            raise InputError(
+                f"The hedge is unbounded: a combination that includes {names} gains in every "
+                "plausible scenario, so more of it is always better. Give position limits or costs."
+            )
+
+    def unreachable(self, least: float, what: str = "worst loss") -> InputError:
+        return InputError(
+            f"The target of {amount(self.target or 0.0)} is unreachable: with these instruments "
+            f"and limits the {what} is at least {amount(least)}. Raise the target or widen the "
+            "limits."
+        )
+
 
 class Rounds:
     """Alternate the best hedge for the scenarios so far with a new stress of the hedged book."""
 
     def __init__(self, task: Task, studies: list[Study], before: StressResult) -> None:
-        self._task, self._studies, self._before, self._terms = task, studies, before, task.terms
+        self._task, self._studies, self._before = task, studies, before
         self._problem = problem = worst_problem(task.book, task.question, task.seed)
         self._rng, self._known = np.random.default_rng(task.seed), before.context.optima
         scattered = random_points(problem.dimension, problem.radius, 100, self._rng)
@@ -52,18 +72,18 @@ class Rounds:
             self._minimax.add_every_scenario(np.array([form.constant for form in linear]), slopes)
 
     def run(self) -> tuple[Array, StressResult]:
-        minimax, target = self._minimax, self._task.target
+        task, minimax = self._task, self._minimax
+        terms, target = task.terms, task.target
         # Aiming a little low lets the rounds, which approach from above, end within the target.
         margin = 0.0 if target is None else 2 * _AGREEMENT * max(abs(target), 0.01 * minimax.scale)
-        untouched = np.zeros(len(self._terms.costs))
-        is_allowed = not np.clip(untouched, self._terms.lower, self._terms.upper).any()
+        untouched = np.zeros(len(terms.costs))
+        is_allowed = not np.clip(untouched, terms.lower, terms.upper).any()
         if target is not None and self._before.loss <= target and is_allowed:
             return untouched, self._stress(untouched)
         for _ in range(_MOST_ROUNDS):
             if (plan := minimax.solve(None if target is None else target - margin)) is None:
-                free = self._terms._replace(costs=0 * self._terms.costs)
-                task = self._task._replace(terms=free, target=None)
-                raise unreachable(target, Rounds(task, self._studies, self._before).run()[1].loss)
+                free = task._replace(terms=terms.without_costs(), target=None)
+                raise task.unreachable(Rounds(free, self._studies, self._before).run()[1].loss)
             quantities, promised = plan
             tolerance = margin or _AGREEMENT * max(abs(promised), 0.05 * minimax.scale)
             after = self._stress(quantities, proves=False)
@@ -71,7 +91,7 @@ class Rounds:
             if after.loss <= promised + tolerance and not after.certified:
                 after = self._stress(quantities)  # a proof may still turn up what the search missed
             if after.loss <= promised + tolerance:
-                require_bounded(self._task, minimax.immense(quantities))
+                task.require_bounded(minimax.immense(quantities))
                 return quantities, after
             # Neighbours of the new optima foresee where the next hedge would move them to.
             gap = min((after.loss - promised) / minimax.scale, 1.0)
@@ -86,7 +106,7 @@ class Rounds:
         )
 
     def _stress(self, quantities: Array, proves: bool = True) -> StressResult:
-        study = hedged(self._task, quantities)
+        study = self._task.hedged(quantities)
         question = replace(self._task.question, proves=proves)
         found = solve_worst(study, question, seed=self._problem.seed, starts=self._known)
         self._known = np.vstack([found.context.point, self._known])
@@ -97,26 +117,3 @@ class Rounds:
         more = self._problem.ball().project(more)
         points = np.vstack([result.context.optima, more[self._problem.violation(more) <= 1e-9]])
         return np.column_stack([each.objective.pnl(points) for each in self._studies])
-
-
-def hedged(task: Task, quantities: Array) -> Study:
-    book, trades = task.book, zip(task.instruments.items(), quantities, strict=True)
-    parts = {str(name): Embedded(each, weight=quantity) for (name, each), quantity in trades}
-    whole = Portfolio({WHOLE_BOOK: task.model, **parts})
-    return Study(whole, book.market, book.views, book.n_jobs, book.budget)
-
-
-def require_bounded(task: Task, immense: Mask) -> None:
-    if immense.any():
-        names = labels.listing(np.array(list(task.instruments))[immense])
-        raise InputError(
-            f"The hedge is unbounded: a combination that includes {names} gains in every "
-            "plausible scenario, so more of it is always better. Give position limits or costs."
-        )
-
-
-def unreachable(target: float | None, least: float, what: str = "worst loss") -> InputError:
-    return InputError(
-        f"The target of {amount(target or 0.0)} is unreachable: with these instruments and limits "
-        f"the {what} is at least {amount(least)}. Raise the target or widen the limits."
-    )

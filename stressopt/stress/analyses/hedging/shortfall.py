@@ -15,7 +15,7 @@ from stressopt.pnl.model import PnLModel
 from stressopt.pnl.options.book import OptionBook, position_at
 from stressopt.pnl.polynomial import QuadraticModel
 from stressopt.stress.analyses.hedging.program import Program
-from stressopt.stress.analyses.hedging.rounds import Task, hedged, require_bounded, unreachable
+from stressopt.stress.analyses.hedging.rounds import Task
 from stressopt.stress.analyses.var.value_at_risk import ValueAtRisk, var_of
 from stressopt.stress.core.questions import solve_worst
 from stressopt.stress.core.result import StressResult
@@ -84,13 +84,13 @@ def against_shortfall(task: Task) -> tuple[Array, Risk, Risk, list[Finding]]:
         return Risk(**vars(risk), loss=risk.expected_shortfall, worst=worst)
 
     quantities, is_reached = Program(tail, pnl_of, terms, target).solve(pnl_in)
-    require_bounded(task, np.isinf(quantities))
+    task.require_bounded(np.isinf(quantities))
     traded = {names[at]: offered[names[at]] for at in np.flatnonzero(quantities)}
     cost = np.abs(quantities) @ (terms.costs + terms.spreads)
     traded["(cost)"] = QuadraticModel(tuple(shocks), Quadratic(-cost, 0 * tail.x[0]), shocks, None)
     held = np.r_[quantities[quantities != 0], 1]
-    after = risk_of(hedged(task._replace(instruments=traded), held))
+    after = risk_of(task._replace(instruments=traded).hedged(held))
     if not is_reached:
-        raise unreachable(target, after.loss, "shortfall")
-    fitted = _IN_SAMPLE if after.context.is_history else _ON_OTHER_DRAWS
+        raise task.unreachable(after.loss, "shortfall")
+    fitted = _ON_OTHER_DRAWS if book.past is None else _IN_SAMPLE
     return quantities, risk_of(book), after, [note("hedge-terms", f"{_COUNTS_COST} {fitted}")]

@@ -9,7 +9,7 @@ from stressopt.base.arrays import length
 from stressopt.base.findings import note
 from stressopt.base.quadratic import Quadratic
 from stressopt.factors.distribution import Distribution
-from stressopt.factors.filtered import overlap_of, scenarios_of
+from stressopt.factors.filtered import overlap_of
 from stressopt.pnl.model import PnLModel
 from stressopt.solvers import verify
 from stressopt.solvers.local.rays import first_crossings
@@ -108,23 +108,17 @@ def _exact(study: Study, problem: Problem) -> Probability | None:
     form, law = problem.objective.quadratic, study.space.law
     residual = study.description.residual_deviation
     assert problem.loss is not None
-    if (past := scenarios_of(study.market, study.space.factors)) is not None:
+    if (past := study.past) is not None:
         return _counted(study, len(past), problem.loss, problem.seed)
     if not problem.dimension and not residual:
-        return Probability(
-            float(problem.reaches(problem.pnl(problem.origin[None]))[0]), 0.0, "exact"
-        )
+        return Probability(float(problem.loses_enough(problem.origin[None])[0]), 0.0, "exact")
     if form is None or not study.space.is_ellipsoid:
         return None
     verify.repriced(problem, problem.axes[:1] if problem.dimension else problem.origin[None])
     if form.hessian is None or not form.hessian.any():
-        gap, volatility = (
-            form.constant + problem.loss,
-            float(np.hypot(length(form.linear), residual)),
-        )
-        return Probability(
-            law.one_sided(gap / volatility) if volatility else float(gap <= 0), 0.0, "exact"
-        )
+        gap, volatility = form.constant + problem.loss, np.hypot(length(form.linear), residual)
+        chance = law.one_sided(gap / volatility) if volatility else float(gap <= 0)
+        return Probability(chance, 0.0, "exact")
     if residual:  # one more normal, on which the P&L is linear
         form = Quadratic(form.constant, np.r_[form.linear, residual], np.pad(form.hessian, (0, 1)))
     found = tails.quadratic_tail(form, problem.loss) if law.is_normal else None
@@ -138,10 +132,11 @@ def _counted(study: Study, count: int, loss: float, seed: int) -> Probability:
         tail = tail_of(study, 0.5, count, seed)
     share = float((tail.losses >= loss).mean())
     error = np.sqrt(share * (1 - share) * (overlap_of(study.market) + 1) / count)
-    if study.budget and study.budget < count and not share:
+    is_partial = study.budget and study.budget < count
+    if is_partial and not share:
         return Probability(np.nan, np.nan, "filtered history", (UNMET,))
     notes = []
-    if study.budget and study.budget < count and share > 1 - _SCREENED:
+    if is_partial and share > 1 - _SCREENED:
         missed = "Under this budget, some scenarios that lose this much may not have been priced."
         notes.append(note("unpriced-scenarios", missed))
     elif not share:

@@ -90,16 +90,15 @@ def backtest_value_at_risk(
     rows, days = history.rows_in(market.horizon or 1), history.levels.index
     moves = study.narrow(history.changes(rows))
     first = np.clip(len(days) // 2, _LEAST_FIRST_ROWS, _FIRST_ROWS)
-    starts = [at for at in range(len(moves) - 1, first, -rows) if not np.isnan(moves[at]).any()][
-        ::-1
-    ]
+    spaced = range(len(moves) - 1, first, -rows)
+    starts = [at for at in reversed(spaced) if not np.isnan(moves[at]).any()]
 
     today = solve_worst(study, ask_worst(study, alpha, None, proves=False), seed=seed)
     notes = as_findings([*market.notes, *study.model.notes])
     if study.description.residual_deviation:
         notes.append(_NO_RESIDUALS)
     is_dear = study.objective.cost > costs.BACKTEST_BY_PROXY
-    if by_proxy := is_dear and bool(study.proxy(study.radius(alpha, None))):
+    if by_proxy := is_dear and bool(study.proxy(study.space.radius(alpha))):
         notes.append(_BY_PROXY)
     priced = described_as(copy(study.model), replace(describe(study.model), residuals={}))
     forecaster = Forecaster(priced, refits(market), alpha, today.context.optima, seed, by_proxy)
@@ -167,6 +166,8 @@ class VarBacktest(Noted):
             figure = table.get(name, np.nan * table["loss"])
             excess = table["loss"] - figure
             missed = (table["outside"] if name == "region" else excess > 0).to_numpy(dtype=float)
+            # The worst loss is meant to be exceeded far less often than the level says.
+            kupiec = np.nan if name == "worst_loss" else coverage.kupiec(missed, 1 - self.alpha)
             rows[name] = {
                 "forecasts": len(missed),
                 "exceptions": int(missed.sum()),
@@ -174,10 +175,7 @@ class VarBacktest(Noted):
                 "mean_forecast": figure.mean(),
                 "mean_excess": excess[excess > 0].mean(),
                 "pinball": (excess * (self.alpha - (excess < 0))).mean(),
-                # The worst loss is meant to be exceeded far less often than the level says.
-                "kupiec_p": np.nan
-                if name == "worst_loss"
-                else coverage.kupiec(missed, 1 - self.alpha),
+                "kupiec_p": kupiec,
                 "christoffersen_p": coverage.christoffersen(missed),
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")

@@ -1,5 +1,6 @@
 """The Value at Risk and the expected shortfall of any book, and their parts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,16 +12,15 @@ from stressopt.base import checks
 from stressopt.base.arrays import Array, divide, length, norms, unit_rows
 from stressopt.base.findings import Finding, as_cautions, caution, in_order
 from stressopt.base.labels import listing
-from stressopt.base.quadratic import Quadratic
 from stressopt.display.explained import Noted, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import UnreachableLossError
 from stressopt.factors.distribution import Distribution
-from stressopt.factors.filtered import scenarios_of, young_factors
+from stressopt.factors.filtered import young_factors
 from stressopt.pnl.model import PnLModel
 from stressopt.solvers.search.surrogate import on_budget
 from stressopt.stress.core.findings import inherited
-from stressopt.stress.core.parts import mean_parts, total_by
+from stressopt.stress.core.parts import mean_parts, one_part, total_by
 from stressopt.stress.core.questions import solve_reverse
 from stressopt.stress.core.result import StressResult, chosen_results
 from stressopt.stress.core.study import Study
@@ -96,49 +96,29 @@ def value_at_risk(
 
 
 def var_of(study: Study, alpha: float, samples: int | None, seed: int) -> "ValueAtRisk":
-    form, space = study.model.quadratic_form(), study.space
-    cautions = as_cautions(space.law.check(alpha))
-    linear = form if form is not None and form.hessian is None else None
-    is_history = scenarios_of(study.market, space.factors) is not None
-    if linear is not None and is_exact(study):
-        return _exact(study, linear.constant, linear.linear, alpha, seed)
+    cautions = as_cautions(study.space.law.check(alpha))
+    if is_exact(study):
+        return _exact(study, alpha, seed)
 
     tail = tail_of(study, alpha, samples, seed)
     if tail.may_be_misranked:
         cautions.append(_MISRANKED)
-    by_factors = tail.losses - tail.residuals
-    systematic = float(np.quantile(by_factors, alpha))
-    exposures = np.full(len(space.factors), np.nan) if linear is None else linear.linear
-    table = _by_factor(study, exposures, _moves_at(tail, systematic, exposures, form))
-    rows, weights = tail.worst
     cautions += _on_young_factors(study, tail)
-    own = float(weights @ tail.residuals[rows])
-    source = "filtered history" if is_history else "Monte Carlo"
-    method = f"full revaluation in {len(tail.x):,} scenarios of {source}"
-    if study.budget and study.budget <= len(tail.x):
-        method = (
-            f"full revaluation in the worst of {len(tail.x):,} scenarios of {source}, ranked "
-            f"within a budget of {study.budget:,} calls"
-        )
+    (rows, weights), by_factors = tail.worst, tail.losses - tail.residuals
+    by_residuals = float(weights @ tail.residuals[rows])
+    context = Context(study, seed, tail.x[rows], weights, by_factors[rows], by_residuals, cautions)
+    systematic = float(np.quantile(by_factors, alpha))
+    table, method = _by_factor_in(study, tail, systematic), _method(study, len(tail.x))
     return ValueAtRisk(
-        tail.quantile,
-        systematic,
-        table.dropna(),
-        alpha,
-        tail.shortfall,
-        tail.interval,
-        method,
-        Context(
-            study,
-            tail.x[rows],
-            weights,
-            tail.shortfall - own,
-            own,
-            seed,
-            cautions,
-            by_factors[rows],
-        ),
+        tail.quantile, systematic, table, alpha, tail.shortfall, tail.interval, method, context
     )
+
+
+def _method(study: Study, count: int) -> str:
+    source = f"{count:,} scenarios of {'Monte Carlo' if study.past is None else 'filtered history'}"
+    if study.budget and study.budget <= count:
+        source = f"the worst of {source}, ranked within a budget of {study.budget:,} calls"
+    return f"full revaluation in {source}"
 
 
 def _on_young_factors(study: Study, tail: Tail) -> list[Finding]:
@@ -157,46 +137,35 @@ def _on_young_factors(study: Study, tail: Tail) -> list[Finding]:
     return [caution("simulated-tail", young)]
 
 
-def _exact(
-    study: Study, constant: float, exposures: Array, alpha: float, seed: int
-) -> "ValueAtRisk":
+def _exact(study: Study, alpha: float, seed: int) -> "ValueAtRisk":
+    assert study.linear is not None
     space, residual = study.space, study.description.residual_deviation
     quantile, beyond = space.law.quantile(alpha), space.law.mean_beyond(alpha)
-    standard, expected = exposures @ space.root.matrix, constant + float(exposures @ space.centre)
-    deviation, direction = (
-        float(np.hypot(length(standard), residual)),
-        space.root.matrix @ unit_rows(standard),
-    )
+    standard = study.linear.linear @ space.root.matrix
+    expected = float(study.linear.value(space.centre))
+    deviation = float(np.hypot(length(standard), residual))
     total, shortfall = quantile * deviation - expected, beyond * deviation - expected
     # The mean scenario beyond the VaR, in which the factors and the residuals share the loss.
+    direction = space.root.matrix @ unit_rows(standard)
     mean = space.centre - beyond * direction * divide(length(standard), deviation)
     by_residuals = float(divide(beyond * residual**2, deviation))
-    return ValueAtRisk(
-        total,
-        quantile * length(standard) - expected,
-        _by_factor(study, exposures, space.centre - quantile * direction),
-        alpha,
-        shortfall,
-        (total, total),
-        "exact",
-        Context(
-            study,
-            mean[None],
-            np.ones(1),
-            shortfall - by_residuals,
-            by_residuals,
-            seed,
-            [],
-            np.array([shortfall - by_residuals]),
-        ),
-    )
+    losses = np.array([shortfall - by_residuals])
+    context = Context(study, seed, mean[None], np.ones(1), losses, by_residuals)
+    systematic = quantile * length(standard) - expected
+    table = _by_factor(study, study.linear.linear, space.centre - quantile * direction)
+    return ValueAtRisk(total, systematic, table, alpha, shortfall, (total, total), "exact", context)
 
 
-def _moves_at(tail: Tail, systematic: float, exposures: Array, form: Quadratic | None) -> Array:
-    """The mean of the scenarios that lose about the VaR, scaled to lose just that."""
+def _by_factor_in(study: Study, tail: Tail, systematic: float) -> pd.DataFrame:
+    """In the mean of the scenarios that lose about the VaR, scaled to lose just that."""
+    if study.linear is None:
+        no_factors = pd.Index(study.space.factors, name="factor")[:0]
+        return pd.DataFrame([], no_factors, ["exposure", "gradient", "component"], float)
+    constant, exposures, _ = study.linear
     nearest = np.argsort(np.abs(tail.losses - tail.residuals - systematic))[: len(tail.worst[0])]
     moves = tail.x[nearest].mean(axis=0)
-    return moves * divide(-systematic - (form.constant if form else 0.0), moves @ exposures, 1.0)
+    stretch = divide(-systematic - constant, moves @ exposures, 1.0)
+    return _by_factor(study, exposures, moves * stretch)
 
 
 def _by_factor(study: Study, exposures: Array, moves: Array) -> pd.DataFrame:
@@ -207,28 +176,29 @@ def _by_factor(study: Study, exposures: Array, moves: Array) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Context:
-    """Scenarios `x` beyond the VaR, their `weights` and `losses`, and two parts of their mean."""
+    """Scenarios `x` beyond the VaR, with their `weights` and their `losses` from the factors.
+
+    The shortfall is the mean of those, which is `by_factors`, plus what it is `by_residuals`.
+    """
 
     study: Study
+    seed: int
     x: Array
     weights: Array
-    by_factors: float
-    by_residuals: float
-    seed: int
-    cautions: list[Finding]
     losses: Array
+    by_residuals: float
+    cautions: Sequence[Finding] = ()
 
     @property
-    def is_history(self) -> bool:
-        return scenarios_of(self.study.market, self.study.space.factors) is not None
+    def by_factors(self) -> float:
+        return float(self.weights @ self.losses)
 
     @cached_property
     def parts(self) -> pd.Series:
         parts = mean_parts(self.study.model, self.x, self.weights, self.by_factors)
         if not self.by_residuals:
             return parts
-        own = pd.MultiIndex.from_tuples([[_RESIDUALS] * 3], names=parts.index.names)
-        return pd.concat([parts, pd.Series(self.by_residuals, own, name=parts.name)])
+        return pd.concat([parts, one_part(_RESIDUALS, self.by_residuals)])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -299,16 +269,16 @@ class ValueAtRisk(Noted):
         return in_order(self.context.cautions, budget, inherited(study, self.context.x[0]))
 
     def to_dict(self) -> dict[str, Any]:
-        description, story = self.context.study.description, self.most_likely
+        study, story = self.context.study, self.most_likely
         names = ["alpha", "total", "systematic", "expected_shortfall", "interval", "method"]
         names += ["scenario", "contributions", "by_desk", "by_underlying"]
         more = {
             "var": self.total,
             "factors": self.table,
             "distance": story and story.distance,
-            "shocks": self.context.study.held,
-            "as_of": self.context.study.as_of,
-            "currency": description.currency,
+            "shocks": study.held,
+            "as_of": study.as_of,
+            "currency": study.description.currency,
         }
         return plain(more | {name: getattr(self, name) for name in names}) | noted(self.findings)
 
