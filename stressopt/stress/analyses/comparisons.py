@@ -1,11 +1,10 @@
 """Worst losses side by side: across models, across distributions and across desks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stressopt.base import labels, progress, workers
@@ -21,7 +20,9 @@ from stressopt.stress.core.effective import Effective
 from stressopt.stress.core.questions import ask_worst, solve_worst, usual
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.study import Radius, Study
-from stressopt.stress.core.views import Bounds, Views, gather
+from stressopt.stress.core.views import Bounds, View, Views, gather
+
+Case = tuple[PnLModel, Distribution]
 
 
 def compare_models(
@@ -68,8 +69,8 @@ def compare_models(
     shocks = union_of_factors(_named(models, "models"))
     cases = {name: (Embedded(model, shocks), market) for name, model in models.items()}
     region = _one_radius(cases.values(), alpha, usual(radius, market), seed, n_jobs)
-    options = {"alpha": alpha, "radius": region, "views": gather(views, bounds), "seed": seed}
-    return Comparison(_solve_all(cases, options, n_jobs), "model")
+    solve = partial(_solve, alpha, region, gather(views, bounds), seed)
+    return Comparison(_solve_all(solve, cases, n_jobs), "model")
 
 
 def compare_distributions(
@@ -117,8 +118,8 @@ def compare_distributions(
     {'normal': 5.26, 't': 7.35}
     """
     cases = {name: (model, market) for name, market in _named(markets, "markets").items()}
-    options = {"alpha": alpha, "radius": None, "views": gather(views, bounds), "seed": seed}
-    return Comparison(_solve_all(cases, options, n_jobs), "distribution")
+    solve = partial(_solve, alpha, None, gather(views, bounds), seed)
+    return Comparison(_solve_all(solve, cases, n_jobs), "distribution")
 
 
 def diversification(
@@ -169,16 +170,12 @@ def diversification(
         raise InputError("Diversification needs several desks: a Portfolio, or a desk column.")
     cases = {name: (Embedded(desk, shocks), market) for name, desk in desks.items()}
     region = _one_radius([(model, market)], alpha, usual(radius, market), seed, n_jobs)
-    options = {"alpha": alpha, "radius": region, "views": gather(views, bounds), "seed": seed}
-    return Diversification(_solve_one(options, (model, market)), _solve_all(cases, options, n_jobs))
+    solve = partial(_solve, alpha, region, gather(views, bounds), seed)
+    return Diversification(solve((model, market)), _solve_all(solve, cases, n_jobs))
 
 
 def _one_radius(
-    cases: Iterable[tuple[PnLModel, Distribution]],
-    alpha: float,
-    radius: Radius,
-    seed: int,
-    n_jobs: int | None,
+    cases: Iterable[Case], alpha: float, radius: Radius, seed: int, n_jobs: int | None
 ) -> Radius | Effective:
     """Books that are compared share a region: of effective ones, the widest."""
     if radius != "effective":
@@ -195,13 +192,14 @@ def _named(given: Mapping[str, Any], what: str) -> Mapping[str, Any]:
 
 
 @advising_bounds()
-def _solve_one(options: Mapping[str, Any], case: tuple[PnLModel, Distribution]) -> StressResult:
-    study = Study(*case, options["views"], n_jobs=1)
-    question = ask_worst(study, options["alpha"], options["radius"])
-    return solve_worst(study, question, seed=options["seed"])
+def _solve(
+    alpha: float, radius: Radius | Effective, views: Sequence[View], seed: int, case: Case
+) -> StressResult:
+    study = Study(*case, views, n_jobs=1)
+    return solve_worst(study, ask_worst(study, alpha, radius), seed=seed)
 
 
-def jobs_for(cases: Iterable[tuple[PnLModel, Distribution]], n_jobs: int | None) -> int | None:
+def jobs_for(cases: Iterable[Case], n_jobs: int | None) -> int | None:
     """For whole questions that are sent to workers: 1 if any of these models cannot go there."""
     if workers.worker_count(n_jobs) == 1 or all(Study(*c, (), n_jobs).workers > 1 for c in cases):
         return n_jobs
@@ -210,12 +208,10 @@ def jobs_for(cases: Iterable[tuple[PnLModel, Distribution]], n_jobs: int | None)
 
 
 def _solve_all(
-    cases: Mapping[str, tuple[PnLModel, Distribution]],
-    options: Mapping[str, Any],
-    n_jobs: int | None,
+    solve: Callable[[Case], StressResult], cases: Mapping[str, Case], n_jobs: int | None
 ) -> dict[str, StressResult]:
     results, n_jobs = {}, jobs_for(cases.values(), n_jobs)
-    solved = workers.map_in_order(partial(_solve_one, options), list(cases.values()), n_jobs)
+    solved = workers.map_in_order(solve, list(cases.values()), n_jobs)
     for name, result in zip(cases, solved, strict=True):
         results[name] = result
         progress.advance("Searches", total=len(cases))
@@ -244,9 +240,8 @@ class Comparison(Noted):
         """What each model (columns) loses in the worst scenario of each (rows)."""
         scenarios = self.scenarios
         studies = {name: each.context.study for name, each in self.results.items()}
-        return pd.DataFrame(
-            {name: -s.pnl(s.narrow(scenarios)) for name, s in studies.items()}, self._names
-        )
+        losses = {name: -study.pnl(study.narrow(scenarios)) for name, study in studies.items()}
+        return pd.DataFrame(losses, self._names)
 
     @property
     def findings(self) -> list[Finding]:
@@ -259,10 +254,7 @@ class Comparison(Noted):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        rows = [
-            row | {"scenario": each.scenario}
-            for row, each in zip(plain(self.table), self.results.values(), strict=True)
-        ]
+        rows = self.table.assign(scenario=[plain(each.scenario) for each in self.results.values()])
         return plain({"results": rows}) | noted(self.findings)
 
     @property
@@ -286,13 +278,9 @@ class Diversification(Noted):
 
         That is 1 - (the total's loss / the number of desks) / its loss, where it has a loss.
         """
-        losses = pd.Series({name: each.loss for name, each in self.desks.items()}).rename_axis(
-            "desk"
-        )
-        share = self.total.loss / len(losses)
-        return pd.DataFrame(
-            {"loss": losses, "diversification": 1 - share / losses.where(losses > 0, np.nan)}
-        )
+        losses = pd.Series({name: each.loss for name, each in self.desks.items()})
+        diversified = 1 - self.total.loss / len(losses) / losses.where(losses > 0)
+        return pd.DataFrame({"loss": losses, "diversification": diversified}).rename_axis("desk")
 
     @property
     def d_max(self) -> float:
