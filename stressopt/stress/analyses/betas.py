@@ -117,29 +117,25 @@ def holdings_from_levels(
     if foreign := sorted(set(currencies) - {"", base}):
         known = between(by_date(levels[foreign], "the levels"), None, as_of).ffill()
         prices = known.iloc[-1].to_dict() if len(known) else {}
-        rates = [f"1 {name} is {price:.4g}" for name, price in prices.items()]
-        text = (
-            f"Values are taken to be in {base or 'the base currency'}, and the levels of "
-            f"{labels.listing(foreign)} to be the price of one unit in it"
-            + (
-                f": on the last date, {labels.listing(rates)}. Invert a rate that is quoted "
-                'the other way, as `fx="JPY=1/USDJPY"` does.'
-                if rates
-                else "."
-            )
-        )
-        notes.append(note("currencies", text))
+        notes.append(note("currencies", _on_exchange_rates(foreign, base, prices)))
     elif base:
         text = f"{base} is taken as the base currency, so there is no currency risk."
         notes.append(note("currencies", text))
-    model.notes, model.as_of = (
-        (*model.notes, *notes),
-        None if as_of is None else checks.last_day(as_of, "as_of"),
-    )
+    model.notes = (*model.notes, *notes)
+    model.as_of = None if as_of is None else checks.last_day(as_of, "as_of")
     doubts = tuple(upside_down(prices, base))
-    return described_as(
-        model, replace(describe(model), currency=base, doubts=doubts, earnings=earnings)
+    description = replace(describe(model), currency=base, doubts=doubts, earnings=earnings)
+    return described_as(model, description)
+
+
+def _on_exchange_rates(foreign: list[str], base: str | None, prices: dict[str, float]) -> str:
+    taken = (
+        f"Values are taken to be in {base or 'the base currency'}, and the levels of "
+        f"{labels.listing(foreign)} to be the price of one unit in it"
     )
+    rates = labels.listing(f"1 {name} is {price:.4g}" for name, price in prices.items())
+    invert = 'Invert a rate that is quoted the other way, as `fx="JPY=1/USDJPY"` does.'
+    return f"{taken}: on the last date, {rates}. {invert}" if rates else f"{taken}."
 
 
 def _base(currencies: set[str], given: str | None, levels: pd.DataFrame) -> str | None:
@@ -148,10 +144,6 @@ def _base(currencies: set[str], given: str | None, levels: pd.DataFrame) -> str 
     unpriced = sorted(currencies - {given, *known})
     if given is None and len(unpriced) == 1:
         return unpriced[0]
-    labels.locate(
-        unpriced,
-        known,
-        "the levels",
-        "Add the exchange rate, or name the base currency (--base-currency).",
-    )
+    remedy = "Add the exchange rate, or name the base currency (--base-currency)."
+    labels.locate(unpriced, known, "the levels", remedy)
     return given

@@ -105,9 +105,8 @@ def principal_components(market: Distribution, scenario: labels.Labelled) -> pd.
         "normalised": moves / np.sqrt(variances[kept]),
         "variance_share": divide(variances[kept], variances.sum()),
     }
-    return pd.DataFrame(
-        columns, pd.Index([f"PC{n + 1}" for n in range(len(kept))], name="component")
-    )
+    names = [f"PC{n + 1}" for n in range(len(kept))]
+    return pd.DataFrame(columns, pd.Index(names, name="component"))
 
 
 def draw_scenarios(

@@ -71,6 +71,7 @@ def sensitivities(worst: StressResult) -> "Sensitivities":
     by_push, by_slack = root.matrix @ response[:, :-1] @ root.inverse, root.matrix @ response[:, -1]
     pushes = (np.diag(x) + root.matrix @ root.matrix.T * pull) / sigma
     per_alpha = _radius_per_alpha(worst)
+    by_volatility = by_push @ pushes + np.outer(by_slack, pull * x / sigma)
     pairs = multiplier * np.outer(pull * sigma, pull * sigma)
     np.fill_diagonal(pairs, 0.0)
     return Sensitivities(
@@ -80,9 +81,7 @@ def sensitivities(worst: StressResult) -> "Sensitivities":
         correlation=pd.DataFrame(pairs, names, names),
         scenario_by_radius=pd.Series(by_slack * radius, names),
         scenario_by_alpha=pd.Series(by_slack * radius * per_alpha if multiplier else 0.0, names),
-        scenario_by_volatility=pd.DataFrame(
-            by_push @ pushes + np.outer(by_slack, pull * x / sigma), names, names
-        ),
+        scenario_by_volatility=pd.DataFrame(by_volatility, names, names),
         context=Response(by_push, by_slack, pull, sigma),
         _worst=worst,
     )
@@ -101,10 +100,8 @@ def _radius_per_alpha(worst: StressResult) -> float:
 
 def _linearised(worst: StressResult, z: Array) -> tuple[float, Array]:
     """The ball's multiplier, and the linear response of the optimum to a push and to slack."""
-    subspace = worst.context.study.limits.subspace
-    free, gradient, hessian = _smooth_directions(
-        worst.context.study.problem(), worst.context.point, length(z)
-    )
+    study, subspace = worst.context.study, worst.context.study.limits.subspace
+    free, gradient, hessian = _smooth_directions(study.problem(), worst.context.point, length(z))
     free = free if subspace.basis is None else subspace.basis @ free
     outward = z @ free
     if length(outward) < 1e-9:
@@ -112,12 +109,10 @@ def _linearised(worst: StressResult, z: Array) -> tuple[float, Array]:
     multiplier = -float(gradient @ outward / (outward @ outward))
     scale = abs(multiplier) or 1.0
     curvature = (hessian + multiplier * np.eye(len(outward))) / scale
-    inverse = np.linalg.pinv(
-        np.block([[curvature, outward[:, None]], [outward, 0.0]]), 1e-9, hermitian=True
-    )
-    return multiplier, free @ np.column_stack(
-        [inverse[:-1, :-1] @ free.T * multiplier / scale, inverse[:-1, -1]]
-    )
+    bordered = np.block([[curvature, outward[:, None]], [outward, 0.0]])
+    inverse = np.linalg.pinv(bordered, 1e-9, hermitian=True)
+    by_push = inverse[:-1, :-1] @ free.T * multiplier / scale
+    return multiplier, free @ np.column_stack([by_push, inverse[:-1, -1]])
 
 
 def _smooth_directions(problem: Problem, point: Array, size: float) -> tuple[Array, Array, Array]:
@@ -127,9 +122,8 @@ def _smooth_directions(problem: Problem, point: Array, size: float) -> tuple[Arr
     """
     free = np.eye(len(point))
     if problem.inequalities:
-        free = _at_right_angles(
-            problem.inequalities.normals[problem.inequalities.excess(point) > -1e-6], 1e-9
-        )
+        is_touched = problem.inequalities.excess(point) > -1e-6
+        free = _at_right_angles(problem.inequalities.normals[is_touched], 1e-9)
     steps = _PROBE * size * np.array([1, -1, 2, -2])[:, None, None] * free.T
     slopes = problem.pnl_and_gradient(np.vstack([point, *(point + steps)]))[1] @ free
     up, down, far_up, far_down = slopes[1:].reshape(4, free.shape[1], free.shape[1])
@@ -187,19 +181,16 @@ class Sensitivities(Noted):
     def scenario_by_correlation(self, first: str, second: str) -> pd.Series:
         """The derivative of each factor's change by the correlation of these two."""
         names = self.volatility.index
-        i, j = labels.locate(
-            labels.names([first, second], "The pair"), names.tolist(), "the factors"
-        )
+        pair = labels.names([first, second], "The pair")
+        i, j = labels.locate(pair, names.tolist(), "the factors")
         by_push, by_slack, pull, sigma = self.context
         moved = by_push[:, i] * pull[j] + by_push[:, j] * pull[i] + by_slack * pull[i] * pull[j]
         return pd.Series(sigma[i] * sigma[j] * moved, names)
 
     def to_dict(self) -> dict[str, Any]:
         names = ("radius", "alpha", "volatility", "scenario_by_radius", "scenario_by_alpha")
-        return plain(
-            {name: getattr(self, name) for name in names}
-            | {"correlation": largest_pairs(self.correlation), **noted(self.findings)}
-        )
+        data = {name: getattr(self, name) for name in names}
+        return plain(data | {"correlation": largest_pairs(self.correlation)}) | noted(self.findings)
 
     def _records(self) -> pd.DataFrame:
         return self.volatility.to_frame("derivative")

@@ -179,10 +179,11 @@ def worst_episodes(
     rows = history.rows_in(market.horizon or 1)
     moves = past_moves(market, real := history.changes(rows))
     x = study.narrow(moves)
-    losses = losses_in(study, x, share=min(3 * checks.whole(count, "count") * rows / len(x), 1))
+    count = checks.whole(count, "count")
+    losses = losses_in(study, x, share=min(3 * count * rows / len(x), 1))
     kept: list[int] = []
     for at in np.argsort(-losses, kind="stable"):
-        if len(kept) == checks.whole(count, "count"):
+        if len(kept) == count:
             break
         if all(abs(at - other) >= rows for other in kept):
             kept.append(at)

@@ -26,13 +26,8 @@ def _comparison(compared: Comparison) -> Explanation:
     ]
     if what == "model" and len(losses) <= _MOST_CROSSED:
         crossed = compared.cross_losses.rename_axis("In the worst case of")
-        sections.append(
-            Table(
-                "What each model loses in each scenario",
-                crossed,
-                dict.fromkeys(crossed.columns, amount),
-            )
-        )
+        money = dict.fromkeys(crossed.columns, amount)
+        sections.append(Table("What each model loses in each scenario", crossed, money))
     notes = compared.notes[len(compared.cautions) :]
     return Explanation("Comparison", headline, compared.cautions, sections=sections, notes=notes)
 

@@ -24,30 +24,26 @@ def pnl_map(
     result: StressResult, shown: Sequence[StressResult], names: Sequence[str] | None = None
 ) -> Chart:
     """The P&L over the two factors that matter most to `result`, with the `shown` scenarios."""
-    if result.context.study.budget:  # a map would call the pricer hundreds of times more
+    study = result.context.study
+    if study.budget:  # a map would call the pricer hundreds of times more
         return Chart("Factor moves", partial(_draw_moves, result))
-    remark = (
-        "Red is a loss and blue a gain."
-        if len(result.context.study.held) > 1
-        else "The plausible range is shaded."
-    )
-    if len(result.context.study.space.factors) > 2:
+    is_map = len(study.held) > 1
+    remark = "Red is a loss and blue a gain." if is_map else "The plausible range is shaded."
+    if len(study.space.factors) > 2:
         remark += (
             " The colours have the other factors at their expectation given these two, while "
             "each marked scenario moves them too, so its loss can differ from the colour beneath."
         )
-    if result.context.study.views:
+    if study.views:
         remark += " The outline is the region before bounds and views cut it."
     return Chart("P&L map", partial(_draw_map, result, shown, names), remark)
 
 
 def frontier(result: StressResult) -> list[Chart]:
     """Loss against plausibility, where finding it is possible and affordable."""
-    if (
-        result.radius is None
-        or (result.context.study.budget and not result.context.study.objective.quadratic)
-        or not result.context.study.space.dimension
-    ):
+    study = result.context.study
+    is_affordable = not study.budget or study.objective.quadratic
+    if result.radius is None or not study.space.dimension or not is_affordable:
         return []
     remark = "Dotted lines mark the regions that hold the stated share of scenarios."
     return [Chart("Loss against plausibility", partial(_draw_frontier, result), remark)]
@@ -104,6 +100,7 @@ def _draw_map(
         across, up = _spoken(plane, steps)
         return pd.DataFrame(figure(x).reshape(count, count), up, across)
 
+    region = "region" if result.context.question.effective else f"{percent(result.alpha)} region"
     past = plane.past_moves()
     days = [f"{study.market.horizon} days to {str(day)[:10]}" for day in past.index]
     return book.pnl_map(
@@ -111,9 +108,7 @@ def _draw_map(
         over_grid(plane.beyond, _STEPS_OF_OUTLINE).clip(-3, 3).round(3),
         marks,
         _as_points(plane, past.to_numpy(), days),
-        "Edge of the region"
-        if result.context.question.effective
-        else f"Edge of the {percent(result.alpha)} region",
+        f"Edge of the {region}",
     )
 
 

@@ -14,26 +14,16 @@ from stressopt.stress.analyses.sensitivities import Sensitivities, largest_pairs
 
 @explain.register
 def _sensitivities(slopes: Sensitivities) -> Explanation:
-    pairs = largest_pairs(slopes.correlation)
-    changes = {
-        "Radius up by 0.1": 0.1 * slopes.radius,
-        **(
-            {"Confidence up by 0.01 points": 1e-4 * slopes.alpha}
-            if np.isfinite(slopes.alpha)
-            else {}
-        ),
-    }
-    by_covariance = pd.Series(
-        {
-            f"Volatility of {name} up by a tenth": 0.1 * each
-            for name, each in (slopes.volatility * slopes.context.sigma).items()
-        }
-        | {
-            f"Correlation of {a} and {b} up by 0.1": 0.1 * each
-            for a, b, each in pairs.itertuples(name=None)
-        }
-    ).sort_values(key=abs, ascending=False, kind="stable")
-    frame = pd.concat([pd.Series(changes), by_covariance]).rename_axis("Change").to_frame("Loss")
+    by_region = {"Radius up by 0.1": 0.1 * slopes.radius}
+    if np.isfinite(slopes.alpha):
+        by_region["Confidence up by 0.01 points"] = 1e-4 * slopes.alpha
+    by_covariance = {}
+    for name, slope in (slopes.volatility * slopes.context.sigma).items():
+        by_covariance[f"Volatility of {name} up by a tenth"] = 0.1 * slope
+    for first, second, slope in largest_pairs(slopes.correlation).itertuples(name=None):
+        by_covariance[f"Correlation of {first} and {second} up by 0.1"] = 0.1 * slope
+    ranked = pd.Series(by_covariance).sort_values(key=abs, ascending=False, kind="stable")
+    frame = pd.concat([pd.Series(by_region), ranked]).rename_axis("Change").to_frame("Loss")
     headline = f"The worst loss grows by {amount(slopes.radius)} for each unit of radius."
     sections: list[Section] = [
         Table(

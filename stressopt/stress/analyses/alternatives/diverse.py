@@ -112,36 +112,29 @@ def alternatives_to(
             "Alternatives need views that are flat under this distribution: views on "
             "single factors."
         )
-    if likeliest.loss > loss + 1e-6 * problem.loss_scale and not length(
-        likeliest.context.point - problem.origin
-    ):
+    point, most = likeliest.context.point, loss + 1e-6 * problem.loss_scale
+    if likeliest.loss > most and not length(point - problem.origin):
         raise InputError(
             f"The most likely scenario of all already loses {amount(likeliest.loss)}. "
             "Ask for a larger loss to see different ways to it."
         )
     rescale = study.description.weighs_by_exposure if rescale is None else bool(rescale)
-    steps, variances = tangent_axes(study, problem, likeliest.context.point, rescale)
+    steps, variances = tangent_axes(study, problem, point, rescale)
     # A piece of a density region may lie wholly beyond the loss.
-    others = [each for each in likeliest.others if each.loss <= loss + 1e-6 * problem.loss_scale]
+    others = [each for each in likeliest.others if each.loss <= most]
     if variance_explained is not None and len(variances):
-        share = (
-            1.0
-            if variance_explained == 1
-            else checks.fraction(variance_explained, "variance_explained")
-        )
-        spanned = np.searchsorted(np.cumsum(variances) / variances.sum(), share - 1e-12) + 1
+        if variance_explained != 1:
+            checks.fraction(variance_explained, "variance_explained")
+        shares = np.cumsum(variances) / variances.sum()
+        spanned = np.searchsorted(shares, variance_explained - 1e-12) + 1
         count = len(others) + int(spanned) + 1
 
     results = [likeliest, *others[:count]]
     wanted, likelihood = count + 1 - len(results), checks.fraction(min_likelihood, "min_likelihood")
     if wanted and len(variances):
         vertices = distant_points(wanted, len(variances))
-        offsets = sized(
-            study, likeliest.context.point, vertices @ steps[: vertices.shape[1]], likelihood
-        )
-        results += chosen_results(
-            study, study.to_factors(onto_surface(problem, likeliest.context.point, offsets))
-        )
+        offsets = sized(study, point, vertices @ steps[: vertices.shape[1]], likelihood)
+        results += chosen_results(study, study.to_factors(onto_surface(problem, point, offsets)))
 
     z = study.space.standardise(study.narrow(pd.DataFrame([each.scenario for each in results])))
     densities = study.space.log_density(z)
@@ -157,10 +150,8 @@ def alternatives_to(
 def steadiness(values: pd.DataFrame) -> pd.Series:
     """For each column, the size of its first value over the population deviation of them all."""
     first, deviation = values.iloc[0].abs().to_numpy(), values.std(ddof=0).to_numpy()
-    steady = deviation <= 1e-9 * first
-    return pd.Series(
-        np.where(steady, np.where(first > 0, np.inf, 0.0), divide(first, deviation)), values.columns
-    )
+    is_steady = (first > 0) & (deviation <= 1e-9 * first)
+    return pd.Series(np.where(is_steady, np.inf, divide(first, deviation)), values.columns)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -23,13 +23,11 @@ def tangent_axes(
 
     if problem.dimension < 2:
         return np.zeros((0, problem.dimension)), np.zeros(0)
-    # At a kink the gradient has no one direction, but the optimum still shows which way is out.
-    outwards = Stencil(np.full(len(point), 1e-5)).differentiate(
-        problem.negative_log_density, point[None]
-    )[1]
-    plane = null_space(
-        problem.pnl_and_gradient(point[None])[1] if problem.inequalities else outwards
-    )
+    if problem.inequalities:
+        plane = null_space(problem.pnl_and_gradient(point[None])[1])
+    else:  # at a kink the gradient has no one direction, but the density shows which way is out
+        stencil = Stencil(np.full(len(point), 1e-5))
+        plane = null_space(stencil.differentiate(problem.negative_log_density, point[None])[1])
     z = np.tile(study.to_standard(point), (len(study.space.factors), 1))
     moves = study.limits.subspace.along(study.space.pull_back(z, np.eye(len(z)))) @ plane
     if rescale:

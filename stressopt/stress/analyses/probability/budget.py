@@ -52,9 +52,8 @@ class Sieve:
             survey.price(np.outer(_NEARER, met[norms(met).argmin()]))
         priced = survey.points[fitted.reaches(survey.values)]
         priced = nearest_first(priced, _SPACING) if len(priced) else priced
-        self.centres = (
-            priced if survey.has_steps and len(priced) else np.vstack([reached, priced[:1]])
-        )
+        met_a_jump = survey.has_steps and len(priced)
+        self.centres = priced if met_a_jump else np.vstack([reached, priced[:1]])
         self._calls = budget - survey.calls - 1
         afforded = max(self._calls - survey.held_back(0), 1)
         can_guess = len(self.centres) and not survey.has_steps

@@ -50,10 +50,8 @@ def estimate(space: Space, centres: Array, chance: Chance, samples: int, seed: i
             break
         if drawn <= _PILOTS * _BATCH and samples >= 2 * _PILOTS * _BATCH and weights.any():
             # A pilot only shapes the mixture, so the estimate never uses the draws that chose it.
-            mixture, terms = (
-                parts + _learned(_law_for(space), centres, z, weights / scale, rng),
-                np.zeros(0),
-            )
+            mixture = parts + _learned(_law_for(space), centres, z, weights / scale, rng)
+            terms = np.zeros(0)
     return Estimate(float(terms.mean()), error, _effective(terms / scale), float(unknown / drawn))
 
 
@@ -63,11 +61,9 @@ def _law_for(space: Space) -> Law:
 
 
 def _effective(weights: Array) -> float:
-    return (
-        float(weights.sum() ** 2 / (weights @ weights))
-        if weights.max(initial=0.0) > 1e-100
-        else 0.0
-    )
+    if not weights.max(initial=0.0) > 1e-100:
+        return 0.0
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def _draw(mixture: list[_Component], count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -86,20 +82,16 @@ def _first_mixture(space: Space, centres: Array) -> list[_Component]:
     for centre, weight in zip(centres, weights / weights.sum(), strict=True):
         # Under fat tails, scenarios spread out in proportion to how far out they lie.
         width = 1.0 if law.is_normal else np.sqrt((law.df + length(centre) ** 2) / (law.df + size))
-        parts += [
-            _shifted(0.3 * weight, law, centre, np.full(size, width * w))
-            for w in (1, 1 + size**-0.5)
-        ]
-    parts.append(
-        _shifted(0.15, law, np.zeros(size), np.full(size, max(1.2, 1.1 * nearest / size**0.5)))
-    )
+        for stretch in (1, 1 + size**-0.5):
+            parts.append(_shifted(0.3 * weight, law, centre, np.full(size, width * stretch)))
+    wide = max(1.2, 1.1 * nearest / size**0.5)
+    parts.append(_shifted(0.15, law, np.zeros(size), np.full(size, wide)))
     tail = float(law.beyond(nearest, size)) if space.is_ellipsoid else 0.0
     if 1e-200 < tail < 1:
 
         def log_density(z: Array) -> Array:
-            return np.where(
-                norms(z) >= nearest * (1 - 1e-9), law.log_density(z) - np.log(tail), -np.inf
-            )
+            is_beyond = norms(z) >= nearest * (1 - 1e-9)
+            return np.where(is_beyond, law.log_density(z) - np.log(tail), -np.inf)
 
         parts.append(_Component(0.2, lambda n, rng: law.draw(n, size, rng, nearest), log_density))
     return parts

@@ -39,11 +39,10 @@ class Probability:
             return "rarer than any scenario of filtered history"
         if self.method == "search":
             return "none, as far as a search could find"
+        odds = chance(self.probability)
         if 0 < self.probability < REMOTE:
-            return chance(self.probability)
+            return odds
         if self.method == "exact" or not self.probability:
-            return f"{chance(self.probability)}, {self.method}"
-        error = f"{self.standard_error / self.probability:.0%}"
-        return (
-            f"{chance(self.probability)}, by {self.method} with a standard error of {error} of that"
-        )
+            return f"{odds}, {self.method}"
+        error = self.standard_error / self.probability
+        return f"{odds}, by {self.method} with a standard error of {error:.0%} of that"

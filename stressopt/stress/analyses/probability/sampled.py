@@ -1,5 +1,6 @@
 """The probability of a loss where no formula gives it, for a model that may be dear or fail."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -31,17 +32,14 @@ _NEGLIGIBLE = 0.01  # of the probability, which is as exact as it gets
 _LEAST_DRAWS = 5  # a figure that rests on fewer draws past a jump can be wrong by any multiple
 
 
-def _optima(study: Study, problem: Problem) -> tuple[Array, Verdict]:
+def _optima(study: Study, problem: Problem) -> Verdict:
     assert problem.loss is not None
-    try:
+    with suppress(UnreachableLossError):
         try:
-            found = solve_reverse(study, problem.loss, seed=problem.seed).context
+            return solve_reverse(study, problem.loss, seed=problem.seed).context.verdict
         except ModelError:  # the draws will show whether it fails where that matters
-            verdict = driver.solve(_forgiving(study, problem, [])).verdict
-            return verdict.points, Verdict(verdict.points)
-    except UnreachableLossError:
-        return (none := np.zeros((0, problem.dimension))), Verdict(none)
-    return found.optima, found.verdict
+            return Verdict(driver.solve(_forgiving(study, problem, [])).verdict.points)
+    return Verdict(np.zeros((0, problem.dimension)))
 
 
 def _forgiving(study: Study, problem: Problem, failed: list[Array]) -> Problem:
@@ -64,13 +62,12 @@ def sampled(study: Study, problem: Problem, centres: Array | None, samples: int)
     if study.budget:
         samples = min(samples, budget.MOST_SAMPLES)
         sieve = budget.Sieve(_forgiving(study, problem, failed), samples)
-        centres, samples, survey = sieve.centres, sieve.samples, sieve.survey
-        seen = Verdict(centres, noise=survey.noise, has_steps=survey.has_steps)
+        samples, survey = sieve.samples, sieve.survey
+        seen = Verdict(sieve.centres, noise=survey.noise, has_steps=survey.has_steps)
         notes.append(on_budget(f"The budget was {study.budget:,} calls."))
-    elif centres is None:
-        centres, seen = _optima(study, problem)
     else:
-        seen = Verdict(centres)
+        seen = _optima(study, problem) if centres is None else Verdict(centres)
+    centres = seen.points
     if residual := study.description.residual_deviation:
         # It makes up any part of the loss, so the factors need not go all the way.
         centres = np.vstack([centres, 0.7 * centres, 0.4 * centres, problem.origin])

@@ -21,19 +21,13 @@ def quadratic_tail(form: Quadratic, loss: float) -> float | None:
     spectrum = Spectrum(form)
     if spectrum.pnl(spectrum.lowest_point()) >= -loss + 1e-12 * spectrum.scale:
         return 0.0
-    eigenvalues, slopes, level = (
-        spectrum.eigenvalues,
-        spectrum.slopes,
-        (loss + form.constant) / spectrum.scale,
-    )
+    eigenvalues, slopes = spectrum.eigenvalues, spectrum.slopes
+    level = (loss + form.constant) / spectrum.scale
 
     def log_integrand(s: Array) -> Array:
         stretch = 1 + s[:, None] * eigenvalues
-        return (
-            0.5 * ((s[:, None] * slopes) ** 2 / stretch - np.log(stretch)).sum(axis=1)
-            - s * level
-            - np.log(s)
-        )
+        cumulant = 0.5 * ((s[:, None] * slopes) ** 2 / stretch - np.log(stretch)).sum(axis=1)
+        return cumulant - s * level - np.log(s)
 
     top = np.log(-(1 - 1e-9) / eigenvalues[0]) if eigenvalues[0] < 0 else 30.0
     found = minimize_scalar(
