@@ -70,15 +70,13 @@ def frontier(problem: Problem, radii: Array, method: Method = "auto") -> Solutio
         points[solvable] = found.points
         pnl[solvable] = verify.repriced(problem, found.points) if found.pnl is None else found.pnl
         return Solution(found._replace(points=points), pnl, solver)
-    known = problem.starts
+    known = given = problem.starts
     for index in np.flatnonzero(solvable)[np.argsort(radii[solvable])]:
         # Starting from the smaller region's optima keeps the frontier from ever falling.
         inside = replace(problem.worst_within(radii[index]), starts=known)
         found, values, _ = solve(inside, method)
         points[index], pnl[index] = found.points[0], values[0]
-        known = (
-            found.points if problem.starts is None else np.vstack([found.points, problem.starts])
-        )
+        known = found.points if given is None else np.vstack([found.points, given])
         progress.advance("Radii", total=int(solvable.sum()))
     return Solution(found._replace(points=points), pnl, solver)
 
@@ -104,7 +102,7 @@ def _trivial(problem: Problem) -> Verdict | None:
         return Verdict(point, certified=True, notes=(only,))
     if problem.loss is not None:
         point = most_likely(problem)[None]
-        if problem.reaches(problem.pnl(point))[0]:
+        if problem.loses_enough(point)[0]:
             lost = note("already-lost", "The most likely scenario of all already loses this much.")
             return Verdict(point, certified=problem.is_round, notes=(lost,))
     return None

@@ -212,6 +212,11 @@ class Problem:
         """Whether the region is a ball cut by planes, onto which points can be projected."""
         return not (self.curved or self.density or (self.boundary and self.inequalities))
 
+    @property
+    def is_ball(self) -> bool:
+        """Whether it is a ball, or its surface, that nothing cuts."""
+        return self.is_round and not self.inequalities
+
     @cached_property
     def origin(self) -> Array:
         """The shortest point that the inequalities allow."""
@@ -222,16 +227,21 @@ class Problem:
         """How far reverse stress looks before it calls a loss unreachable."""
         return _FARTHEST + float(np.sqrt(self.dimension)) + length(self.origin)
 
+    @property
+    def target(self) -> float:
+        """The P&L that reverse stress must reach."""
+        assert self.loss is not None
+        return -self.loss
+
     @cached_property
     def loss_scale(self) -> float:
         """The size against which a miss of `loss` is measured."""
-        assert self.loss is not None
-        return max(abs(self.loss), abs(self.loss + float(self.pnl(self.origin[None])[0])), 1e-300)
+        at_origin = float(self.pnl(self.origin[None])[0])
+        return max(abs(self.target), abs(at_origin - self.target), 1e-300)
 
     def shortfall(self, pnl: Array) -> Array:
         """How far each P&L falls short of the loss, relatively; negative if it loses more."""
-        assert self.loss is not None
-        return (pnl + self.loss) / self.loss_scale
+        return (pnl - self.target) / self.loss_scale
 
     def reaches(self, pnl: Array) -> Mask:
         return self.shortfall(pnl) <= FEASIBLE
@@ -247,9 +257,8 @@ class Problem:
 
     def ball(self, radius: float | None = None) -> Ball:
         radius = self.radius if radius is None else radius
-        return Ball(
-            radius, self.boundary and not (self.inequalities or self.density), self.inequalities
-        )
+        hollow = self.boundary and not (self.inequalities or self.density)
+        return Ball(radius, hollow, self.inequalities)
 
     def worst_within(self, radius: float) -> "Problem":
         return replace(self, radius=radius, loss=None)

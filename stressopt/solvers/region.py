@@ -72,7 +72,7 @@ class Ball:
         if self.inequalities is not None:
             outside = self.inequalities.excess(point).max(axis=1) > _ON_PLANE
             if outside.any():
-                point[outside] = self._pull_inside(self._onto_planes(z[outside]))
+                point[outside] = self._onto_planes(z[outside], self.inequalities)
         return point
 
     def clip(self, z: Array) -> Array:
@@ -82,30 +82,21 @@ class Ball:
             return self.radius * unit_rows(np.where(length > 0, z, 1.0))
         return z * np.minimum(1.0, self.radius / np.maximum(length, 1e-150))
 
-    def _onto_planes(self, z: Array) -> Array:
+    def _onto_planes(self, z: Array, planes: LinearConstraints) -> Array:
         """Accelerated ascent on the constraints' multipliers, for all rows at once."""
-        inequalities = self.inequalities
-        assert inequalities is not None
-        push = ahead = np.zeros((len(z), len(inequalities.limits)))
+        push = ahead = np.zeros((len(z), len(planes.limits)))
         # Outside the ball a push moves the projection less, so longer steps are safe there.
         for sweep in range(_PROJECTION_SWEEPS):
-            free = z - ahead @ inequalities.normals
-            step = (
-                np.maximum(1.0, norms(free) / self.radius)[:, None] ** 0.5 / inequalities.lipschitz
-            )
-            previous, push = (
-                push,
-                np.maximum(ahead + step * inequalities.excess(self.clip(free)), 0),
-            )
+            free = z - ahead @ planes.normals
+            step = np.maximum(1.0, norms(free) / self.radius)[:, None] ** 0.5 / planes.lipschitz
+            previous, push = push, np.maximum(ahead + step * planes.excess(self.clip(free)), 0)
             if np.abs(push - previous).max() < _ON_PLANE:
                 break
             ahead = push + sweep / (sweep + 3) * (push - previous)
-        return self.clip(z - push @ inequalities.normals)
+        return self._pull_inside(self.clip(z - push @ planes.normals), planes)
 
-    def _pull_inside(self, z: Array) -> Array:
-        assert self.inequalities is not None
-        excess = self.inequalities.excess(z)
-        room = np.maximum(-self.inequalities.excess(self._anchor), 0)
+    def _pull_inside(self, z: Array, planes: LinearConstraints) -> Array:
+        excess, room = planes.excess(z), np.maximum(-planes.excess(self._anchor), 0)
         share = np.where(excess > _ON_PLANE, divide(room, room + excess), 1.0).min(axis=1)
         return self._anchor + share[:, None] * (z - self._anchor)
 

@@ -36,10 +36,14 @@ _GAP_ON_CLIFFS = 0.001
 _CHEAP = 500  # a scenario's work, up to which that longer look costs next to nothing
 
 
+def applies(problem: Problem) -> bool:
+    is_solid = problem.is_round and not problem.boundary
+    return problem.proves and is_solid and not isinstance(problem.objective.additive(), str)
+
+
 def solve(problem: Problem) -> Verdict:
     additive = problem.objective.additive()
-    if isinstance(additive, str):
-        return plan.solve(problem)._replace(unproved=additive)
+    assert isinstance(additive, Additive)
     return (_worst if problem.loss is None else _nearest)(problem, Groups(problem, additive))
 
 
@@ -47,10 +51,8 @@ def _adds_up(problem: Problem, additive: Additive) -> bool:
     """A subclass may have changed its P&L, and not the terms that it inherited."""
     points = np.random.default_rng(0).uniform(-1, 1, (2, problem.dimension))
     points = problem.ball(min(problem.radius, length(problem.origin) + 2)).project(points)
-    values = [
-        t.pnl(additive.offset[t.factors] + points @ additive.matrix[t.factors].T)
-        for t in additive.terms
-    ]
+    changes = additive.offset + points @ additive.matrix.T
+    values = [term.pnl(changes[:, term.factors]) for term in additive.terms]
     values.append(additive.quadratic.value(points))
     # The model is not asked beyond its bounds, which a projected point may pass by a hair.
     return bool(np.abs(sum(values) - problem.pnl(points)).max() <= FEASIBLE * np.abs(values).sum())
@@ -59,8 +61,6 @@ def _adds_up(problem: Problem, additive: Additive) -> bool:
 def _allowance(problem: Problem, groups: Groups, has_cliffs: bool) -> float:
     """The work to spend. A large book gets a little, if that is cheap or the search may miss."""
     first = _FIRST_TABLE * groups.costs.sum()
-    if np.count_nonzero(groups.calls) > _MOST_GROUPS:
-        return 0.0
     if not problem.proves:  # only its scenarios are wanted
         return _PROPOSAL_WORK
     if problem.gap is not None:
@@ -73,11 +73,11 @@ def _allowance(problem: Problem, groups: Groups, has_cliffs: bool) -> float:
 
 def _obstacle(problem: Problem, groups: Groups, work: float) -> str:
     """Why there can be no proof, if there cannot."""
-    if work:
-        return "" if _adds_up(problem, groups.additive) else _NOT_ITS_TERMS
     if np.count_nonzero(groups.calls) > _MOST_GROUPS:
         return f"a proof takes at most {_MOST_GROUPS} underlyings"
-    return f"a book of this size is only proved on request, {ON_REQUEST}"
+    if not work:
+        return f"a book of this size is only proved on request, {ON_REQUEST}"
+    return "" if _adds_up(problem, groups.additive) else _NOT_ITS_TERMS
 
 
 def _worst(problem: Problem, groups: Groups) -> Verdict:
@@ -168,8 +168,7 @@ def _nearest(problem: Problem, groups: Groups) -> Verdict:
 
 
 def _within(problem: Problem, groups: Groups, radius: float, start: Array | None = None) -> Tree:
-    assert problem.loss is not None
-    inside, cutoff = problem.worst_within(radius), FEASIBLE * problem.loss_scale - problem.loss
+    inside, cutoff = problem.worst_within(radius), FEASIBLE * problem.loss_scale + problem.target
     start = problem.origin if start is None else inside.ball().project(start[None])[0]
     return Tree(inside, groups, start, lambda _: cutoff)
 
@@ -197,11 +196,6 @@ SOLVER = Solver(
     name="branch-and-bound",
     label="global search, then branch and bound",
     needs="a model with additive terms, and the whole of an ellipsoidal region with flat views",
-    applies=lambda problem: (
-        problem.proves
-        and problem.is_round
-        and not problem.boundary
-        and not isinstance(problem.objective.additive(), str)
-    ),
+    applies=applies,
     solve=solve,
 )

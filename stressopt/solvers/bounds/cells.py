@@ -43,9 +43,8 @@ class Region:
         """The shortest point within those limits that exclude zero."""
         above, below, axes = self.lower > 0, self.upper < 0, self.groups.axes
         normals = np.vstack([-axes[above], axes[below]])
-        found = len(normals) and LinearConstraints.build(
-            normals, np.r_[-self.lower[above], self.upper[below]]
-        )
+        limits = np.r_[-self.lower[above], self.upper[below]]
+        found = LinearConstraints.build(normals, limits) if len(limits) else None
         return found.nearest if found else np.zeros(axes.shape[1])
 
     @property
@@ -106,13 +105,8 @@ class Cells:
         for at, members in enumerate(groups.members):
             counts = _first_counts(groups.is_real[members], groups.sharers[members])
             lines = [_grid_lines(region, *each) for each in zip(members, counts, strict=True)]
-            ends = [
-                np.meshgrid(*(e[part] for e in lines), indexing="ij")
-                for part in (np.s_[:-1], np.s_[1:])
-            ]
-            boxes.append(
-                [np.full(ends[0][0].size, at), *(np.reshape(e, (len(lines), -1)).T for e in ends)]
-            )
+            lower = _grid([each[:-1] for each in lines])
+            boxes.append((np.full(len(lower), at), lower, _grid([each[1:] for each in lines])))
         return cls.unpriced(*(np.concatenate(each) for each in zip(*boxes, strict=True)))
 
     def __len__(self) -> int:
@@ -192,9 +186,8 @@ class Cells:
             least[cut] = np.maximum(_least(best, sags[cut]), least[cut])
             # The plane lies outside the curved edge by the sag of the distance from the centre.
             bends = np.diagonal(region.groups.precisions, axis1=1, axis2=2)[self.group[cut]]
-            steepness = np.abs(slopes * outwards).sum(axis=1) / (outwards**2).sum(axis=1).clip(
-                1e-300
-            )
+            squares = (outwards**2).sum(axis=1).clip(1e-300)
+            steepness = np.abs(slopes * outwards).sum(axis=1) / squares
             doubts[cut] += steepness[:, None] * bends * widths[cut] ** 2 / (8 * region.radius)
         return least, doubts
 
@@ -218,6 +211,10 @@ def _first_counts(is_real: Mask, sharers: Indices) -> Indices:
     count = int(is_real.sum())
     mean = _FIRST_CELLS.get(count, 3) / np.prod(weights) ** (_MADE_UP / max(count, 1))
     return np.maximum(np.round(mean * weights), 2).astype(int)
+
+
+def _grid(lines: list[Array]) -> Array:
+    return np.reshape(np.meshgrid(*lines, indexing="ij"), (len(lines), -1)).T
 
 
 def _grid_lines(region: Region, coordinate: int, count: int) -> Array:

@@ -86,18 +86,16 @@ class Groups:
     def precisions(self) -> Array:
         """Each group's inverse correlation matrix, or that of a wider ellipse."""
         own, padding = self.axes[self.members], ~self.is_real[self.members]
-        variances, ways = np.linalg.eigh(
-            own @ own.transpose(0, 2, 1) + padding[..., None] * np.eye(self.width)
-        )
+        correlations = own @ own.transpose(0, 2, 1) + padding[..., None] * np.eye(self.width)
+        variances, ways = np.linalg.eigh(correlations)
         return ways / np.maximum(variances, _THINNEST)[:, None] @ ways.transpose(0, 2, 1)
 
     @property
     def is_alone(self) -> bool:
         """Whether one group spans the whole question, so that its cells are the proof."""
         form = self.additive.quadratic
-        return (
-            len(self) == 1 and form.hessian is None and not (form.linear.any() or self.is_thin[0])
-        )
+        is_constant = form.hessian is None and not form.linear.any()
+        return len(self) == 1 and is_constant and not self.is_thin[0]
 
     def values(self, group: Indices, u: Array) -> Array:
         """By row: the P&L of its group at its coordinates, and then its convex terms' slopes."""
@@ -142,9 +140,8 @@ class Groups:
         for places, jumps in (each for each in self.kinks if each.shape[1] > 1):
             widths, slopes = np.diff(places), np.minimum(np.abs(jumps[1:]), np.abs(jumps[:-1]))
             steep = (jumps[1:] * jumps[:-1] < 0) & (widths < 1) & (slopes > _CLIFF_SLOPE * loss)
-            if (
-                steep & (widths * slopes > _CLIFF_DROP * loss) & (np.abs(places[1:]) < radius)
-            ).any():
+            is_far = widths * slopes > _CLIFF_DROP * loss
+            if (steep & is_far & (np.abs(places[1:]) < radius)).any():
                 return True
         return False
 

@@ -28,10 +28,8 @@ class Masses:
         self.spreads = np.abs(covariance * relaxation.hessians(state.multipliers.quadratics)).sum(2)
         variance = np.diagonal(covariance, axis1=1, axis2=2)
         skew = np.sum(weighted * offsets * offsets, axis=1)
-        self._deviation, self._between = (
-            np.sqrt(variance),
-            self._mean + 0.5 * divide(skew, variance),
-        )
+        self._deviation = np.sqrt(variance)
+        self._between = self._mean + 0.5 * divide(skew, variance)
 
     def roundings(self) -> Array:
         """The mean, and scenarios in which each group takes one of its masses, near or far."""
@@ -57,16 +55,14 @@ class Masses:
         joint = groups.axes @ self._state.covariance @ groups.axes.T
         along = divide(joint**2, np.outer(np.diag(joint), np.diag(joint)))
         coordinate = int((along * (groups.axes @ groups.axes.T) ** 2 @ own).argmax())
-        where = np.unravel_index(
-            np.where(groups.members == coordinate, scores, -1).argmax(), scores.shape
-        )
+        on_it = np.where(groups.members == coordinate, scores, -1)
+        where = np.unravel_index(on_it.argmax(), scores.shape)
         at = self._between[where]
         reach = max(0.9 * abs(at - self._mean[where]), 0.3 * self._deviation[where])
+        low, high = region.lower[coordinate], region.upper[coordinate]
         # A kink is where two regimes meet, and an edge that cells already have costs no pricing.
         for places in (groups.kinks[coordinate][0], cells.lower[cells.group == where[0], where[1]]):
-            places = places[
-                (places > region.lower[coordinate]) & (places < region.upper[coordinate])
-            ]
+            places = places[(low < places) & (places < high)]
             if len(places) and np.abs(places - at).min() < reach:
                 return coordinate, places[np.abs(places - at).argmin()]
         return coordinate, at

@@ -96,7 +96,7 @@ class Relaxation:
         self._stiffness = (is_shared[:, first] | is_shared[:, second]) / scale
         size = groups.axes.shape[1]
         self._curvature = np.zeros((size, size)) if form.hessian is None else form.hessian / 2
-        self.size, self.steps = len(self._a) + 1, 0
+        self.size = len(self._a) + 1
 
     def start(self) -> Multipliers:
         convex = max(0.0, -np.linalg.eigvalsh(self._curvature)[0]) if self._curvature.any() else 0
@@ -115,21 +115,22 @@ class Relaxation:
 
     def solve(
         self, samples: Samples, start: Multipliers, temperature: float, enough: float
-    ) -> State:
-        """Climb from `start`, but not past `enough`: over an empty region there is no top."""
-        state = self._state(samples, start, start.quadratics, temperature)
+    ) -> tuple[State, int]:
+        """Climb from `start`, but not past `enough`: over an empty region there is no top.
+
+        Also gives the number of Newton's steps that it worked out.
+        """
+        state, steps = self._state(samples, start, start.quadratics, temperature), 0
         assert state is not None
-        for _ in range(_MOST_STEPS):
-            if state.sampled > enough:
-                break
-            self.steps += 1
+        while steps < _MOST_STEPS and not state.sampled > enough:
+            steps += 1
             step, gain = self._newton_step(samples, state)
             if not gain > _CLOSE_ENOUGH * temperature:
                 break
             if not (trial := self._line_search(samples, state, step, gain)):
                 break
             state = trial
-        return state
+        return state, steps
 
     def _line_search(
         self, samples: Samples, state: State, step: Array, gain: float

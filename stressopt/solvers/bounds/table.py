@@ -14,21 +14,21 @@ from stressopt.solvers.bounds.groups import Groups
 
 
 class _Memo:
-    """A function of a group and a point, each of whose results is worked out once."""
+    """A function of a group and some points, each of whose results is worked out once."""
 
-    def __init__(self, function: Callable[[Indices, Array], Array], width: int) -> None:
+    def __init__(self, function: Callable[..., Array], width: int) -> None:
         self._function, self.results = function, np.zeros((0, width))
         self._numbers: dict[bytes, int] = {}
 
-    def look_up(self, group: Indices, points: Array) -> tuple[Indices, Indices]:
+    def look_up(self, group: Indices, *points: Array) -> tuple[Indices, Indices]:
         """Each row's number among the `results`, and the group of each that is new."""
-        known, count, keys = self._numbers, len(self.results), np.column_stack([group, points])
+        known, count, keys = self._numbers, len(self.results), np.column_stack([group, *points])
         exact = np.ascontiguousarray(keys).view(f"V{8 * keys.shape[1]}").ravel().tolist()
         numbers = np.array([known.setdefault(key, len(known)) for key in exact], int)
         fresh = np.empty((len(known) - count, keys.shape[1]))
         fresh[numbers[numbers >= count] - count] = keys[numbers >= count]
-        group = fresh[:, 0].astype(int)
-        self.results = np.vstack([self.results, self._function(group, fresh[:, 1:])])
+        group, new_points = fresh[:, 0].astype(int), np.hsplit(fresh[:, 1:], len(points))
+        self.results = np.vstack([self.results, self._function(group, *new_points)])
         return numbers, group
 
 
@@ -36,9 +36,7 @@ class Table:
     def __init__(self, groups: Groups) -> None:
         self._width = groups.width
         self._corners = _Memo(groups.values, 1 + groups.width)
-        self._boxes = _Memo(
-            lambda at, ends: groups.curvatures(at, *np.hsplit(ends, 2)), groups.width
-        )
+        self._boxes = _Memo(groups.curvatures, groups.width)
 
     def __len__(self) -> int:
         return len(self._corners.results) + len(self._boxes.results)
@@ -48,7 +46,7 @@ class Table:
         count, group, lower, upper = 2**self._width, cells.group, cells.lower, cells.upper
         corners = cells.corners.reshape(-1, self._width)
         numbers, new_corners = self._corners.look_up(np.repeat(group, count), corners)
-        boxes, new_boxes = self._boxes.look_up(group, np.hstack([lower, upper]))
+        boxes, new_boxes = self._boxes.look_up(group, lower, upper)
         numbers = numbers.reshape(-1, count)
         curvature = self._boxes.results[boxes] + 2 * divide(self._rises(numbers), upper - lower)
         values = self._corners.results[numbers, 0]

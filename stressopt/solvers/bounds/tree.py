@@ -134,16 +134,10 @@ class Tree:
             if not self._shrink(node):
                 return []
             samples, cutoff = self._samples(node), self._cutoff(self.value)
-            steps, temperature = relaxation.steps, node.doubt / degrees
-            state = relaxation.solve(
-                samples, node.multipliers, temperature, cutoff + 3 * node.doubt
-            )
-            one_step = (
-                2 * _CALL
-                + samples.features.size
-                + relaxation.size**2 * (0.5 + relaxation.size / 3e3)
-            )
-            self.work += (relaxation.steps - steps + 1) * one_step
+            temperature, enough = node.doubt / degrees, cutoff + 3 * node.doubt
+            state, steps = relaxation.solve(samples, node.multipliers, temperature, enough)
+            algebra = relaxation.size**2 * (0.5 + relaxation.size / 3e3)
+            self.work += (steps + 1) * (2 * _CALL + samples.features.size + algebra)
             node.multipliers = state.multipliers
             masses = Masses(self._groups, relaxation, samples, state)
             if not self._certify(node, state):
@@ -194,9 +188,8 @@ class Tree:
         for rounds in range(most + 1):
             cells, own = node.cells, quadratics[node.cells.group]
             less = np.einsum("ckf,cf->ck", self._relaxation.features(cells.corners), own)
-            floors, doubts = cells.floors(
-                less, curvatures[cells.group], node.region, node.region.excess(cells)
-            )
+            excess = node.region.excess(cells)
+            floors, doubts = cells.floors(less, curvatures[cells.group], node.region, excess)
             least = np.full(groups, np.inf)
             np.minimum.at(least, cells.group, floors)
             bound = state.joint + least.sum()
@@ -270,8 +263,6 @@ class Tree:
             box = [node.region.lower.copy(), node.region.upper.copy()]
             box[side][coordinate] = at
             region = Region(groups, node.region.radius, *box)
-            own = cells.within(region)
-            children.append(
-                replace(node, order=next(self._order), region=region, cells=own, doubt=doubt)
-            )
+            own, order = cells.within(region), next(self._order)
+            children.append(replace(node, order=order, region=region, cells=own, doubt=doubt))
         return children

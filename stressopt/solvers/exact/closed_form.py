@@ -6,9 +6,7 @@ from stressopt.solvers.problem import Problem, Solver, Verdict
 
 def applies(problem: Problem) -> bool:
     form = problem.objective.quadratic
-    return (
-        form is not None and form.hessian is None and problem.is_round and not problem.inequalities
-    )
+    return form is not None and form.hessian is None and problem.is_ball
 
 
 def solve(problem: Problem) -> Verdict:

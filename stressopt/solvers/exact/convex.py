@@ -30,11 +30,8 @@ def solve(problem: Problem) -> Verdict:
     assert form is not None
     z = cp.Variable(problem.dimension)
     change, scale = _scaled_change(form, z)
-    inequalities = (
-        [problem.inequalities.normals @ z <= problem.inequalities.limits]
-        if problem.inequalities
-        else []
-    )
+    planes = problem.inequalities
+    inequalities = [planes.normals @ z <= planes.limits] if planes else []
     if problem.loss is None:
         outcome, _ = conic.minimise(change, [*inequalities, cp.norm(z) <= problem.radius])
     else:

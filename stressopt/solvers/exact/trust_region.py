@@ -32,38 +32,36 @@ _TIED = note(
 
 
 def applies(problem: Problem) -> bool:
-    return problem.objective.quadratic is not None and problem.is_round and not problem.inequalities
+    return problem.objective.quadratic is not None and problem.is_ball
 
 
 def solve(problem: Problem) -> Verdict:
     form = problem.objective.quadratic
     assert form is not None
-    if (
-        problem.loss is None
-        and (points := _by_lanczos(form, partial(_on_the_ball, problem))) is not None
-    ):
+    optima = partial(_worst if problem.loss is None else _nearest, problem)
+    if problem.loss is None and (points := _by_lanczos(form, optima)) is not None:
         return Verdict(points, certified=True)
     spectrum = Spectrum(form)
-    if problem.loss is None:
-        found = _on_the_ball(problem, spectrum)
-    else:
-        lowest, loss = spectrum.lowest_point(), problem.loss
-        if spectrum.constant <= -loss:
-            found = [np.zeros(problem.dimension)]
-        elif spectrum.pnl(lowest) < -loss:
-            found = spectrum.nearest(loss)
-            found += spectrum.other(lambda y: -spectrum.pnl(y) - loss, found[0], boundary=False)
-        elif problem.reaches(np.array(spectrum.pnl(lowest))):
-            found = [lowest]
-        else:
-            raise problem.unreachable(-spectrum.pnl(lowest))
+    found = optima(spectrum)
     notes = (_TIED,) if len(found) > 1 and spectrum.lowest.sum() > 1 else ()
     return Verdict(spectrum.to_points(found), certified=True, notes=notes)
 
 
-def _on_the_ball(problem: Problem, spectrum: "Spectrum") -> list[Array]:
-    found = spectrum.worst(problem.radius, problem.boundary)
-    return found + spectrum.other(lambda y: length(y) - problem.radius, found[0], problem.boundary)
+def _worst(problem: Problem, spectrum: "Spectrum") -> list[Array]:
+    best = spectrum.worst(problem.radius, problem.boundary)
+    return [best, *spectrum.other(lambda y: length(y) - problem.radius, best, problem.boundary)]
+
+
+def _nearest(problem: Problem, spectrum: "Spectrum") -> list[Array]:
+    lowest, target = spectrum.lowest_point(), problem.target
+    if spectrum.constant <= target:
+        return [np.zeros(problem.dimension)]
+    if spectrum.pnl(lowest) < target:
+        best = spectrum.nearest(target)
+        return [best, *spectrum.other(lambda y: target - spectrum.pnl(y), best, boundary=False)]
+    if problem.reaches(np.array(spectrum.pnl(lowest))):
+        return [lowest]
+    raise problem.unreachable(-spectrum.pnl(lowest))
 
 
 def frontier(problem: Problem, radii: Array) -> Verdict:
@@ -71,7 +69,7 @@ def frontier(problem: Problem, radii: Array) -> Verdict:
     assert problem.objective.quadratic is not None
 
     def worst(spectrum: Spectrum) -> list[Array]:
-        return [spectrum.worst(radius, problem.boundary)[0] for radius in radii]
+        return [spectrum.worst(radius, problem.boundary) for radius in radii]
 
     if (points := _by_lanczos(problem.objective.quadratic, worst)) is None:
         spectrum = Spectrum(problem.objective.quadratic)
@@ -100,10 +98,8 @@ class Spectrum:
         self.constant = form.constant
         self.scale = float(max(np.abs(eigenvalues).max(), length(form.linear))) or 1.0
         eigenvalues[np.abs(eigenvalues) <= _ROUNDING * np.abs(eigenvalues).max()] = 0
-        self.eigenvalues, self.slopes = (
-            eigenvalues / self.scale,
-            form.linear @ self.vectors / self.scale,
-        )
+        self.eigenvalues = eigenvalues / self.scale
+        self.slopes = form.linear @ self.vectors / self.scale
         self.lowest = eigenvalues - eigenvalues[0] <= _ROUNDING * np.abs(eigenvalues).max()
         self.gaps = np.where(self.lowest, 0.0, self.eigenvalues - self.eigenvalues[0])
 
@@ -127,22 +123,19 @@ class Spectrum:
         point = self._at(max(self.eigenvalues[0], _LEAST_SHIFT))
         return np.where(self.lowest, 0.0, point) if flat else point
 
-    def worst(self, radius: float, boundary: bool) -> list[Array]:
-        if (
-            not boundary
-            and self.eigenvalues[0] >= 0
-            and length(inner := self.lowest_point()) <= radius
-        ):
-            return [inner]
+    def worst(self, radius: float, boundary: bool) -> Array:
+        may_be_inside = not boundary and self.eigenvalues[0] >= 0
+        if may_be_inside and length(inner := self.lowest_point()) <= radius:
+            return inner
         least, most = length(self.slopes[self.lowest]) / radius, length(self.slopes) / radius
         shift = _root(lambda s: 1 / radius - 1 / length(self._at(s)), 0.5 * least, 2 * most)
-        return [self._at(shift)]
+        return self._at(shift)
 
-    def nearest(self, loss: float) -> list[Array]:
+    def nearest(self, target: float) -> Array:
         if self.eigenvalues[0] == 0 and self.hard:
             self.slopes[self.lowest] = 0
         least = max(self.eigenvalues[0], _LEAST_SHIFT)
-        return [self._at(_root(lambda s: -self.pnl(self._at(s)) - loss, least, _GREATEST_SHIFT))]
+        return self._at(_root(lambda s: target - self.pnl(self._at(s)), least, _GREATEST_SHIFT))
 
     def other(self, excess: Callable[[Array], float], best: Array, boundary: bool) -> list[Array]:
         """The other local optimum, if any. `excess` is zero there, and positive farther out."""

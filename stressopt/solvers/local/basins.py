@@ -54,14 +54,10 @@ def separated(points: Array, height: Batched, tolerance: float, *, level: bool =
         for worse in range(1, len(points))
         for better in np.argsort(norms(points[:worse] - points[worse]))[:_NEIGHBOURS]
     ]
-    stretch = divide(norms(points)[:, None], norms(points), 1.0) if level else None
-    paths = [
-        path_between(points[w], points[b] * (1.0 if stretch is None else stretch[w, b]))
-        for w, b in pairs
-    ]
+    lengths = norms(points) if level else np.ones(len(points))
+    stretch = divide(lengths[:, None], lengths, 1.0)
+    paths = [path_between(points[w], points[b] * stretch[w, b]) for w, b in pairs]
     heights = height(np.vstack([points, *paths]))
     ridges = heights[len(points) :].reshape(len(pairs), -1).max(axis=1)
-    joined = {
-        w for (w, _), ridge in zip(pairs, ridges, strict=True) if ridge <= heights[w] + tolerance
-    }
-    return points[[index for index in range(len(points)) if index not in joined]]
+    worse_ends = np.array([worse for worse, _ in pairs])
+    return np.delete(points, worse_ends[ridges <= heights[worse_ends] + tolerance], axis=0)

@@ -46,10 +46,8 @@ def minimise(
     has a ball of its own.
     """
     radii = np.full(len(starts), ball.radius) if radii is None else radii
-    state, spacing = (
-        _State(objective, starts, radii, ball.hollow),
-        _MERGE_WITHIN * float(radii.min()),
-    )
+    state = _State(objective, starts, radii, ball.hollow)
+    spacing = _MERGE_WITHIN * float(radii.min())
     live = kept = np.arange(len(starts))
     for step in range(1, _STEPS + _STEPS_A_DIMENSION * starts.shape[1]):
         behind = (state.values[live] - state.values.min()) * (step > _ENOUGH_IF_SMOOTH)
@@ -73,15 +71,14 @@ class _State:
         # A point exactly on the surface could never leave it, so it starts a hair within.
         height = np.sqrt(np.maximum(1 - norms(inside) ** 2, 1e-6)) * (not hollow)
         self._lifted = np.column_stack([inside, height])
-        self.points, self.values, self._slopes, steepness = self._evaluate(
-            self._lifted, self._radii
-        )
+        every = np.arange(len(starts))
+        self.points, self.values, self._slopes, steepness = self._evaluate(self._lifted, every)
         self.size = float(max(np.abs(self.values.min()), np.ptp(self.values), 1e-300))
         curvature = np.maximum(steepness, 1e-3 * self.size)
         self._inverse = np.eye(self._lifted.shape[1]) / curvature[:, None, None]
         self._ways = np.zeros_like(self._lifted)
         self._low, self._high, self._length = np.zeros((3, len(starts)))
-        self._aim(np.arange(len(starts)), self._inverse)
+        self._aim(every, self._inverse)
 
     def promise(self, rows: Indices) -> Array:
         """The gain that the next step expects; it vanishes when a line search has failed."""
@@ -91,7 +88,7 @@ class _State:
     def step(self, rows: Indices) -> None:
         ways, length = self._ways[rows], self._length[rows]
         trial = self._lifted[rows] + length[:, None] * ways
-        points, values, slopes, _ = self._evaluate(trial, self._radii[rows])
+        points, values, slopes, _ = self._evaluate(trial, rows)
         descent = dots(self._slopes[rows], ways)
         fell = values <= self.values[rows] + _ARMIJO * length * descent
         flattened = dots(slopes, ways) >= _WOLFE * descent
@@ -102,23 +99,15 @@ class _State:
         low = self._low[rows] = np.where(fell, length, self._low[rows])
         high = self._high[rows] = np.where(fell, self._high[rows], length)
         longer = np.minimum(_LENGTHEN * length, _LONGEST_STEP / norms(ways))
-        self._length[rows] = np.where(
-            np.isinf(high), longer, np.where(low, 0.5 * (low + high), _BACK_OFF * high)
-        )
+        bracketed = np.where(low, 0.5 * (low + high), _BACK_OFF * high)
+        self._length[rows] = np.where(np.isinf(high), longer, bracketed)
 
         if not taken.any():
             return
-        rows = rows[taken]
-        inverse = _updated(
-            self._inverse[rows],
-            trial[taken] - self._lifted[rows],
-            slopes[taken] - self._slopes[rows],
-        )
-        self._inverse[rows], self._lifted[rows], self._slopes[rows] = (
-            inverse,
-            trial[taken],
-            slopes[taken],
-        )
+        rows, trial, slopes = rows[taken], trial[taken], slopes[taken]
+        moved, turned = trial - self._lifted[rows], slopes - self._slopes[rows]
+        inverse = self._inverse[rows] = _updated(self._inverse[rows], moved, turned)
+        self._lifted[rows], self._slopes[rows] = trial, slopes
         self.points[rows], self.values[rows] = points[taken], values[taken]
         self._aim(rows, inverse)
 
@@ -127,8 +116,8 @@ class _State:
         self._low[rows], self._high[rows] = 0.0, np.inf
         self._length[rows] = _LONGEST_STEP / np.maximum(norms(ways), _LONGEST_STEP)
 
-    def _evaluate(self, lifted: Array, radius: Array) -> tuple[Array, Array, Array, Array]:
-        length = norms(lifted)[:, None]
+    def _evaluate(self, lifted: Array, rows: Indices) -> tuple[Array, Array, Array, Array]:
+        radius, length = self._radii[rows], norms(lifted)[:, None]
         unit = lifted / length
         points = radius * unit[:, :-1]
         values, gradients = self._objective.pnl_and_gradient(points)

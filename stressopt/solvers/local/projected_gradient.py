@@ -34,20 +34,16 @@ class ProjectedGradient:
             step = there - here
             curvature = dots(step, new_slopes - slopes)
             longest = divide(_LONGEST_STEP * radius, norms(new_slopes))
-            spectral = np.minimum(
-                divide(norms(step) ** 2, np.maximum(curvature, 0), np.inf), longest
-            )
+            spectral = divide(norms(step) ** 2, np.maximum(curvature, 0), np.inf)
             better = values < self.values[moving]
-            self._rates[moving] = np.where(better, spectral, _BACK_OFF * rates)
+            self._rates[moving] = np.where(better, np.minimum(spectral, longest), _BACK_OFF * rates)
             moved = moving[better]
             self.points[moved], self.values[moved] = there[better], values[better]
             self._slopes[moved] = new_slopes[better]
 
     def thin(self, spacing: float, most: int) -> None:
         """Keep the best points, in order, dropping those within `spacing` radii of a better one."""
-        self._keep(spaced_best(self.points, self.values, spacing * self._ball.radius, most))
-
-    def _keep(self, kept: Indices) -> None:
+        kept = spaced_best(self.points, self.values, spacing * self._ball.radius, most)
         self.points, self.values = self.points[kept], self.values[kept]
         self._slopes, self._rates = self._slopes[kept], self._rates[kept]
 

@@ -19,9 +19,8 @@ def first_crossings(
     loss. With `soonest`, nothing is evaluated beyond the first stretch at which any ray does.
     """
     origin, stretches = problem.origin, list(stretches)
-    region = problem.ball(
-        max(stretches) * float(norms(through).max(initial=1.0)) + 2 * norms(origin)
-    )
+    longest = max(stretches) * float(norms(through).max(initial=1.0))
+    region = problem.ball(longest + 2 * norms(origin))
 
     def points(rays: Array, stretch: Array) -> Array:
         return region.project(origin + stretch[:, None] * (rays - origin))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stressopt.base.arrays import Array, Batched, Mask, length, norms
+from stressopt.base.arrays import Array, Batched, length, norms
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import FEASIBLE, Problem
 
@@ -30,32 +30,23 @@ def minimise(problem: Problem, start: Array, reach: float) -> Array:
     level, gradient = pnl(start)
     size = max(unit * length(gradient), 1e-3 * abs(level), 1e-300)
 
-    def scaled(function: Smooth, zero: float, size: float) -> tuple[Any, Any]:
+    def scaled(function: Smooth, zero: float, size: float) -> dict[str, Any]:
         """Value and Jacobian for SLSQP, whose variable is the point in `unit`s."""
-        return (
-            lambda u: (function(_finite(unit * u))[0] - zero) / size,
-            lambda u: function(_finite(unit * u))[1] * (unit / size),
-        )
+        return {
+            "fun": lambda u: (function(_finite(unit * u))[0] - zero) / size,
+            "jac": lambda u: function(_finite(unit * u))[1] * (unit / size),
+        }
 
-    unlikeliness = (
-        _differenced(problem.negative_log_density)
-        if problem.density
-        else lambda z: (0.5 * z @ z, z)
-    )
-    limits: list[tuple[str, tuple[Any, Any]]] = []
+    unlikeliness = _differenced(problem.negative_log_density) if problem.density else _half_square
     if problem.loss is None:
         objective = scaled(pnl, level, size)
         edge = problem.density.limit if problem.density else 0.5 * problem.radius**2
-        limits.append(
-            ("eq" if problem.boundary else "ineq", scaled(unlikeliness, edge, -(unit**2)))
-        )
+        limits = [("eq" if problem.boundary else "ineq", scaled(unlikeliness, edge, -(unit**2)))]
     else:
         objective = scaled(unlikeliness, 0.0, unit**2)
-        limits.append(("ineq", scaled(pnl, -problem.loss, -size)))
-    if inequalities := problem.inequalities:
-        limits.append(
-            ("ineq", scaled(lambda z: (inequalities.excess(z), inequalities.normals), 0.0, -unit))
-        )
+        limits = [("ineq", scaled(pnl, problem.target, -size))]
+    if planes := problem.inequalities:
+        limits.append(("ineq", scaled(lambda z: (planes.excess(z), planes.normals), 0.0, -unit)))
     if curved := problem.curved:
         for kind, which in (("eq", curved.pinned), ("ineq", ~curved.pinned)):
             if which.any():
@@ -63,11 +54,10 @@ def minimise(problem: Problem, start: Array, reach: float) -> Array:
 
     with suppress(_Stalled):
         minimize(
-            objective[0],
-            start / unit,
-            jac=objective[1],
+            **objective,
+            x0=start / unit,
             method="SLSQP",
-            constraints=[{"type": kind, "fun": fun, "jac": jac} for kind, (fun, jac) in limits],
+            constraints=[{"type": kind, **limit} for kind, limit in limits],
             options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-13},
         )
     return pnl.best()
@@ -75,6 +65,10 @@ def minimise(problem: Problem, start: Array, reach: float) -> Array:
 
 class _Stalled(Exception):
     """SLSQP keeps circling one point, as it does on a kink; or it has broken down."""
+
+
+def _half_square(z: Array) -> tuple[Any, Array]:
+    return 0.5 * z @ z, z
 
 
 def _finite(z: Array) -> Array:
@@ -107,34 +101,27 @@ class _Visits:
         if count % _PATIENCE == 0:
             recent = np.median(self._points[-_PATIENCE // 2 :], axis=0)
             earlier = np.median(self._points[-_PATIENCE : -_PATIENCE // 2], axis=0)
-            if (
-                norms(recent - earlier) < _STANDSTILL * norms(recent)
-                or count > 3 * _MOST_ITERATIONS
-            ):
+            stands_still = norms(recent - earlier) < _STANDSTILL * norms(recent)
+            if stands_still or count > 3 * _MOST_ITERATIONS:
                 raise _Stalled
 
     def best(self) -> Array:
         problem, points, values = self._problem, np.array(self._points), np.array(self._values)
         if problem.loss is None:
-            return points[np.where(self._allowed(points), values, np.inf).argmin()]
+            return points[self._if_allowed(points, values).argmin()]
         miss = problem.shortfall(values)
-        merit = np.where(
-            self._allowed(points) & (miss < _NEARLY_REACHED),
-            problem.negative_log_density(points),
-            np.inf,
-        )
+        merit = self._if_allowed(points, problem.negative_log_density(points))
+        merit = np.where(miss < _NEARLY_REACHED, merit, np.inf)
         reaching = np.where(miss <= 1e-11, merit, np.inf).argmin()
         if abs(miss[reaching]) <= 1e-11 and merit[reaching] <= merit[-1] + 1e-9:
             return points[reaching]
         # SLSQP often ends a hair to one side of the loss surface.
         landed = first_crossings(problem, points[[int(reaching), -1]], [0.999, 1, 1 + 1e-6, 1.01])
         points = np.vstack([landed, points[reaching]])
-        return points[
-            np.where(self._allowed(points), problem.negative_log_density(points), np.inf).argmin()
-        ]
+        return points[self._if_allowed(points, problem.negative_log_density(points)).argmin()]
 
-    def _allowed(self, points: Array) -> Mask:
-        return self._problem.violation(points) <= 0.1 * FEASIBLE
+    def _if_allowed(self, points: Array, merit: Array) -> Array:
+        return np.where(self._problem.violation(points) <= 0.1 * FEASIBLE, merit, np.inf)
 
 
 def _differenced(function: Batched, which: Any = ...) -> Smooth:

@@ -64,9 +64,8 @@ def fit(problem: Problem, radius: float) -> Objective:
         return level + parts(z), np.transpose(slopes) @ axes
 
     terms = [line.term(at) for at, line in enumerate(lines)]
-    additive = Additive(
-        np.zeros(size), axes, np.ones(size), Quadratic(level, np.zeros(size)), terms
-    )
+    constant = Quadratic(level, np.zeros(size))
+    additive = Additive(np.zeros(size), axes, np.ones(size), constant, terms)
     return Objective(lambda z: level + parts(z), pnl_and_gradient, additive=lambda: additive)
 
 
@@ -99,10 +98,10 @@ def _lines(problem: Problem, radius: float) -> list[_Line]:
         first = ways * (value - low) > ways * (high - value)
         start, low = np.where(first, start, middle), np.where(first, low, value)
         end, high = np.where(first, middle, end), np.where(first, value, high)
-    places = [np.r_[grid, *(at[whose == f] for whose, at, _ in found)] for f in range(len(axes))]
     lines = []
-    for at, own in enumerate(places):
+    for at in range(len(axes)):
+        places = np.r_[grid, *(place[whose == at] for whose, place, _ in found)]
         heights = np.r_[values[at], *(value[whose == at] for whose, _, value in found)]
-        order = np.argsort(own)
-        lines.append(_Line(own[order], heights[order]))
+        order = np.argsort(places)
+        lines.append(_Line(places[order], heights[order]))
     return lines

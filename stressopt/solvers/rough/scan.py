@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stressopt.base.arrays import Array, Batched
+from stressopt.solvers.region import Ball
 
 INTERVALS = 64
 """Across the region: each is about a seventh of a standard deviation."""
@@ -11,11 +12,11 @@ _WINDOW = 7  # so a step may take up to three intervals, as a tight spread does
 _STEP = 0.015  # of the P&L's range; a smaller jump changes no answer much
 
 
-def along(pnl: Batched, starts: Array, ends: Array) -> Array:
-    """(lines, intervals + 1): the P&L from each start to its end."""
+def along(pnl: Batched, ball: Ball, starts: Array, ends: Array) -> Array:
+    """(lines, intervals + 1): the P&L from each start to its end, kept within the ball."""
     shares = np.linspace(0, 1, INTERVALS + 1)[:, None]
     points = starts[:, None] + shares * (ends - starts)[:, None]
-    return pnl(points.reshape(-1, starts.shape[1])).reshape(len(starts), -1)
+    return pnl(ball.project(points.reshape(-1, starts.shape[1]))).reshape(len(starts), -1)
 
 
 def spikes(rises: Array) -> Array:

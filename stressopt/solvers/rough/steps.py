@@ -13,7 +13,7 @@ from stressopt.errors import ModelError, SolverError, UnreachableLossError
 from stressopt.solvers.bounds import branch_and_bound
 from stressopt.solvers.local.basins import MOST_OPTIMA, spaced_best
 from stressopt.solvers.local.random_search import random_search
-from stressopt.solvers.problem import FEASIBLE, Problem, Verdict
+from stressopt.solvers.problem import FEASIBLE, Objective, Problem, Verdict
 from stressopt.solvers.region import Ball
 from stressopt.solvers.rough import noise, parts, scan
 from stressopt.solvers.search.loss_surface import nearest_first
@@ -41,7 +41,7 @@ def solve(problem: Problem, search: Callable[[Problem], Verdict]) -> Verdict:
     ball, axes = _solid(problem, problem.reach), radius * problem.axes
     axes = axes[:: 1 + len(axes) // _MOST_AXES]
     try:
-        lines = scan.along(lambda z: problem.pnl(ball.project(z)), -axes, axes)
+        lines = scan.along(problem.pnl, ball, -axes, axes)
         blur = noise.blur(problem)
         has_steps, is_flat = scan.has_steps(lines, blur), scan.is_straight(lines, blur)
         wanted = _DRAWS_ON_PLATEAU if is_flat else _DRAWS[problem.objective.smooth]
@@ -75,8 +75,7 @@ def solve(problem: Problem, search: Callable[[Problem], Verdict]) -> Verdict:
         starts = np.vstack([_proposals(problem, distance, draws, values), verdict.points])
         verdict = search(_from(problem, starts))
     if has_steps and problem.loss is not None:
-        points = _nearer(problem, verdict.points)
-        verdict = verdict._replace(points=points, pnl=None)
+        verdict = verdict._replace(points=_nearer(problem, verdict.points), pnl=None)
     is_constant = not np.ptp(np.r_[values, problem.pnl(verdict.points)])
     verdict = verdict._replace(has_steps=has_steps or is_constant or verdict.has_steps)
     if not problem.objective.is_opaque():
@@ -116,10 +115,8 @@ def _lies_past_steps(problem: Problem, points: Array) -> bool:
     starts = np.tile(problem.origin, (len(points), 1))
     ends = beyond * points
     try:
-        whole, last = (
-            scan.along(lambda z: problem.pnl(ball.project(z)), each, ends)
-            for each in (starts, ends + _LAST_STRETCH * (starts - ends))
-        )
+        whole = scan.along(problem.pnl, ball, starts, ends)
+        last = scan.along(problem.pnl, ball, ends + _LAST_STRETCH * (starts - ends), ends)
     except ModelError:
         return False
     # A step just before the end stands out once the line is continued. Seen from close by, no
@@ -140,19 +137,16 @@ def _proposals(problem: Problem, radius: float, draws: Array, values: Array) -> 
         with suppress(ModelError, SolverError, UnreachableLossError, np.linalg.LinAlgError):
             fitted = parts.fit(problem, radius)
             if np.var(values - fitted.pnl(draws)) <= (1 - _NEARLY_ADDITIVE) * np.var(values):
-                plain = Problem(
-                    fitted, problem.axes, inequalities=problem.inequalities, gap=_GAP, proves=False
-                )
-                inner = max(radius - _ROOM * np.sqrt(size), 0.5 * (radius + length(plain.origin)))
-                asked = (
-                    plain.worst_within(inner)
-                    if problem.loss is None
-                    else replace(plain, loss=problem.loss)
-                )
-                found = branch_and_bound.solve(asked).points[:2]
-                stretched = np.vstack(_STRETCHES[:, None, None] * found)
+                stretched = np.vstack(_STRETCHES[:, None, None] * _optima(problem, fitted, radius))
                 return problem.ball(min(problem.radius, problem.farthest)).project(stretched)
     return np.zeros((0, size))
+
+
+def _optima(problem: Problem, fitted: Objective, radius: float) -> Array:
+    plain = Problem(fitted, problem.axes, inequalities=problem.inequalities, gap=_GAP, proves=False)
+    inner = max(radius - _ROOM * np.sqrt(plain.dimension), 0.5 * (radius + length(plain.origin)))
+    asked = plain.worst_within(inner) if problem.loss is None else replace(plain, loss=problem.loss)
+    return branch_and_bound.solve(asked).points[:2]
 
 
 def _nearer(problem: Problem, points: Array) -> Array:

@@ -13,7 +13,6 @@ from stressopt.solvers.region import Ball
 from stressopt.solvers.search import descent
 
 INWARDS = (0.3, 0.6, 0.9, 1.0)
-OUTWARDS = (*INWARDS, 1.2, 1.5, 2.0)
 """Multiples of a ray at which the loss is looked for."""
 LANDINGS = (0.95, 1.0, 1.05, 1.3)
 """The same, for a point at which the model's proxy reaches it."""

@@ -39,24 +39,19 @@ def solve(problem: Problem) -> Verdict:
         raise problem.unreachable(-float(problem.pnl(solve(region).points).min()), reach)
 
     def merit(z: Array) -> Array:
-        allowed = problem.violation(z) <= FEASIBLE
-        result = np.full(len(z), np.inf)
-        if allowed.any():
-            pnl = problem.pnl(z[allowed])
-            if problem.loss is not None:
-                pnl = np.where(
-                    problem.reaches(pnl), problem.negative_log_density(z[allowed]), np.inf
-                )
-            result[allowed] = pnl
+        allowed, result = problem.violation(z) <= FEASIBLE, np.full(len(z), np.inf)
+        if allowed.any() and problem.loss is None:
+            result[allowed] = problem.pnl(z[allowed])
+        elif allowed.any():
+            unlikeliness = problem.negative_log_density(z[allowed])
+            result[allowed] = np.where(problem.loses_enough(z[allowed]), unlikeliness, np.inf)
         return result
 
     size = max(float(norms(points).max()), 1e-6)
     points = points[spaced_best(points, merit(points), SAME_POINT * size, MOST_OPTIMA)]
     if not problem.objective.smooth:
         points = random_search(merit, problem.ball(reach).project, points, size, rng)
-    values = merit(points)
-    kept = spaced_best(points, values, _OPTIMA_SPACING * size, MOST_OPTIMA)
-    return Verdict(points[kept])
+    return Verdict(points[spaced_best(points, merit(points), _OPTIMA_SPACING * size, MOST_OPTIMA)])
 
 
 def _no_room() -> InputError:
@@ -76,9 +71,7 @@ def _by_slsqp(problem: Problem, starts: Array, reach: float) -> Array:
 
 def _allowed(problem: Problem, points: Array) -> Array:
     allowed = problem.violation(points) <= FEASIBLE
-    return points[
-        allowed if problem.loss is None else allowed & problem.reaches(problem.pnl(points))
-    ]
+    return points[allowed if problem.loss is None else allowed & problem.loses_enough(points)]
 
 
 def _round(problem: Problem) -> Problem:
@@ -122,37 +115,32 @@ def _density_candidates(problem: Problem, directions: Array) -> tuple[Array, flo
     count = len(directions)
     lengths = last_inside(excess, np.zeros(count), np.full(count, 2 * problem.radius))
     edge = peak + lengths[:, None] * directions
-    inside = draws[depth <= limit]
-    outermost = inside[np.argsort(-norms(inside))[: 2 * _CANDIDATES]]
-    points = np.vstack([edge, outermost, inside[:_CANDIDATES]])
+    points = np.vstack([edge, _candidates_among(draws[depth <= limit])])
     return points, max(float(np.median(norms(edge))), 1.01 * length(problem.origin), 1e-3)
 
 
+def _candidates_among(draws: Array) -> Array:
+    """The outermost, and some as they come."""
+    return np.vstack([draws[np.argsort(-norms(draws))[: 2 * _CANDIDATES]], draws[:_CANDIDATES]])
+
+
 def _nearest_starts(problem: Problem, rng: np.random.Generator) -> Array:
+    origin = problem.origin[None]
     try:
-        hints = (
-            plan.nearest(_round(problem)).points if _falls_short(problem) else problem.origin[None]
-        )
+        hints = origin if problem.loses_enough(origin)[0] else plan.nearest(_round(problem)).points
     except UnreachableLossError as error:
         raise problem.unreachable(error.largest_loss, problem.farthest) from None
     distance = max(length(hints[0]), 1.0)
     points = random_points(problem.dimension, 2 * distance, _CANDIDATES // 4, rng)
-    if _falls_short(problem):
+    if not problem.loses_enough(origin)[0]:
         points = first_crossings(problem, points[: _CANDIDATES // 4], np.linspace(0.5, 1.25, 4))
     if problem.density:
-        draws = problem.density.draws
-        outermost = draws[np.argsort(-norms(draws))[: 2 * _CANDIDATES]]
-        points = np.vstack([points, outermost, draws[:_CANDIDATES]])
+        points = np.vstack([points, _candidates_among(problem.density.draws)])
     points = problem.ball(problem.farthest).project(np.vstack([hints, points]))
-    points = points[problem.reaches(problem.pnl(points))]
-    best = spaced_best(
-        points, problem.negative_log_density(points), _START_SPACING * distance, _STARTS
-    )
+    points = points[problem.loses_enough(points)]
+    unlikeliness = problem.negative_log_density(points)
+    best = spaced_best(points, unlikeliness, _START_SPACING * distance, _STARTS)
     return np.vstack([hints, points[best]])
-
-
-def _falls_short(problem: Problem) -> bool:
-    return not problem.reaches(problem.pnl(problem.origin[None]))[0]
 
 
 def most_likely(problem: Problem) -> Array:
@@ -165,12 +153,8 @@ def most_likely(problem: Problem) -> Array:
     if problem.density:
         free = replace(free, density=problem.density._replace(limit=np.inf))
         draws = problem.ball(problem.farthest).project(problem.density.draws[:_CANDIDATES])
-        starts = np.vstack(
-            [
-                starts[0],
-                draws[spaced_best(draws, free.negative_log_density(draws), _MODE_SPACING, _MODES)],
-            ]
-        )
+        modes = spaced_best(draws, free.negative_log_density(draws), _MODE_SPACING, _MODES)
+        starts = np.vstack([starts[0], draws[modes]])
     points = _allowed(free, _by_slsqp(free, starts[:_STARTS], problem.farthest))
     if not len(points):
         raise InputError(

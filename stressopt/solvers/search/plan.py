@@ -16,13 +16,7 @@ from stressopt.solvers.local.basins import MOST_OPTIMA, SAME_POINT, separated, s
 from stressopt.solvers.local.rays import first_crossings
 from stressopt.solvers.problem import Objective, Problem, Solver, Verdict
 from stressopt.solvers.search import descent, loss_surface, starts
-from stressopt.solvers.search.loss_surface import (
-    INWARDS,
-    LANDINGS,
-    OUTWARDS,
-    SAME_BASINS,
-    nearest_first,
-)
+from stressopt.solvers.search.loss_surface import INWARDS, LANDINGS, SAME_BASINS, nearest_first
 
 _MOST_HOPS = 12  # a safeguard: most searches need two or three
 _MOST_SHRINKS = 12  # likewise
@@ -32,6 +26,7 @@ _SAME_BASIN = 0.1  # in radii; nearer points have found one optimum
 _RUGGED_BASINS = 10  # where this many rival the best, one fruitless round proves little
 _RUGGED_WITHIN = 0.1  # of the best loss, to count as a rival
 _RUGGED_PATIENCE = 3  # fruitless rounds that then end the search
+_OUTWARDS = (*INWARDS, 1.2, 1.5, 2.0)  # multiples of a ray, where the loss may lie beyond its end
 _RIDGE = 1e-6  # of the loss; a lower ridge between two optima is rounding
 
 
@@ -114,14 +109,14 @@ def explore(problem: Problem, proxy: Objective, known: Array | None = None) -> A
 def _reach_the_loss(problem: Problem) -> Array:
     """Points on the loss surface, from looks at ever larger balls."""
     if problem.starts is not None:
-        known = problem.starts[problem.reaches(problem.pnl(problem.starts))]
+        known = problem.starts[problem.loses_enough(problem.starts)]
         if len(known):
             return np.vstack([first_crossings(problem, known, INWARDS), known])
     radius, best = problem.reach, None
     while True:
         inside, proxy = problem.worst_within(radius), problem.objective.proxy(radius)
         glimpsed = descent.glance(inside, proxy)
-        if len(reached := first_crossings(problem, glimpsed, OUTWARDS, soonest=True)):
+        if len(reached := first_crossings(problem, glimpsed, _OUTWARDS, soonest=True)):
             return reached
         # The loss may lie in a narrow trough, or be its very bottom: that takes a full search.
         best = descent.settle(inside, explore(inside, proxy, best))[:1]

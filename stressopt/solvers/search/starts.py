@@ -86,7 +86,7 @@ def _expansion_optima(problem: Problem, proxy: Objective) -> Array:
         hessian = (slopes[:-1] - slopes[-1]) / step
         form = Quadratic(0.0, slopes[-1], 0.5 * (hessian + hessian.T))
     spectrum = Spectrum(form)
-    optimum = spectrum.to_points(spectrum.worst(ball.radius, ball.hollow))
+    optimum = spectrum.to_points([spectrum.worst(ball.radius, ball.hollow)])
     curved = ball.radius * spectrum.vectors[:, :_CURVED_DIRECTIONS].T
     downhill = -ball.radius * unit_rows(form.linear[None])
     return np.vstack([optimum, -optimum, curved, -curved, downhill])

@@ -122,15 +122,13 @@ def _frontier(problem: Problem, radii: Array) -> Verdict:
 
 def approach(problem: Problem, survey: Survey, calls: int) -> float:
     """Keep the ball's radius at the distance where the worst direction would reach the loss."""
-    assert problem.loss is not None
     least, base = 1.01 * length(problem.origin), survey.values[0]
     radius = first_radius(problem)
     for count, spent in survey.rounds(calls):
         survey.improve(radius, count, spent)
-        inside = survey.points[norms(survey.points) <= radius * 1.001]
-        values = survey.values[norms(survey.points) <= radius * 1.001]
-        deepest = (survey.surface.value(inside) if survey.noise else values).min(initial=base)
-        reached = max((base - deepest) / (base + problem.loss), 1e-9)
+        rows = norms(survey.points) <= radius * 1.001
+        values = survey.surface.value(survey.points[rows]) if survey.noise else survey.values[rows]
+        reached = max((base - values.min(initial=base)) / (base - problem.target), 1e-9)
         radius = np.clip(radius * np.clip(reached**-0.5, *_RADIUS_STEP), least, problem.farthest)
     return float(radius)
 
@@ -140,7 +138,6 @@ def first_radius(problem: Problem) -> float:
 
 
 def _nearest(problem: Problem, survey: Survey, calls: int) -> tuple[Array, Array]:
-    assert problem.loss is not None
     calls -= _BEFORE_REVERSE
     survey.start(first_radius(problem), calls - _CROSSING_STEPS)
     repeats = repeats_for(survey, calls) or 1
@@ -154,7 +151,7 @@ def _nearest(problem: Problem, survey: Survey, calls: int) -> tuple[Array, Array
     else:
         # How far out each ray would reach the loss. One that is known to is preferred.
         base = survey.values[0]
-        shares = np.maximum((base - survey.values) / (base + problem.loss), 1e-9)
+        shares = np.maximum((base - survey.values) / (base - problem.target), 1e-9)
         guess = norms(survey.points) * np.where(shares >= 1, 1, 1.02 / shares)
         ray = survey.points[1 + guess[1:].argmin()]
 
@@ -175,15 +172,14 @@ def _crossing(
     problem: Problem, survey: Survey, ray: Array, steps: int, repeats: int
 ) -> tuple[Array, Array]:
     """Points priced along the ray, which close in on the loss by the secant rule."""
-    assert problem.loss is not None
-    origin, drop = problem.origin, survey.values[0] + problem.loss
+    origin, drop = problem.origin, survey.values[0] - problem.target
     ball = problem.ball(3 * length(ray) if problem.inequalities else np.inf)
     near = max(1e-6 * problem.loss_scale, 3 * survey.noise / np.sqrt(repeats))
     low, high, stretch, points, values = (0.0, drop), None, 1.0, [], []
     for _ in range(steps):
         points.append(ball.project((origin + stretch * (ray - origin))[None]))
         values.append(survey.mean(points[-1], repeats))
-        miss = values[-1][0] + problem.loss
+        miss = values[-1][0] - problem.target
         low, high = ((stretch, miss), high) if miss > 0 else (low, (stretch, miss))
         if high is None:
             stretch *= 1.002 + min((miss + near / 2) / drop, 0.3)

@@ -67,7 +67,7 @@ class Rounds:
         self._minimax = Minimax(self._price(before, starts), task.terms)
         forms = [each.objective.quadratic for each in studies]
         linear = [form for form in forms if form is not None and form.hessian is None]
-        if len(linear) == len(forms) and problem.is_round and not problem.inequalities:
+        if len(linear) == len(forms) and problem.is_ball:
             slopes = problem.radius * np.column_stack([form.linear for form in linear])
             self._minimax.add_every_scenario(np.array([form.constant for form in linear]), slopes)
 

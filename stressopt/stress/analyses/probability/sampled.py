@@ -33,10 +33,9 @@ _LEAST_DRAWS = 5  # a figure that rests on fewer draws past a jump can be wrong 
 
 
 def _optima(study: Study, problem: Problem) -> Verdict:
-    assert problem.loss is not None
     with suppress(UnreachableLossError):
         try:
-            return solve_reverse(study, problem.loss, seed=problem.seed).context.verdict
+            return solve_reverse(study, -problem.target, seed=problem.seed).context.verdict
         except ModelError:  # the draws will show whether it fails where that matters
             return Verdict(driver.solve(_forgiving(study, problem, [])).verdict.points)
     return Verdict(np.zeros((0, problem.dimension)))
@@ -55,7 +54,6 @@ def _forgiving(study: Study, problem: Problem, failed: list[Array]) -> Problem:
 
 
 def sampled(study: Study, problem: Problem, centres: Array | None, samples: int) -> Probability:
-    assert problem.loss is not None
     samples, sieve = checks.whole(samples, "samples", FEWEST_SAMPLES), None
     notes: list[Finding] = []
     failed: list[Array] = []
@@ -74,7 +72,7 @@ def sampled(study: Study, problem: Problem, centres: Array | None, samples: int)
     if study.description.is_fitted and len(centres):  # its steps are part of its own error
         notes[:0] = study.model.cautions(study.to_factors(centres[:1])[0])
     else:
-        notes[:0] = on_roughness(seen, problem.loss)
+        notes[:0] = on_roughness(seen, -problem.target)
     if sieve and not len(centres):  # the calls that are left may still meet it
         centres = problem.origin[None]
     if not len(centres):
@@ -85,12 +83,12 @@ def sampled(study: Study, problem: Problem, centres: Array | None, samples: int)
         return Probability(0.0, 0.0, "search", (note("loss-not-seen", none), *notes))
     ball = problem.ball(problem.farthest + float(norms(centres).max()))
 
-    threshold = (FEASIBLE - 1) * problem.loss
+    threshold = (1 - FEASIBLE) * problem.target
 
     def chance_of(z: Array, pnl: Array) -> Array:
         failed.extend(z[np.isnan(pnl)])
         if residual:
-            return _beyond_given(study.space.law, z, (pnl + problem.loss) / residual)
+            return _beyond_given(study.space.law, z, (pnl - problem.target) / residual)
         return np.where(np.isnan(pnl), np.nan, pnl <= threshold)
 
     def estimate(price: Batched) -> importance.Estimate:
