@@ -116,3 +116,9 @@ def test_a_history_that_changes_its_frequency_is_named(worst, daily):
     mixed = pd.concat([levels.iloc[:-daily:5], levels.iloc[-daily:]])
     assert "changes its frequency" in str(worst(PAIR, mixed.to_csv())["notes"])
     assert "its frequency" not in str(worst(PAIR, levels.iloc[::5].to_csv())["notes"])
+
+
+@pytest.mark.parametrize("units", [None, "percent"])
+def test_a_surface_may_have_percent_signs_in_only_some_columns(write, units):
+    path = write("s.csv", "date,iv_90_3m,iv_100_3m,iv_110_3m\n2024-01-02,25%,20,18\n")
+    assert so.read_vol_surface(path, units=units).iloc[0].tolist() == [0.25, 0.2, 0.18]

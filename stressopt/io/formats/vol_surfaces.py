@@ -1,6 +1,7 @@
 """Histories of implied volatility surfaces: a column for each node, or a row for each."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -46,12 +47,19 @@ def vol_surface(grid: Grid) -> pd.DataFrame:
         )
     tenors = frame.columns.get_level_values(1)
     names = [f"iv_{strike:g}_{tenor}" for strike, tenor in zip(strikes, tenors, strict=True)]
-    frame, told = frame.set_axis(names, axis=1), grid.options.of_column("units", "vol")
-    in_percent = told == "percent" if told else np.nanmedian(frame) > _LEAST_PERCENT
-    if in_percent and not table.signed_percent:
-        frame = frame / 100
-        grid.note("units", "volatilities are read as percent.")
-    return by_date(frame.rename_axis("date"), grid.name)
+    return by_date(frame.set_axis(names, axis=1).rename_axis("date"), grid.name)
+
+
+def _decimals(table: Table, columns: Iterable[int]) -> pd.DataFrame:
+    """Columns of volatilities. Those that have no % signs share one unit."""
+    vols = pd.DataFrame({at: table.figures(at) for at in columns})
+    bare = [at for at in vols if at not in table.signed_percent]
+    told = table.options.of_column("units", "vol")
+    in_percent = told == "percent" if told else vols[bare].stack().median() > _LEAST_PERCENT
+    if bare and in_percent:
+        vols[bare] /= 100
+        table.grid.note("units", "volatilities are read as percent.")
+    return vols
 
 
 def _from_wide(table: Table, when: int, days: pd.DatetimeIndex) -> pd.DataFrame:
@@ -65,7 +73,7 @@ def _from_wide(table: Table, when: int, days: pd.DatetimeIndex) -> pd.DataFrame:
         elif (node := (float(strikes[0]), tenor[1] + tenor[2].lower())) in nodes:
             raise table.grid.error(f"two columns stand for {name}.")
         else:
-            nodes[node] = table.figures(at)
+            nodes[node] = at
     if not nodes:
         raise table.grid.error(
             "a history of surfaces needs columns such as iv_90_3m, or else the columns date, "
@@ -73,7 +81,8 @@ def _from_wide(table: Table, when: int, days: pd.DatetimeIndex) -> pd.DataFrame:
         )
     if unused:
         table.grid.note("columns", f"these columns are not used: {listing(unused)}.")
-    return pd.DataFrame(nodes, days)
+    vols = _decimals(table, nodes.values()).to_numpy()
+    return pd.DataFrame(vols, days, pd.MultiIndex.from_tuples(nodes))
 
 
 def _from_long(table: Table, days: pd.DatetimeIndex) -> pd.DataFrame:
@@ -83,12 +92,10 @@ def _from_long(table: Table, days: pd.DatetimeIndex) -> pd.DataFrame:
     found = {text: _TENOR.fullmatch(text) or _TENOR.fullmatch(text + unit) for text in set(texts)}
     tenors = np.array([f[1] + f[2].lower() if (f := found[text]) else "" for text in texts])
     table.fault(tenors == "", at["tenor"], "is no tenor such as 30d, 3m or 1y")
-    strikes, vols = table.figures(at["moneyness"]), table.figures(at["vol"])
+    strikes, vols = table.figures(at["moneyness"]), _decimals(table, [at["vol"]])[at["vol"]]
     table.fault(np.isnan(strikes), at["moneyness"], "must be a number")
-    if at["vol"] not in table.signed_percent:
-        table.signed_percent.clear()
     table.refuse_faults()
-    by_node = pd.Series(vols).groupby([days, strikes, tenors])
+    by_node = vols.groupby([days, strikes, tenors])
     differs = by_node.transform("nunique") > 1
     table.fault(differs.to_numpy(), at["vol"], "differs from another row")
     return by_node.first().unstack([1, 2]).dropna(axis=1, how="all")
