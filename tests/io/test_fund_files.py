@@ -392,3 +392,16 @@ def test_a_fund_named_total_does_not_add_up_by_chance(read):
     funds = RETURNS.assign(C=(RETURNS["A"] + RETURNS["B"]).iloc[:2]).fillna(RETURNS)
     funds = funds.rename(columns={"C": "Total Return Fund"})
     assert_same(read(funds.T.rename(columns=str).to_csv(index_label="Fund")), funds)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"Year,{','.join(map(str, range(1, 13)))},YTD\n2024{',' * 13}0\n", "it has no series"),
+        ("date,fund,remark\n2024-01-31,Oak,late\n", "no column of figures was found"),
+    ],
+)
+def test_a_file_with_no_figures_says_so(run, write, samples, text, message):
+    files = samples.funds, write("new.csv", text)
+    flags = "--factors", samples.factors, "--as-of", "2024-12-31"
+    assert f"new.csv: {message}" in run.error("screen", *files, *flags)

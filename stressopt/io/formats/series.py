@@ -247,6 +247,8 @@ def _has_failed(cells: np.ndarray) -> bool:
 def _from_long(table: Table, when: int, whose: int, name: str | None) -> Series:
     others = (at for at in range(len(table.header)) if at not in (when, whose))
     rest = [at for at in others if not _is_text(table.cells[:, at])]
+    if not rest:
+        raise table.grid.error(f"no column of figures was found among {listing(table.header)}.")
     column = _value_column(table, rest)
     index, values = table.days(when, history=True), _values(table, column)
     names = series_names(table, whose, name, when, values)

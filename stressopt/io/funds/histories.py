@@ -67,7 +67,7 @@ def _several(
     inputs: Inputs, files: Sequence[Source], until: pd.Timestamp | None, frequency_given: bool
 ) -> Changes:
     def interpret(series: Series) -> Changes | None:
-        if until is not None and series.frame.index[0] > until:
+        if until is not None and series.frame.index.min() > until:
             series.grid.note("left-out", "it starts after the as-of date, and is left out.")
             return None
         return changes(series, of_funds=True, until=until)
