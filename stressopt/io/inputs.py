@@ -51,9 +51,8 @@ class Inputs:
             options = replace(options, sheet=sheet) if sheet else options
             try:
                 grid = grid_of(path.name, data, options)
-                self._targets.update(
-                    c.casefold() for row in grid.rows[:20] for c in row if isinstance(c, str)
-                )
+                heads = (cell for row in grid.rows[:20] for cell in row if isinstance(cell, str))
+                self._targets.update(map(str.casefold, heads))
                 outcome = reader(grid)
                 break
             except AmbiguousError as doubt:

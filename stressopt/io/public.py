@@ -240,9 +240,8 @@ def read_levels(*paths: File | Mapping[str, File], **options: Unpack[ReadKeyword
         raise InputError("read_levels needs at least one file.")
     series = [read_series(_open(path, options), name) for name, path in named]
     grids = [each.grid for each in series]
-    return _noted(
-        joined([levels(each)[0] for each in series], [grid.name for grid in grids]), *grids
-    )
+    frames = [levels(each)[0] for each in series]
+    return _noted(joined(frames, [grid.name for grid in grids]), *grids)
 
 
 def read_returns(path: File, **options: Unpack[ReadKeywords]) -> pd.DataFrame:

@@ -77,10 +77,14 @@ def differs_from_1(ratio: pd.Series) -> pd.Series:
     return (ratio - 1).abs() > _ROUNDING
 
 
+def wanders(column: pd.Series) -> bool:
+    """Whether each value stays near the last, as levels and rates do and returns do not."""
+    return bool(column.diff().std() < column.std())
+
+
 def _looks_like_changes(column: pd.Series) -> bool:
-    if len(column) < _ENOUGH_TO_JUDGE or not 0.2 < (column < 0).mean() < 0.8:
-        return False
-    return bool(column.diff().std() > column.std())
+    is_about_zero = len(column) >= _ENOUGH_TO_JUDGE and 0.2 < (column < 0).mean() < 0.8
+    return is_about_zero and not wanders(column)
 
 
 def joined(frames: Sequence[pd.DataFrame], files: Sequence[str]) -> pd.DataFrame:

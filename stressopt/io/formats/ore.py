@@ -90,9 +90,8 @@ def _ore(table: Table, frame: pd.DataFrame) -> Sensitivities:
     table.grid.note("units", "ORE sensitivities: every change is counted in that factor's shifts.")
 
     labels = {ore_key(name): name for name in sorted({*first[~theta], *second}, reverse=True)}
-    first, second = (
-        np.array([labels[ore_key(n)] for n in each[~theta]], object) for each in (first, second)
-    )
+    first = np.array([labels[ore_key(name)] for name in first[~theta]], object)
+    second = np.array([labels[ore_key(name)] for name in second[~theta]], object)
     delta = np.where(second == "", np.nan_to_num(delta[~theta]), 0.0)
     shocks = dict.fromkeys(labels.values(), "absolute")
     return Sensitivities(first, second, delta, np.nan_to_num(gamma[~theta]), shocks, {})

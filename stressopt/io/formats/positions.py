@@ -199,9 +199,8 @@ def _apply_symbols(
         frame["multiplier"] = sizes.mask(unsized, written.map(usual)).fillna(unstated)
         grid.note("standard-contracts", "an option's symbol stands for a contract on 100 shares.")
     elif "multiplier" not in frame and options:
-        spelling = (
-            "OCC" if any(symbols.OCC.fullmatch(each.upper()) for each in options) else "option"
-        )
+        is_occ = any(symbols.OCC.fullmatch(each.upper()) for each in options)
+        spelling = "OCC" if is_occ else "option"
         grid.caution(
             "no-multiplier",
             f"it has {spelling} symbols but no multiplier column, so each contract "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stressopt.base import periods
 from stressopt.base.labels import listing
-from stressopt.io.formats.levels import looks_like_percent
+from stressopt.io.formats.levels import looks_like_percent, wanders
 from stressopt.io.formats.navs import LEAST_NAV, true_levels, with_cash_beside
 from stressopt.io.formats.series import Series
 from stressopt.io.tables import fields
@@ -107,7 +107,7 @@ def _kind(series: Series, column: pd.Series) -> str | None:
         return "levels"
     if says_returns or name in series.headed_percent:
         return None
-    if _wanders(np.log(sizes)):
+    if wanders(np.log(sizes)):
         return "levels"
     cause = f"{name} is headed like levels, but its values jump like returns."
     raise series.grid.ask(cause, "values", "returns", "levels", target=name)
@@ -163,18 +163,13 @@ def _doubt_decimals(series: Series, percent: pd.DataFrame) -> None:
         is_finer = _places(column) > _places(percent.loc[:, ~is_small].stack()) + 1
         if is_finer or (column < 0).mean() > _SELDOM:
             cause = f"{name} looks decimal, though the other columns are percent."
-            jumps = _SELDOM < (column < 0).mean() < 1 - _SELDOM and not _wanders(column)
+            jumps = _SELDOM < (column < 0).mean() < 1 - _SELDOM and not wanders(column)
             is_evident = jumps and _places(column) >= _PLACES_OF_A_DECIMAL
             if is_evident and not series.options.of_column("units", name):
                 raise series.grid.ask(cause, "units", "decimal", "percent", target=name)
             if not series.options.names_column("units", name):
                 remedy = f"It is read as percent: if it is not, give `units={ {name: 'decimal'} }`."
                 series.grid.caution("mixed-units", f"{cause} {remedy}")
-
-
-def _wanders(column: pd.Series) -> bool:
-    """Whether each value stays near the last, as levels and rates do and returns do not."""
-    return bool(column.diff().std() < column.std())
 
 
 def _places(values: pd.Series) -> int:

@@ -201,7 +201,7 @@ def _from_wide(
         sources = {each: at for each, at in sources.items() if wanted(each)}
     if words := [each for each, at in sources.items() if _is_text(table.cells[:, at])]:
         grid.note("columns", f"these columns hold text, and are left out: {listing(words)}.")
-    if failed := [each for each, at in sources.items() if _has_failed(table.cells[:, at])]:
+    if failed := [each for each, at in sources.items() if _is_all_errors(table.cells[:, at])]:
         text = f"these columns hold only spreadsheet errors, and are left out: {listing(failed)}."
         grid.caution("failed-cells", text)
     sources = {each: at for each, at in sources.items() if each not in (*words, *failed)}
@@ -238,7 +238,7 @@ def _is_text(cells: np.ndarray) -> bool:
     return bool(first) and not any(map(numbers.stands_for_number, first))
 
 
-def _has_failed(cells: np.ndarray) -> bool:
+def _is_all_errors(cells: np.ndarray) -> bool:
     """A formula with no saved value is another matter: it has a figure, once it is saved."""
     first = next((cell for cell in cells if not numbers.is_missing(cell)), "")
     return as_text(first).startswith("#") and not any(map(numbers.looks_numeric, cells))
@@ -255,8 +255,9 @@ def _from_long(table: Table, when: int, whose: int, name: str | None) -> Series:
     frame = _pivot(table, index, names, values, when)
     series = _assemble(table, frame, dict.fromkeys(frame.columns, column))
     whole = cache(partial(_beside, table, column, rest, index))
-    for each, rows in pd.Series(names).groupby(names).indices.items() if rest[1:] else ():
-        series.beside[each] = partial(lambda own: whole().take(own), rows)
+    if len(rest) > 1:
+        for each, rows in pd.Series(names).groupby(names).indices.items():
+            series.beside[each] = partial(lambda own: whole().take(own), rows)
     if (ratio := _to_close(table, column, rest)) is not None:
         series.to_close = dict(pd.Series(ratio).groupby([index, names]).first().unstack().items())
     return series

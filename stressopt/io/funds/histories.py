@@ -119,6 +119,5 @@ def _together(read: dict[Source, Changes]) -> Changes:
                     f"each series, as in NAME={file}, or say what they hold with --values."
                 )
     frame = joined([each.frame for each in read.values()], files)
-    return Changes(
-        frame, {name: kind for each in read.values() for name, kind in each.kinds.items()}
-    )
+    stated = {name: kind for each in read.values() for name, kind in each.kinds.items()}
+    return Changes(frame, stated)

@@ -77,9 +77,9 @@ def join_date_parts(grid: Grid, layout: Layout) -> None:
         row = grid.rows[at] + [""] * (len(keys) - len(grid.rows[at]))
         stated, part, *day = (re.sub(r"[.,]0+$", "", as_text(row[c])) for c in columns)
         year = stated or year  # a year may stand only on its first row
-        part = (
-            f"Q{part.upper().strip('Q')}" if period == "quarter" else re.sub(r"^M(?=\d)", "", part)
-        )
+        if period == "quarter":
+            part = f"Q{part.upper().strip('Q')}"
+        part = re.sub(r"^M(?=\d)", "", part)
         date = "-".join([year, str(dates.month_number(part) or part), *day])
         lead = date if at >= layout.headings.stop else "date" if at == layout.header else ""
         grid.rows[at] = [lead, *(cell for column, cell in enumerate(row) if column not in columns)]
@@ -139,9 +139,8 @@ def _first_table(grid: Grid, header: int, body: list[int], first: int) -> list[i
                 "left-out",
                 f"only the first table is read: another starts at row {grid.lines[start]}.",
             )
-            titles = {
-                at for at in range(dated[count - 1], start) if not any(map(is_value, rows[at]))
-            }
+            below = range(dated[count - 1], start)
+            titles = {at for at in below if not any(map(is_value, rows[at]))}
             return [at for at in body if at < start and at not in titles]
         known |= block
     return body

@@ -1,7 +1,7 @@
 """Dates in the usual spellings, with day and month order decided for a whole column."""
 
-import calendar
 import re
+from calendar import FRIDAY, SUNDAY, monthrange
 from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -58,9 +58,8 @@ def split(cell: Cell) -> Written | None:
         year, month, day = (int(part) for part in found.groups() if part)
         # Eight digits alone are as likely an amount, unless the year is a usual one.
         first = _YEARS.start if found[1] else 1801
-        return (
-            Written(year, month, day) if day and first <= year < 2200 and 0 < month <= 12 else None
-        )
+        is_a_date = day and first <= year < 2200 and 0 < month <= 12
+        return Written(year, month, day) if is_a_date else None
     if found := re.fullmatch(r"(\d\d?)([-/. ])(\d\d?)\2(\d\d|\d{4})", text):
         return Written(int(found[4]), int(found[3]), int(found[1]), True) if int(found[1]) else None
     if found := re.fullmatch(r"(1[89]\d\d|2[01]\d\d)(?:[-/M](\d\d?)|(\d\d))", text):
@@ -91,7 +90,7 @@ def a_day_early(cells: Sequence[Cell], days: Sequence[date | None]) -> list[bool
     """Which are a local midnight east of Greenwich, saved as UTC. Those run Sunday to Thursday."""
     late = [bool(_LATE.search(as_text(cell)[:60])) for cell in cells]
     weekdays = {day.weekday() for day, is_late in zip(days, late, strict=True) if day and is_late}
-    is_shifted = calendar.SUNDAY in weekdays and calendar.FRIDAY not in weekdays
+    is_shifted = SUNDAY in weekdays and FRIDAY not in weekdays
     return [each and is_shifted for each in late]
 
 
@@ -125,10 +124,9 @@ def to_date(written: Written, order: str, last_year: int) -> date | None:
         month, day = day, month
     if year < 100:
         year = last_year - (last_year - year) % 100
+    if year not in _YEARS:
+        return None
     try:
-        found = date(
-            year, month, day if day or either_order else calendar.monthrange(year, month)[1]
-        )
+        return date(year, month, day if day or either_order else monthrange(year, month)[1])
     except ValueError:
         return None
-    return found if year in _YEARS else None

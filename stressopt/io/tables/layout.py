@@ -71,10 +71,8 @@ def find_layout(grid: Grid, top: int = 0) -> Layout:
 
     def first_data(start: int) -> int:
         below = range(start + 1, len(rows))
-        return next(
-            (at for at in below if any(map(is_value, rows[at])) and not _is_heading(rows[at])),
-            len(rows),
-        )
+        data = (at for at in below if any(map(is_value, rows[at])) and not _is_heading(rows[at]))
+        return next(data, len(rows))
 
     def support(start: int) -> tuple[bool, int]:
         """Export details can look like a header, but no table of any length follows them."""

@@ -62,9 +62,8 @@ def _grouped(rows: Sequence[list[Cell]], layout: Layout) -> tuple[Layout, list[s
     near = range(max(layout.header - _GROUP_ROWS, 0), layout.headings.stop)
     for is_merged, header in product((False, True), reversed(near)):
         # The fields may stand above the names, each in a cell that is merged over them all.
-        heads = (
-            _spread(rows[header], len(names) + 1) if is_merged else list(map(as_text, rows[header]))
-        )
+        row = rows[header]
+        heads = _spread(row, len(names) + 1) if is_merged else list(map(as_text, row))
         valued = [at for at, head in enumerate(heads) if fields.preference(head) is not None]
         if len({heads[at] for at in valued}) == len(valued):
             continue
@@ -72,7 +71,7 @@ def _grouped(rows: Sequence[list[Cell]], layout: Layout) -> tuple[Layout, list[s
             groups = _spread(rows[above], len(heads))
             pairs = {(groups[at], heads[at]) for at in valued if groups[at]}
             if len(pairs) == len(valued):
-                rows[header][:] = heads
+                row[:] = heads
                 return Layout(header, range(header, near.stop), layout.body), groups
     return layout, []
 

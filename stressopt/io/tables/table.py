@@ -204,24 +204,20 @@ class Table:
         return mark or ("point" if self.grid.separator == "," else None)
 
     def _date_order(self, column: int, cells: Sequence[Cell], written: list[dates.Written]) -> str:
-        example = next(
-            (as_text(c) for c in cells if (w := dates.split(c)) and w.either_order), None
-        )
-        if example is None:
+        in_doubt = (as_text(cell) for cell in cells if (w := dates.split(cell)) and w.either_order)
+        if (example := next(in_doubt, None)) is None:
             return "dmy"
-        # Dates with dots put the day first wherever they are written.
         order = self.options.date_order or dates.evident_order(written)
         if not order and "." in example:
-            order = "dmy"
+            order = "dmy"  # dates with dots put the day first wherever they are written
         if not order:
             cause = (
                 f"in column {self.header[column]}, dates such as {example} may have the day or "
                 "the month first."
             )
             raise self.grid.ask(cause, "date_order")
-        self.grid.note(
-            "dates", f"dates are read with the {'day' if order == 'dmy' else 'month'} first."
-        )
+        first = "day" if order == "dmy" else "month"
+        self.grid.note("dates", f"dates are read with the {first} first.")
         return order
 
     def _rectangle(self, rows: Sequence[list[Cell]]) -> np.ndarray:

@@ -80,10 +80,9 @@ def period_ends(table: Table, year: int, months: dict[int, int]) -> pd.DatetimeI
     starts = [span[1] if span and is_fiscal else t for span, t in zip(spans, texts, strict=True)]
     table.fault(np.array([not dates.is_year(text) for text in starts]), year, "is not a year")
     table.refuse_faults()
-    return pd.DatetimeIndex(
-        [
-            pd.Timestamp(int(start) + (is_fiscal and month < order[0]), month, 1)
-            for month in order
-            for start in starts
-        ]
-    ) + pd.offsets.MonthEnd(0)
+    firsts = [
+        pd.Timestamp(int(start) + (is_fiscal and month < order[0]), month, 1)
+        for month in order
+        for start in starts
+    ]
+    return pd.DatetimeIndex(firsts) + pd.offsets.MonthEnd(0)

@@ -45,13 +45,16 @@ class Yahoo:
 
         Left to itself, yfinance logs a failure, returns an empty table, and caches the reply.
         """
-        yf, log, reason = self._yf, logging.getLogger("yfinance"), "Yahoo is out of reach"
-        usual, tries = (yf.config.debug.hide_exceptions, log.disabled), _TRIES
+        yf, log = self._yf, logging.getLogger("yfinance")
+        usual = yf.config.debug.hide_exceptions, log.disabled
+        reason, tries = "Yahoo is out of reach", _TRIES
         while tries and self._patience:
+            tries -= 1
             yf.data.YfData.cache_get.cache_clear()
-            yf.config.debug.hide_exceptions, log.disabled, tries = False, True, tries - 1
+            yf.config.debug.hide_exceptions, log.disabled = False, True
             try:
-                found, self._patience = request(yf.Ticker(symbol)), _PATIENCE
+                found = request(yf.Ticker(symbol))
+                self._patience = _PATIENCE
                 return found
             except Exception as error:  # it lets through whatever its parsers raise
                 status = getattr(getattr(error, "response", None), "status_code", None)
