@@ -113,3 +113,16 @@ def test_the_worst_loss_keeps_to_a_premium_too():
     kept = so.hedge(book, market, offered, limits=limits, max_premium=free.premium / 3)
     assert kept.premium == pytest.approx(free.premium / 3, rel=1e-5)
     assert free.after.loss < kept.after.loss < kept.before.loss
+
+
+@pytest.mark.parametrize("cut", [{"views": {"V": 0.01}}, {"bounds": {"X": (-0.01, 0.01)}}])
+def test_views_and_bounds_cut_the_worst_case_and_leave_the_shortfall_its_own_scenario(cut):
+    book, market, offered = case(0, 2)
+    limits = dict.fromkeys(offered, (0, 3))
+    found = so.hedge(book, market, offered, ALPHA, measure="es", limits=limits, **cut)
+    before = found.to_dict()["before"]
+    risk = so.value_at_risk(book, market, ALPHA)
+    assert before["scenario"] == pytest.approx(risk.scenario.to_dict())
+    assert before["worst_loss"] == pytest.approx(
+        so.value_in_stress(book, market, ALPHA, **cut).loss
+    )

@@ -80,7 +80,8 @@ def against_shortfall(task: Task) -> tuple[Array, Risk, Risk, list[Finding]]:
         return np.column_stack([pnl_of(at, rows) for at in range(len(names))])
 
     def risk_of(study: Study) -> Risk:
-        risk, worst = var_of(study, alpha, None, seed), solve_worst(study, question, seed=seed)
+        risk = var_of(study.without_views, alpha, None, seed)  # views only cut the region
+        worst = solve_worst(study, question, seed=seed)
         return Risk(**vars(risk), loss=risk.expected_shortfall, worst=worst)
 
     quantities, is_reached = Program(tail, pnl_of, terms, target).solve(pnl_in)
