@@ -145,3 +145,11 @@ def test_the_surface_of_a_density_region():
     nearest_outside = bowl.pnl(grid[~market.contains(grid)]).min()
     found = so.value_in_stress(bowl, market, boundary=True)
     assert -found.loss == pytest.approx(nearest_outside, rel=0.02)
+
+
+def test_a_whole_number_may_be_written_as_a_float():
+    book = hidden(LINEAR)
+    risks = [so.value_at_risk(book, MARKET, samples=each).total for each in (2e3, 2000)]
+    assert risks[0] == risks[1]
+    assert len(so.draw_scenarios(book, MARKET, 1e2)) == 100
+    assert len(so.diverse_scenarios(LINEAR, MARKET, loss=3, count=2.0).scenarios) == 3

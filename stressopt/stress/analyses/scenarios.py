@@ -146,8 +146,8 @@ def draw_scenarios(
     (500, 2)
     """
     study, rng = Study(model, market), np.random.default_rng(seed)
-    space, alpha = study.space, checks.confidence(alpha)
-    directions = unit_rows(rng.standard_normal((checks.whole(count, "count"), space.dimension)))
+    space, alpha, count = study.space, checks.confidence(alpha), checks.whole(count, "count")
+    directions = unit_rows(rng.standard_normal((count, space.dimension)))
     radius = space.radius(alpha) * (_BEYOND_THE_EDGE if space.is_ellipsoid else 0.8)
     z = directions * radius * np.sqrt(rng.uniform(size=(count, 1)))
     moves = pd.DataFrame(space.to_factors(z), columns=list(space.factors))

@@ -94,7 +94,8 @@ def _draws(study: Study, alpha: float, samples: int | None) -> int:
     elif samples is None:
         afforded = _PRICES_AFFORDED // max(study.objective.cost, 2 * study.space.dimension)
         samples = int(np.clip(afforded * study.objective.smooth, _SAMPLES_IF_SLOW, _SAMPLES))
-    if checks.whole(samples, "samples") * (1 - alpha) < _FEWEST_BEYOND - 1e-9:
+    samples = checks.whole(samples, "samples")
+    if samples * (1 - alpha) < _FEWEST_BEYOND - 1e-9:
         raise InputError(
             f"{samples:,} samples are too few for a level of {alpha:g}: give samples of at least "
             f"{round(_FEWEST_BEYOND / (1 - alpha)):,}."

@@ -104,7 +104,8 @@ def alternatives_to(
 ) -> "Alternatives":
     study, loss = likeliest.context.study, likeliest.context.question.loss
     assert loss is not None
-    if checks.whole(count, "count") > _MOST_SCENARIOS:
+    count = checks.whole(count, "count")
+    if count > _MOST_SCENARIOS:
         raise InputError(f"count is at most {_MOST_SCENARIOS}, not {count}.")
     problem = replace(study.problem(), loss=loss)
     if problem.curved:
