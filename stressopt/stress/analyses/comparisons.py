@@ -19,10 +19,8 @@ from stressopt.pnl.model import PnLModel, declared_shocks, union_of_factors
 from stressopt.stress.core.effective import Effective
 from stressopt.stress.core.questions import ask_worst, solve_worst, usual
 from stressopt.stress.core.result import StressResult
-from stressopt.stress.core.study import Radius, Study
+from stressopt.stress.core.study import Case, Radius, Study, jobs_for
 from stressopt.stress.core.views import Bounds, View, Views, gather
-
-Case = tuple[PnLModel, Distribution]
 
 
 def compare_models(
@@ -197,14 +195,6 @@ def _solve(
 ) -> StressResult:
     study = Study(*case, views, n_jobs=1)
     return solve_worst(study, ask_worst(study, alpha, radius), seed=seed)
-
-
-def jobs_for(cases: Iterable[Case], n_jobs: int | None) -> int | None:
-    """For whole questions that are sent to workers: 1 if any of these models cannot go there."""
-    if workers.worker_count(n_jobs) == 1 or all(Study(*c, (), n_jobs).workers > 1 for c in cases):
-        return n_jobs
-    progress.warn(workers.ONE_WORKER)
-    return 1
 
 
 def _solve_all(

@@ -1,7 +1,7 @@
 """A model and a distribution, aligned by name once and mapped to standard space."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -28,6 +28,7 @@ from stressopt.stress.core.views import View
 
 IN_WORDS = ("var", "effective")
 Radius = float | Literal["var", "effective"] | None
+Case = tuple[PnLModel, Distribution]
 _FINE_STEP = 1e-6  # of differences, in typical moves: short, to follow kinks
 _COARSE_STEP = 2e-3  # long enough to see past a pricer's rounding
 
@@ -325,6 +326,14 @@ class Study:
 
     def _density(self) -> Density:
         return Density(self.negative_log_density, self.limits.subspace.along(self.space.landmarks))
+
+
+def jobs_for(cases: Iterable[Case], n_jobs: int | None) -> int | None:
+    """For whole questions that are sent to workers: 1 if any of these models cannot go there."""
+    if workers.worker_count(n_jobs) == 1 or all(Study(*c, (), n_jobs).workers > 1 for c in cases):
+        return n_jobs
+    progress.warn(workers.ONE_WORKER)
+    return 1
 
 
 def known_levels(model: PnLModel, market: Distribution) -> dict[str, float]:

@@ -17,10 +17,9 @@ from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, history_of
 from stressopt.factors.fitted import Fitted, refits
 from stressopt.pnl.model import PnLModel, describe, described_as
-from stressopt.stress.analyses.comparisons import jobs_for
 from stressopt.stress.analyses.var.forecasts import SAMPLES, Forecast, Forecaster
 from stressopt.stress.core.questions import ask_worst, solve_worst
-from stressopt.stress.core.study import Study
+from stressopt.stress.core.study import Study, jobs_for
 
 _FIRST_ROWS = 750  # three years of history before the first forecast
 _LEAST_FIRST_ROWS = 250  # or one, where the history is short
