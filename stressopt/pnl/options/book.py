@@ -25,7 +25,7 @@ from stressopt.pnl.options.kinds.kind import Assumptions, Outlook
 from stressopt.pnl.options.ledger import Ledger, hessian_at_rest
 from stressopt.pnl.options.loadings import Driver, Loading, Loadings, padded
 from stressopt.pnl.options.market import Market, VolFactor
-from stressopt.pnl.options.positions import mark_positions
+from stressopt.pnl.options.positions import Marked
 from stressopt.pnl.options.revaluation import Revaluation
 from stressopt.pnl.options.volatility.rule import Pairs, VolRule
 from stressopt.pnl.options.volatility.surface import VolSurface
@@ -136,7 +136,7 @@ class OptionBook(PnLModel):
             history=history,
             is_trading=is_trading(as_of),
         )
-        self._marked = mark_positions(positions, market)
+        self._marked = Marked(positions, market)
         used = [each.options.terms.rate for each in self._marked.option_kinds]
         self.rate = float(np.median(np.concatenate(used or [market.curve.rates])))
         self._exchange = exchange(self._marked, base_currency)

@@ -10,7 +10,6 @@ from stressopt.base.currencies import SUBUNITS, code_of, upside_down
 from stressopt.base.findings import Finding, note
 from stressopt.base.labels import listing
 from stressopt.errors import InputError
-from stressopt.pnl.options.market import levels_of
 from stressopt.pnl.options.positions import Marked
 
 _REMEDY = (
@@ -34,16 +33,17 @@ class Exchange(NamedTuple):
 
 def exchange(marked: Marked, base: str | None) -> Exchange:
     """Where the base is not given, it is the one currency that has no exchange rate."""
-    held, spot, count = marked.held, marked.market.spot, len(marked.values)
-    base, known = base and code_of(str(base)), {} if spot is None else spot
-    codes = set(held.currency) - {""}
+    held, market, count = marked.held, marked.market, len(marked.values)
+    base, codes = base and code_of(str(base)), set(held.currency) - {""}
     if codes <= {base} or (base is None and len(codes) == 1):
         only = base or next(iter(codes), None)
         return Exchange(only, np.full(count, "", dtype=object), np.ones(count), {})
     currency = np.array([SUBUNITS.get(code, code) for code in held.currency], dtype=object)
     found = sorted(set(currency) - {""})
     if base is None:
-        unpriced = found if len(found) < 2 else [code for code in found if code not in known]
+        unpriced = (
+            found if len(found) < 2 else [code for code in found if code not in market.levels]
+        )
         if len(unpriced) != 1:
             raise InputError(
                 f"The positions mix the currencies {listing(found)}, which cannot be added as they "
@@ -51,7 +51,7 @@ def exchange(marked: Marked, base: str | None) -> Exchange:
             )
         base = unpriced[0]
     foreign = [code for code in found if code != base]
-    rates = dict(zip(foreign, levels_of(foreign, known, _REMEDY) if foreign else (), strict=True))
+    rates = dict(zip(foreign, market.levels_of(foreign, _REMEDY), strict=True))
     if (unnamed := held.currency == "").any():
         raise InputError(
             f"The book holds {listing(found)}, so every position needs a currency. "

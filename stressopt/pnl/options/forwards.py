@@ -5,7 +5,7 @@ the fallback curve. Marks are noisy and may be stale, so what they imply must be
 determined and plausible. The tables of contracts are those of `parity.py`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from stressopt.base.labels import listing
 from stressopt.pnl.options import parity
 from stressopt.pnl.options.curves import Curve
 from stressopt.pnl.options.market import Market
-from stressopt.pnl.options.schedules import Schedule
+from stressopt.pnl.options.schedules import Schedule, schedule_of
 from stressopt.pnl.options.volatility.rule import quoted_pairs
 
 _PRECISE = 0.02  # a rate or a carry that may be off by more says little,
@@ -32,8 +32,6 @@ STATED = "stated"
 PARITY = "parity"
 FALLBACK = "fallback"
 NONE = "none"
-
-Scheduler = Callable[[pd.DataFrame], Schedule]
 
 
 def pairs_among(contracts: pd.DataFrame, market: Market) -> pd.DataFrame:
@@ -52,7 +50,7 @@ def pairs_among(contracts: pd.DataFrame, market: Market) -> pd.DataFrame:
 
 
 def fit(
-    contracts: pd.DataFrame, pairs: pd.DataFrame, market: Market, schedule_of: Scheduler
+    contracts: pd.DataFrame, pairs: pd.DataFrame, market: Market, dividends: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """The contracts with their `rate` and `dividend`, and where each is from."""
     rates = _rates(pairs) if len(pairs) else pairs
@@ -60,7 +58,7 @@ def fit(
     contracts["yield_from"] = np.where(contracts["states_yield"], STATED, NONE)
     if pairs.empty:
         return contracts, []
-    found = _carries(_with_rates(pairs, rates, market), market, schedule_of)
+    found = _carries(_with_rates(pairs, rates, market), market, dividends)
     lent = _lent(contracts, found)
     before, terms = parity.terms_of(contracts), parity.with_carry(contracts, lent)
     contracts.loc[terms.rate != before.rate, "rate_from"] = PARITY
@@ -138,14 +136,14 @@ def _with_rates(contracts: pd.DataFrame, rates: pd.DataFrame, market: Market) ->
     return contracts.assign(rate=rate, rate_from=source, has_rate=source != NONE)
 
 
-def _carries(pairs: pd.DataFrame, market: Market, schedule_of: Scheduler) -> pd.DataFrame:
+def _carries(pairs: pd.DataFrame, market: Market, dividends: pd.DataFrame) -> pd.DataFrame:
     """For each expiry, the `carry` that its pairs imply, its `error`, whether it `counts`, and
     whether it `lends` itself to other expiries."""
     only_quoted = pairs.groupby(["underlying", "years"])["is_quoted"].transform("all")
     pairs = pairs[only_quoted | ~pairs["is_quoted"]]
     pairs = pairs.assign(away=(pairs["call"] - pairs["put"]).abs()).sort_values(["away", "strike"])
     pairs = pairs.groupby(parity.CHAIN).head(_PAIRS_AN_EXPIRY)
-    carry, error, vol = parity.carries(pairs, schedule_of(pairs))
+    carry, error, vol = parity.carries(pairs, schedule_of(pairs, dividends, market.curve))
     solved = pairs.assign(carry=carry, error=error, vol=vol)[np.isfinite(carry + error)]
     by_expiry = solved.groupby([*parity.CHAIN, "has_rate"])
     found = by_expiry.agg({"carry": "median", "error": "min", "vol": "median"}).reset_index()

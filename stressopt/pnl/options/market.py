@@ -57,6 +57,14 @@ class Market:
     def earnings(self) -> frozenset[Announcement]:
         return frozenset() if self.events.empty else announcements(self.events)
 
+    def levels_of(self, needed: Sequence[str], remedy: str = "") -> Array:
+        if not isinstance(self.spot, pd.Series | Mapping | None):
+            raise wrong_type(self.spot, "spot", "a Series or a dict of levels by underlying")
+        found = self.levels.iloc[locate(needed, list(self.levels.index), "the spot levels", remedy)]
+        if wrong := [f"{name} is {x:g}" for name, x in found.items() if not 0 < x < np.inf]:
+            raise InputError(f"Spot levels must be above zero, but {listing(wrong)}.")
+        return found.to_numpy()
+
     def years_to(self, dates: np.ndarray | np.datetime64) -> Array:
         return self.days_to(dates) / DAYS_A_YEAR
 
@@ -74,15 +82,3 @@ def own_history(
     dated = by_date(numeric(history[[name]], "The history", gaps=True), "the history")
     levels = between(dated, start, end)[name]
     return levels[levels > 0]
-
-
-def levels_of(needed: Sequence[str], given: Labelled, remedy: str = "") -> Array:
-    if not isinstance(given, pd.Series | Mapping):
-        raise wrong_type(given, "spot", "a Series or a dict of levels by underlying")
-    known = pd.to_numeric(pd.Series(given), errors="coerce")
-    at = locate(needed, list(map(str, known.index)), "the spot levels", remedy)
-    levels = known.to_numpy(float)[at]
-    stated = [f"{n} is {x:g}" for n, x in zip(needed, levels, strict=True) if not 0 < x < np.inf]
-    if stated:
-        raise InputError(f"Spot levels must be above zero, but {listing(stated)}.")
-    return levels

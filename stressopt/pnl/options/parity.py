@@ -45,6 +45,11 @@ def partners(contracts: pd.DataFrame) -> tuple[Indices, Indices]:
     return calls, puts
 
 
+def by_side(values: pd.Series) -> pd.DataFrame:
+    """Calls (1) beside puts (-1), where there are both, from values by `sign` and other keys."""
+    return values.unstack("sign").reindex(columns=[-1.0, 1.0]).dropna()
+
+
 def rate_of(pairs: pd.DataFrame, years: float) -> tuple[float, float]:
     """The rate that European pairs of one expiry imply, and how far it may be off.
 

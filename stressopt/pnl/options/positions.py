@@ -1,7 +1,6 @@
 """A table of positions, checked, and shared out among the kinds that price it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from stressopt.base.arrays import Array, Indices, Mask
 from stressopt.base.columns import Columns
 from stressopt.base.currencies import code_of
-from stressopt.base.findings import Finding, note
+from stressopt.base.findings import note
 from stressopt.base.labels import listing, locate
 from stressopt.errors import InputError
 from stressopt.pnl.model import WHOLE_BOOK
@@ -19,7 +18,7 @@ from stressopt.pnl.options.kinds.kind import Kind
 from stressopt.pnl.options.kinds.option import Option
 from stressopt.pnl.options.kinds.registry import KINDS
 from stressopt.pnl.options.kinds.vix import at_own_prices
-from stressopt.pnl.options.market import Market, levels_of
+from stressopt.pnl.options.market import Market
 from stressopt.pnl.options.pricer import some
 
 REQUIRED = ("underlying", "type", "quantity")
@@ -27,24 +26,43 @@ _COMMON = ("expiry", "multiplier", "desk", "spot", "underlying_type", "currency"
 OPTIONAL = (*dict.fromkeys(column for kind in KINDS for column in kind.columns), *_COMMON)
 _TYPES = tuple(dict.fromkeys(word for kind in KINDS for word in kind.types))
 _SAME_SPOT = 1e-3  # rows may round one level differently
+_ONE_UNIT = note(
+    "contracts", "There is no multiplier column, so each contract is on one unit of its underlying."
+)
 
 Claims = Mapping[type[Kind], Indices]
 
 
-@dataclass(frozen=True)
 class Marked:
-    """A book's positions, the rows of each kind, and today's value of one unit of each."""
+    """A book's positions, the rows of each of their `kinds`, and today's `values` of one unit."""
 
-    table: Columns
-    held: Positions
-    market: Market
-    kinds: list[tuple[Indices, Kind]]
-    values: Array
-    findings: list[Finding]
+    def __init__(self, frame: pd.DataFrame, market: Market) -> None:
+        table = Columns(frame, "positions", REQUIRED, OPTIONAL)
+        underlying = table.text("underlying")
+        table.fault(underlying == "", "underlying", "must name a factor")
+        types = table.choice("type", _TYPES)
+        self._claims = claims = _claims(underlying, types)
+        held = _common_columns(table, underlying, types, claims, market)
+        held, on_vix = at_own_prices(table, held, market)
+        self.table, self.held, self.market = table, held, market
+        self.kinds: list[tuple[Indices, Kind]] = []
+        for kind, rows in claims.items():
+            self.kinds.append((rows, kind(table.only(rows), some(held, rows), market)))
+        table.refuse_faults()
+        if isinstance(market.vol_factor, Mapping):
+            what = "the underlyings that a volatility factor is given for"
+            locate(market.vol_factor, sorted(set(underlying)), what)
+
+        self.values, self.findings = np.empty(len(types)), [*table.notes, *on_vix]
+        if "multiplier" not in table and any(kind.has_spot for kind in claims):
+            self.findings.append(_ONE_UNIT)
+        for rows, each in self.kinds:
+            self.values[rows] = each.mark()
+            self.findings += each.findings
 
     @cached_property
     def labels(self) -> list[str]:
-        return _labels(self.table, {type(kind): rows for rows, kind in self.kinds})
+        return _labels(self.table, self._claims)
 
     @cached_property
     def premiums(self) -> Array:
@@ -62,45 +80,21 @@ class Marked:
         if found := [kind for kind in self.option_kinds if type(kind) is Option]:
             return found[0].options
         no_rows = np.arange(0)
-        none = Option(self.table.only(no_rows), some(self.held, no_rows), self.market)
-        none.read()
-        return none.options
+        return Option(self.table.only(no_rows), some(self.held, no_rows), self.market).options
 
 
 def position_names(frame: pd.DataFrame) -> list[str]:
     """The names that these rows would have in a book."""
     table = Columns(frame, "positions", REQUIRED, OPTIONAL)
-    return _labels(table, _claims(table, table.choice("type", _TYPES)))
+    return _labels(table, _claims(table.text("underlying"), table.choice("type", _TYPES)))
 
 
-def mark_positions(frame: pd.DataFrame, market: Market) -> Marked:
-    table = Columns(frame, "positions", REQUIRED, OPTIONAL)
-    table.fault(table.text("underlying") == "", "underlying", "must name a factor")
-    types = table.choice("type", _TYPES)
-    claims = _claims(table, types)
-    held, on_vix = at_own_prices(table, _common_columns(table, types, claims, market), market)
-    kinds = [(at, kind(table.only(at), some(held, at), market)) for kind, at in claims.items()]
-    for _, each in kinds:
-        each.read()
-    table.refuse_faults()
-    if isinstance(market.vol_factor, Mapping):
-        what = "the underlyings that a volatility factor is given for"
-        locate(market.vol_factor, sorted(set(held.underlying)), what)
-
-    values, findings = np.empty(len(types)), [*table.notes, *on_vix]
-    if "multiplier" not in table and any(kind.has_spot for kind in claims):
-        text = "There is no multiplier column, so each contract is on one unit of its underlying."
-        findings.append(note("contracts", text))
-    for rows, each in kinds:
-        values[rows] = each.mark()
-        findings += each.findings
-    return Marked(table, held, market, kinds, values, findings)
-
-
-def _claims(table: Columns, types: np.ndarray) -> Claims:
+def _claims(underlying: np.ndarray, types: np.ndarray) -> Claims:
     found, free = {}, np.ones(len(types), dtype=bool)
     for kind in KINDS:
-        if (own := free & np.isin(types, kind.types) & kind.claims(table)).any():
+        own = free & np.isin(types, kind.types)
+        own[own] = kind.claims(underlying[own])
+        if own.any():
             found[kind], free = np.flatnonzero(own), free & ~own
     return found
 
@@ -114,7 +108,9 @@ def _labels(table: Columns, claims: Claims) -> list[str]:
     return [f"{text} ({n + 1})" if n else text for text, n in zip(texts, repeat, strict=True)]
 
 
-def _common_columns(table: Columns, types: np.ndarray, claims: Claims, market: Market) -> Positions:
+def _common_columns(
+    table: Columns, underlying: np.ndarray, types: np.ndarray, claims: Claims, market: Market
+) -> Positions:
     has_spot, is_future, needs_multiplier = np.zeros((3, len(types)), dtype=bool)
     for kind, rows in claims.items():
         has_spot[rows], is_future[rows] = kind.has_spot, kind.is_future
@@ -130,7 +126,7 @@ def _common_columns(table: Columns, types: np.ndarray, claims: Claims, market: M
     in_currency, currencies = pd.factorize(table.text("currency"))
     return Positions(
         type=types,
-        underlying=table.text("underlying"),
+        underlying=underlying,
         desk=table.text("desk", "(no desk)" if "desk" in table else WHOLE_BOOK),
         currency=np.array(list(map(code_of, currencies)), dtype=object)[in_currency],
         expiry=table.days("expiry"),
@@ -155,5 +151,5 @@ def _spots(table: Columns, dated: Mask, market: Market) -> Array:
     codes, needed = pd.factorize(underlying[lacking])
     if market.spot is None:
         raise InputError(f"No spot level is known for {listing(needed)}: add a spot column.")
-    spot[lacking] = levels_of(needed, market.spot)[codes]
+    spot[lacking] = market.levels_of(needed)[codes]
     return spot

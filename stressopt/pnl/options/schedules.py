@@ -44,17 +44,17 @@ class Schedule(NamedTuple):
         return self.dividends * np.exp(-growth)
 
 
-def schedule_of(
-    underlying: np.ndarray, terms: Terms, american: Mask, dividends: pd.DataFrame, curve: Curve
-) -> Schedule:
+def schedule_of(contracts: pd.DataFrame, dividends: pd.DataFrame, curve: Curve) -> Schedule:
     """`dividends` has the `underlying`, `years` and `amount` of those to come, in order."""
+    american = contracts["american"].to_numpy()
     if dividends.empty:
         return Schedule.european(len(american))._replace(american=american, curve=curve)
     codes, names = pd.factorize(dividends["underlying"])
     number = dividends.groupby(codes).cumcount().to_numpy()
     by_name = np.zeros((2, len(names) + 1, number.max(initial=-1) + 1))  # the last name has none
     by_name[:, codes, number] = dividends["years"], dividends["amount"]
-    ex_years, amounts = by_name[:, pd.Index(names).get_indexer(underlying)]
-    counts = (amounts > 0) & (ex_years <= np.c_[terms.years]) & np.c_[terms.on_future == 0]
+    ex_years, amounts = by_name[:, pd.Index(names).get_indexer(contracts["underlying"])]
+    years, on_future = (contracts[[name]].to_numpy() for name in ("years", "on_future"))
+    counts = (amounts > 0) & (ex_years <= years) & (on_future == 0)
     used = counts.any(axis=0)
     return Schedule(american, (ex_years * counts)[:, used], (amounts * counts)[:, used], curve)

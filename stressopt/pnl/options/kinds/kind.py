@@ -59,9 +59,10 @@ class Kind(ABC):
     def __init__(self, table: Columns, held: Positions, market: Market) -> None:
         self.table, self.held, self.market = table, held, market
         self.findings: list[Finding] = []
+        self.read()
 
     @classmethod
-    def claims(cls, table: Columns) -> Mask | bool:
+    def claims(cls, underlying: np.ndarray) -> Mask | bool:
         """Which of the rows of its `types` it takes. Others go to a later kind in the registry."""
         return True
 

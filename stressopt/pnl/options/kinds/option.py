@@ -61,15 +61,10 @@ class Option(Kind):
         market, marks, contracts = self.market, self._marks, self._as_table()
         self._parts: dict[bytes, list[Part]] = {}
         to_come = dividends.to_come(market, contracts)
-
-        def scheduled(rows: pd.DataFrame) -> Schedule:
-            names, american = rows["underlying"].to_numpy(), rows["american"].to_numpy()
-            return schedule_of(names, parity.terms_of(rows), american, to_come, market.curve)
-
-        schedule = scheduled(contracts)
+        schedule = schedule_of(contracts, to_come, market.curve)
         self.findings += dividends.described(self.options._replace(schedule=schedule), to_come)
         self.pairs = forwards.pairs_among(contracts, market)
-        contracts, contradictions = forwards.fit(contracts, self.pairs, market, scheduled)
+        contracts, contradictions = forwards.fit(contracts, self.pairs, market, to_come)
         self._contracts = contracts = contracts.assign(vol=marks.complete(contracts, schedule))
         too_low = low_marks.revalue(self.table, contracts, schedule, marks, market)
         terms = parity.terms_of(contracts)

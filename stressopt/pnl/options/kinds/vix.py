@@ -18,6 +18,7 @@ from stressopt.pnl.options.kinds.kind import Assumptions, Kind, Outlook
 from stressopt.pnl.options.kinds.option import Option
 from stressopt.pnl.options.loadings import Driver, Loading
 from stressopt.pnl.options.market import Market
+from stressopt.pnl.options.parity import by_side
 
 _MONTH_SHARE = 0.7  # of the index's log change, for a future with a month to run
 _MONTH = 30
@@ -30,9 +31,8 @@ class _OnVix(Kind):
     is_future = True
 
     @classmethod
-    def claims(cls, table: Columns) -> Mask:
-        codes, names = pd.factorize(table.text("underlying"))
-        return np.array([bool(VOLATILITY_INDEX.fullmatch(name)) for name in names])[codes]
+    def claims(cls, underlying: np.ndarray) -> Mask:
+        return np.isin(underlying, list(filter(VOLATILITY_INDEX.fullmatch, set(underlying))))
 
     def spot_move(self, assumptions: Assumptions) -> tuple[Loading, Array]:
         held, market = self.held, self.market
@@ -63,7 +63,7 @@ def at_own_prices(
 ) -> tuple[Positions, list[Finding]]:
     """The whole book, with each of these rows on its own future's price, in the row's own unit."""
     is_option, is_future = np.isin(held.type, Option.types), held.type == "future"
-    if not (on_vix := _OnVix.claims(table) & (is_option | is_future)).any():
+    if not (on_vix := _OnVix.claims(held.underlying) & (is_option | is_future)).any():
         return held, []
     strike, mark, own, size = map(table.number, ("strike", "price", "spot", "multiplier"))
     own = np.where(np.isnan(own) & is_future & (mark > 0), mark, own)
@@ -116,8 +116,7 @@ def at_own_prices(
 
 def _known_prices(rows: pd.DataFrame) -> pd.Series:
     """Of the futures by days to run: as rows state them, or as a call and a put imply."""
-    marks = rows.groupby(["days", "strike", "sign"])["mark"].mean().unstack()
-    marks = marks.reindex(columns=[-1, 1])
+    marks = by_side(rows.groupby(["days", "strike", "sign"])["mark"].mean())
     parity = marks[1] - marks[-1] + marks.index.get_level_values("strike")
     stated = rows.groupby("days")["own"].median()
     return stated.combine_first(parity.groupby("days").median()).dropna()

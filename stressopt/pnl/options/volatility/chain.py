@@ -11,7 +11,7 @@ from stressopt.base.columns import Columns
 from stressopt.base.labels import listing
 from stressopt.base.volatilities import HIGHEST_VOL, PLACEHOLDER_VOL
 from stressopt.errors import InputError
-from stressopt.pnl.options import pricers
+from stressopt.pnl.options import parity, pricers
 from stressopt.pnl.options.curves import NO_INTEREST, Curve, Rate, as_curve
 from stressopt.pnl.options.european import DAYS_A_YEAR, Terms
 from stressopt.pnl.options.positions import OPTIONAL
@@ -94,7 +94,7 @@ def _chain(rows: pd.DataFrame, spot: float, curve: Curve) -> Chain:
     own = rows["spot"].median() if rows["spot"].notna().any() else np.nan
     spot = spot if np.isnan(own) else own
     contracts = rows.groupby(["years", "strike", "sign"])[["vol", "price"]].median()
-    pairs = _by_side(contracts["price"]).set_axis(["put", "call"], axis=1).reset_index()
+    pairs = parity.by_side(contracts["price"]).set_axis(["put", "call"], axis=1).reset_index()
     pairs["spot"] = own
     forwards = _forwards(pairs, curve)
     if np.isnan(spot) and len(forwards):
@@ -112,7 +112,7 @@ def _chain(rows: pd.DataFrame, spot: float, curve: Curve) -> Chain:
     forward, rate = forwards.reindex(years).to_numpy(), curve.at(years)
     forward = np.where(np.isnan(forward), spot * np.exp(rate * years), forward)
 
-    near = _by_side(contracts["vol"][np.abs(np.log(strike / forward)) < 0.05])
+    near = parity.by_side(contracts["vol"][np.abs(np.log(strike / forward)) < 0.05])
     gaps = np.abs(np.log(near[1.0] / near[-1.0]))
     if len(forwards) and len(gaps) and gaps.median() > _CALLS_AGAINST_PUTS:
         contracts["vol"] = np.nan
@@ -129,11 +129,6 @@ def _chain(rows: pd.DataFrame, spot: float, curve: Curve) -> Chain:
     points = points.iloc[np.argsort(~out_of_the_money, kind="stable")].dropna()
     points = points.drop_duplicates(["years", "moneyness"]).sort_values(["years", "moneyness"])
     return Chain(contracts, pairs, _slices(points))
-
-
-def _by_side(values: pd.Series) -> pd.DataFrame:
-    """Calls (1) beside puts (-1), where there are both."""
-    return values.unstack("sign").reindex(columns=[-1.0, 1.0]).dropna()
 
 
 def _forwards(pairs: pd.DataFrame, curve: Curve) -> pd.Series:

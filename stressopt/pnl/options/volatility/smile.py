@@ -17,7 +17,7 @@ from stressopt.pnl.options.curves import Rate, as_curve
 from stressopt.pnl.options.european import Terms
 from stressopt.pnl.options.held import Options, rows_by
 from stressopt.pnl.options.market import Market
-from stressopt.pnl.options.positions import mark_positions
+from stressopt.pnl.options.positions import Marked
 from stressopt.pnl.options.volatility.chain import Quotes
 from stressopt.pnl.options.volatility.rule import VolMoves, VolRule, tenor_beta
 from stressopt.pnl.options.volatility.slices import Slices
@@ -145,7 +145,7 @@ class Smile(VolRule):
         chains = None if quotes is None else Quotes(quotes, spot, day, rate)
         rules = [chains] if chains else []
         market = Market(day, spot, as_curve(rate, "rate"), checked_events(events), rules)
-        marked = mark_positions(positions, market)
+        marked = Marked(positions, market)
         if chains:
             chains.require_any_of(marked.held.underlying)
         return cls(marked.options, history, day, chains)
