@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
@@ -15,7 +14,7 @@ from stressopt.base.currencies import code_of, with_currency
 from stressopt.base.faults import Faults
 from stressopt.base.findings import Finding, caution
 from stressopt.base.labels import listing
-from stressopt.io.brokers import conventions, futures, listed, terms, ticks, venues
+from stressopt.io.brokers import conventions, futures, listed, terms, ticks
 from stressopt.io.brokers.conventions import Cells, Position, UnpricedError
 from stressopt.io.brokers.layouts import ib_activity, ib_flex, plain, thinkorswim
 from stressopt.io.brokers.rows import figure, open_positions
@@ -58,17 +57,14 @@ class Held:
     def month_doubts(self) -> list[Finding]:
         """Delivery months differ in price, but for an index's, which carry alone sets apart."""
         rows = self.frame[self.frame.index.isin(list(self.deliveries))]
-        rows = rows.reindex(columns=["underlying", "type", "spot"])
-        rows = rows[(rows["type"] != "future") & rows["spot"].isna()]
-        on_index = [
-            bool((t := futures.terms_of(name)) and t.indices) for name in rows["underlying"]
-        ]
-        if (rows := rows[~np.array(on_index, bool)]).empty:
+        lack_spot = ~terms.are(rows, "future") & terms.stated(rows, "spot").isna()
+        names = terms.stated(rows, "underlying")[lack_spot]
+        if (names := names[[not futures.indices_of(name) for name in names]]).empty:
             return []
         text = (
-            f"Options on {listing(rows['underlying'].unique())} are priced on the market's level. "
+            f"Options on {listing(names.unique())} are priced on the market's level. "
             "If their own delivery month stands elsewhere, add a spot column "
-            f"(row {listing(rows.index, most=6)})."
+            f"(row {listing(names.index, most=6)})."
         )
         return [caution("delivery-month", text)]
 
@@ -88,8 +84,8 @@ def read_statement(statement: Statement, grid: Grid, schema: Schema, ignore_miss
     decimal = [row.having(**ticks.in_decimals(row.cells, grid)) for row in statement.rows]
     frame, faults = _typed(open_positions(grid, decimal), grid, schema)
     frame["currency"] = frame["currency"].replace("", statement.currency)
-    contracts, undated = _contracts(frame, statement)
-    _fill_currencies(frame, contracts, grid)
+    contracts, undated = _contracts(frame, statement.day)
+    terms.fill_currencies(frame, contracts, grid)
     terms.apply_options(frame, frame["symbol"], contracts, faults, grid)
     faults.refuse()
 
@@ -173,36 +169,21 @@ def _typed(rows: Sequence[Row], grid: Grid, schema: Schema) -> tuple[pd.DataFram
     return frame[list(blank)].copy(), faults
 
 
-def _contracts(
-    frame: pd.DataFrame, statement: Statement
-) -> tuple[list[Contract | None], dict[int, str]]:
+def _contracts(frame: pd.DataFrame, day: date | None) -> tuple[list[Contract], dict[int, str]]:
     """Also the options, such as CLH5P 70, whose decade nothing in the file gives."""
     rows = frame[["symbol", "description", "asset"]].to_dict("records")
-    if statement.day:
-        return [conventions.identify(row, statement.day.year) for row in rows], {}
+    if day:
+        return [conventions.identify(row, day.year) for row in rows], {}
     found = [conventions.identify(row, None) for row in rows]
-    if days := [
-        *(each.expiry for each in found if each and each.expiry),
-        *frame["expiry"].dropna(),
-    ]:
-        year = min(day.year for day in days)
+    if days := [*(each.expiry for each in found if each.expiry), *frame["expiry"].dropna()]:
+        year = min(each.year for each in days)
         return [conventions.identify(row, year) for row in rows], {}
     undated = {}
     for at, (row, contract) in enumerate(zip(rows, found, strict=True)):
-        if contract and contract.on_future and not contract.expiry:
+        if contract.on_future:
             found[at] = conventions.identify(row, date.today().year)
             undated[frame.index[at]] = row["symbol"] or row["description"]
     return found, undated
-
-
-def _fill_currencies(frame: pd.DataFrame, contracts: Sequence[Contract | None], grid: Grid) -> None:
-    known = [each or Contract("") for each in contracts]
-    frame["venue"] = [each.venue or own for each, own in zip(known, frame["venue"], strict=True)]
-    shown = [
-        venues.currency(each.root, venue, "future" if each.on_future else each.type)
-        for each, venue in zip(known, frame["venue"], strict=True)
-    ]
-    venues.fill_currencies(frame, pd.Series(shown, frame.index), grid)
 
 
 def _report_unpriced(grid: Grid, unpriced: Sequence[tuple[int, Cells, str]], ignore: bool) -> None:

@@ -121,8 +121,12 @@ def is_on_shares(name: str) -> bool:
     return bool((terms := terms_of(name)) and terms.style == "quarterly")
 
 
+def indices_of(name: str) -> tuple[str, ...]:
+    return terms.indices if (terms := terms_of(name)) else ()
+
+
 def is_on_vix(name: str) -> bool:
-    return bool((terms := terms_of(name)) and "VIX" in terms.indices)
+    return "VIX" in indices_of(name)
 
 
 def month_of(code: str, about: int | None) -> tuple[int, int] | None:

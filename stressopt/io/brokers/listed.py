@@ -32,6 +32,10 @@ def settles_in_the_morning(root: str, expiry: date | None) -> bool:
     return root in ("VIX", "VIXW") or (root in _MORNING_ROOTS and is_monthly)
 
 
+def usual_style(underlying: str) -> str:
+    return "european" if underlying in EUROPEAN_INDICES else "american"
+
+
 def factor_name(root: str) -> str:
     """One name for an underlying however it is spelt: SPXW is SPX, and BRK/B is BRK.B."""
     if root in _CLASS_ROOTS:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stressopt.base.labels import listing
 from stressopt.io.brokers import symbols
-from stressopt.io.brokers.statement import Row, Section
+from stressopt.io.brokers.statement import Row, columns_in, rows_of
 from stressopt.io.tables import dates, numbers
 from stressopt.io.tables.grid import Grid, as_text
 from stressopt.io.tables.table import Table
@@ -49,11 +49,7 @@ def without_lots(table: Table) -> Table:
     for at in range(len(table.header)):
         sample = {as_text(cell).lower() for cell in table.cells[:20, at]} - {""}
         if sample and all(each == _SUMMARY or _LOT.fullmatch(each) for each in sample):
-            columns = Section(table.grid, table.header, 0, 0).columns(_CONTRACT) | {"detail": at}
-            rows = [
-                Row(line, {name: cells[n] for name, n in columns.items()})
-                for line, cells in zip(table.lines.tolist(), table.cells, strict=True)
-            ]
+            rows = rows_of(table, columns_in(table.header, _CONTRACT) | {"detail": at})
             return table.without_rows(np.isin(table.lines, list(_repeats(table.grid, rows))))
     return table
 

@@ -1,7 +1,7 @@
 """What a broker's module gives, and the means to find it in a file of many sections."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from stressopt.base import checks
 from stressopt.io.tables import dates, numbers
 from stressopt.io.tables.grid import Cell, Grid, as_text
 from stressopt.io.tables.layout import key
-from stressopt.io.tables.table import LAST_HISTORY_YEAR, Synonyms
+from stressopt.io.tables.table import LAST_HISTORY_YEAR, Synonyms, Table
 
 _ADDED_BY_HAND = (
     *("multiplier", "style", "dividend_yield", "desk", "vol_factor", "vol_beta", "rate_factor"),
@@ -72,37 +72,54 @@ class Section(NamedTuple):
     start: int
     end: int
 
-    def columns(self, synonyms: Synonyms) -> dict[str, int]:
-        """Where each column is. Of its headings, the first that the file has is taken."""
-        keys = [key(heading) for heading in self.header]
-        found = {name: self.header.index(name) for name in _ADDED_BY_HAND if name in self.header}
-        found |= {"desk": keys.index("desk")} if "desk" in keys else {}  # no broker's own heading
-        for name, headings in synonyms.items():
-            if present := [keys.index(each) for each in headings.split() if each in keys]:
-                found[name] = present[0]
-        return found
-
     def has(self, synonyms: Synonyms, *names: str) -> bool:
-        return set(names) <= set(self.columns(synonyms))
+        return set(names) <= set(columns_in(self.header, synonyms))
 
-    def lists_trades(self) -> bool:
-        return not _OF_TRADES.isdisjoint(map(key, self.header))
+    def until(self, ends: Callable[[Sequence[Cell]], bool]) -> "Section":
+        """Cut short at the first row that ends it."""
+        below = range(self.start + 1, self.end)
+        return self._replace(end=next((at for at in below if ends(self.grid.rows[at])), self.end))
 
     def rows(self, synonyms: Synonyms) -> list[Row]:
-        columns = self.columns(synonyms)
-        return without_errors(self.grid, list(self._rows(columns)), self.header, columns)
-
-    def _rows(self, columns: Mapping[str, int]) -> Iterator[Row]:
+        columns, rows = columns_in(self.header, synonyms), []
         width = max(at for at, heading in enumerate(self.header) if heading) + 1
         for at in range(self.start + 1, self.end):
             cells, line = self.grid.rows[at], self.grid.lines[at]
-            if any(cell != "" for cell in cells[width:]) and any(map(numbers.looks_numeric, cells)):
+            if filled(cells[width:]) and any(map(numbers.looks_numeric, cells)):
                 raise self.grid.error(
                     f"row {line} has more cells than its header has names. A separator within a "
                     "number or a name needs quotation marks around the cell."
                 )
-            if any(cell != "" for cell in cells):
-                yield Row(line, {name: cells[n] for name, n in columns.items() if n < len(cells)})
+            if filled(cells):
+                rows.append(_row(line, cells, columns))
+        return without_errors(self.grid, rows, self.header, columns)
+
+
+def columns_in(header: Sequence[str], synonyms: Synonyms) -> dict[str, int]:
+    """Where each column is. Of its headings, the first that the file has is taken."""
+    keys = [key(heading) for heading in header]
+    found = {name: header.index(name) for name in _ADDED_BY_HAND if name in header}
+    found |= {"desk": keys.index("desk")} if "desk" in keys else {}  # no broker's own heading
+    for name, headings in synonyms.items():
+        if present := [keys.index(each) for each in headings.split() if each in keys]:
+            found[name] = present[0]
+    return found
+
+
+def lists_trades(header: Sequence[str]) -> bool:
+    return not _OF_TRADES.isdisjoint(map(key, header))
+
+
+def filled(cells: Sequence[Cell]) -> list[str]:
+    return [as_text(cell) for cell in cells if cell != ""]
+
+
+def rows_of(table: Table, columns: Mapping[str, int]) -> list[Row]:
+    return [_row(*each, columns) for each in zip(table.lines.tolist(), table.cells, strict=True)]
+
+
+def _row(line: int, cells: Sequence[Cell], columns: Mapping[str, int]) -> Row:
+    return Row(line, {name: cells[at] for name, at in columns.items() if at < len(cells)})
 
 
 def without_errors(
@@ -131,8 +148,7 @@ def sections(grid: Grid, starts: Sequence[int], rename: Mapping[str, str]) -> li
 
 def line_with(grid: Grid, pattern: str) -> str:
     """The first title or footer that matches, with its cells joined again."""
-    ends = (*grid.rows[:20], *grid.rows[-20:])
-    texts = (", ".join(as_text(cell) for cell in row if cell != "") for row in ends)
+    texts = (", ".join(filled(row)) for row in (*grid.rows[:20], *grid.rows[-20:]))
     return next((text for text in texts if re.match(pattern, text, re.IGNORECASE)), "")
 
 

@@ -34,8 +34,19 @@ class Contract(NamedTuple):
     def is_option(self) -> bool:
         return self.type in ("call", "put")
 
+    @property
+    def rests_on_future(self) -> bool:
+        return self.on_future or self.type == "future"
 
-OCC = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
+
+UNKNOWN = Contract("", "")
+"""Of a row whose symbol says nothing."""
+
+_YY = r"(?P<yy>\d\d)"
+_MM_DD = r"(?P<mm>\d\d)(?P<dd>\d\d)"
+OCC = re.compile(
+    rf"(?:O:)?(?P<root>[A-Z][A-Z0-9.]{{0,5}}) *{_YY}{_MM_DD}(?P<right>[CP])(?P<strike>\d{{8}})"
+)
 _LONGEST = 80  # anything longer is a sentence
 _ROOT = r"[$^.]?(?P<root>[A-Z0-9]{1,6}(?:[ ./-][A-C])?)"
 _STRIKE = r"\$?(?P<strike>\d[\d,]*(?:\.\d*)?|\.\d+)"
@@ -88,8 +99,7 @@ def parse(symbol: str, *, future: bool = False, year: int | None = None) -> Cont
 
 def _spelt(text: str, future: bool, year: int | None) -> Contract | None:
     if found := OCC.fullmatch(text):
-        root, yy, mm, dd, right, thousandths = found.groups()
-        return Contract(root, _type(right), int(thousandths) / 1000, _date(yy, mm, dd))
+        return _in_thousandths(found)
     if found := _BRACKETS.fullmatch(text):
         outer = parse(found["outer"], future=future, year=year)
         year = _year_in(found["outer"]) or year
@@ -122,9 +132,9 @@ def _of_series(contract: Contract, series: str) -> Contract:
     return contract._replace(style=futures.series_style(series), expiry=expiry, month=month)
 
 
-def dated(contract: Contract | None) -> Contract | None:
+def dated(contract: Contract) -> Contract:
     """With the exchange's day for an option that names only its month."""
-    if contract is None or contract.expiry or not contract.month:
+    if contract.expiry or not contract.month:
         return contract
     return contract._replace(expiry=futures.monthly_expiry(contract.root, *contract.month))
 
@@ -146,13 +156,9 @@ def may_give_a_strike(description: str) -> bool:
     return any(map(str.isdigit, _NO_STRIKE.sub("", description.upper())))
 
 
-def _type(right: str) -> str:
-    return "call" if right.startswith("C") else "put"
-
-
-def _date(yy: str, mm: str, dd: str) -> date | None:
+def _date(found: re.Match[str]) -> date | None:
     try:
-        return date(2000 + int(yy), int(mm), int(dd))
+        return date(2000 + int(found["yy"]), int(found["mm"]), int(found["dd"]))
     except ValueError:
         return None
 
@@ -176,47 +182,54 @@ def last_day(text: str) -> date | None:
     return max((day for day, whole in days if day and whole), default=None)
 
 
-def _option(found: re.Match[str], root: str, expiry: date | None, on_future: bool) -> Contract:
+def _option(found: re.Match[str], expiry: date | None, on_future: bool = False) -> Contract:
+    kind = "call" if found["right"].startswith("C") else "put"
     strike = float(found["strike"].replace(",", ""))
-    return Contract(root, _type(found["right"]), strike, expiry, on_future=on_future)
+    return Contract(found["root"], kind, strike, expiry, on_future=on_future)
 
 
-def _compact(found: re.Match[str], future: bool, _: int | None) -> Contract:
-    return _option(found, found["root"], _date(*found.group("yy", "mm", "dd")), future)
-
-
-def _flex(found: re.Match[str], *_: object) -> Contract:
-    contract = _option(found, found["root"], _date(*found.group("yy", "mm", "dd")), False)
-    style = "european" if found["flex"] in "24" else "american"
-    return contract._replace(strike=int(found["strike"]) / 1000, style=style)
-
-
-def _with_its_future(found: re.Match[str], *_: object) -> Contract:
-    return _of_series(_compact(found, True, None), found["series"])._replace(
-        delivery=found["month"]
-    )
-
-
-def _in_words(found: re.Match[str], future: bool, _: int | None) -> Contract:
-    day, whole = written_day(found["day"])
-    contract = _option(found, found["root"], day if whole else None, future)
-    if day and future and not whole:
-        contract = contract._replace(month=(day.year, day.month))
+def _at_its_venue(contract: Contract, found: re.Match[str]) -> Contract:
+    """Bloomberg's code for an exchange abroad is part of the name: VOD LN."""
     if found.groupdict().get("venue") in _US_VENUES:
         return contract
     return contract._replace(root=f"{contract.root} {found['venue']}", abroad=True)
 
 
+def _compact(found: re.Match[str], future: bool, _: int | None) -> Contract:
+    return _option(found, _date(found), future)
+
+
+def _in_thousandths(found: re.Match[str]) -> Contract:
+    return _option(found, _date(found))._replace(strike=int(found["strike"]) / 1000)
+
+
+def _flex(found: re.Match[str], *_: object) -> Contract:
+    style = "european" if found["flex"] in "24" else "american"
+    return _in_thousandths(found)._replace(style=style)
+
+
+def _with_its_future(found: re.Match[str], *_: object) -> Contract:
+    contract = _of_series(_option(found, _date(found), on_future=True), found["series"])
+    return contract._replace(delivery=found["month"])
+
+
+def _in_words(found: re.Match[str], future: bool, _: int | None) -> Contract:
+    day, whole = written_day(found["day"])
+    contract = _option(found, day if whole else None, future)
+    if day and future and not whole:
+        contract = contract._replace(month=(day.year, day.month))
+    return _at_its_venue(contract, found)
+
+
 def _on_a_coin(found: re.Match[str], *_: object) -> Contract:
-    contract = _option(found, found["root"], written_day(found["day"])[0], False)
-    return contract._replace(multiplier=1.0, style="european")
+    return _option(found, written_day(found["day"])[0])._replace(multiplier=1.0, style="european")
 
 
 def _on_a_future(found: re.Match[str], _: bool, year: int | None) -> Contract:
     series, month = found["root"], futures.month_of(found["month"], year)
     expiry = futures.series_expiry(series, *month) if month else None
-    contract = _option(found, futures.of_series(series), expiry, True)
-    contract = contract._replace(
+    contract = _option(found, expiry, on_future=True)._replace(
+        root=futures.of_series(series),
         style=futures.series_style(series),
         month=None if any(map(str.isdigit, series[1:])) else month,
     )
@@ -238,15 +251,12 @@ def _dated_future(found: re.Match[str], future: bool, _: int | None) -> Contract
     if day is None or not (future or found["root"] in (*futures.TERMS, *venues.FOREIGN_INDICES)):
         return None
     expiry = day if whole else futures.expiry_of(found["root"], day.year, day.month)
-    return Contract(
-        found["root"], "future", expiry=expiry, delivery="" if whole else futures.code_of(day)
-    )
+    delivery = "" if whole else futures.code_of(day)
+    return Contract(found["root"], "future", expiry=expiry, delivery=delivery)
 
 
 def _with_a_sector(found: re.Match[str], *_: object) -> Contract:
-    if found["venue"] in _US_VENUES:
-        return Contract(found["root"])
-    return Contract(f"{found['root']} {found['venue']}", abroad=True)
+    return _at_its_venue(Contract(found["root"]), found)
 
 
 def _ticker(found: re.Match[str], future: bool, _: int | None) -> Contract:
@@ -254,9 +264,7 @@ def _ticker(found: re.Match[str], future: bool, _: int | None) -> Contract:
 
 
 _Reader = Callable[[re.Match[str], bool, int | None], Contract | None]
-_YY = r"(?P<yy>\d\d)"
 _SERIES = r"(?P<series>[A-Z]\w+)[A-Z]\d"
-_MM_DD = r"(?P<mm>\d\d)(?P<dd>\d\d)"
 _READERS: dict[str, _Reader] = {
     # -AAPL220819P130, .AAPL220819P130
     rf"[-+]?{_ROOT} ?{_YY}{_MM_DD}{_RIGHT}(?!\d{{8}}){_STRIKE}": _compact,

@@ -12,7 +12,7 @@ from stressopt.base.columns import SIDES, has_signs, sides_in
 from stressopt.base.currencies import SUBUNITS, code_of
 from stressopt.base.faults import Faults
 from stressopt.base.labels import listing
-from stressopt.io.brokers import listed
+from stressopt.io.brokers import listed, venues
 from stressopt.io.brokers.symbols import Contract
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.records import Schema
@@ -122,6 +122,28 @@ def apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid)
     frame["quantity"] = frame["quantity"].abs() * sign.fillna(1)
 
 
+def fill_currencies(frame: pd.DataFrame, contracts: Sequence[Contract], grid: Grid) -> None:
+    """Where listings show some rows to be foreign, the others with no currency are in dollars."""
+    frame["venue"] = [c.venue or own for c, own in zip(contracts, frame["venue"], strict=True)]
+    codes = [
+        venues.currency(each.root, venue, "future" if each.on_future else each.type)
+        for each, venue in zip(contracts, frame["venue"], strict=True)
+    ]
+    shown, blank = pd.Series(codes, frame.index), frame["currency"] == ""
+    unknown = frame["venue"][blank & (shown == "") & ~frame["venue"].isin(["", "SMART"])]
+    if 0 < len(unknown) < len(frame):
+        text = f"the currency of {listing(unknown.unique())} is not known. Add a currency column."
+        grid.caution("mixed-currencies", text)
+    if not (foreign := blank & ~shown.isin(["", "USD"])).any():
+        return
+    frame["currency"] = frame["currency"].mask(blank, shown.replace("", "USD"))
+    lines = frame.index[foreign].groupby(shown[foreign])
+    taken = "; ".join(f"{code} in row {listing(rows, most=6)}" for code, rows in lines.items())
+    rest = ", and the rest as USD" if (blank & ~foreign).any() else ""
+    text = f"currencies are taken from the listings: {taken}{rest}."
+    grid.note("contracts", f"{text} A currency column overrides that.")
+
+
 def apply_options(
     frame: pd.DataFrame,
     symbols: pd.Series,
@@ -140,9 +162,9 @@ def apply_options(
         if column not in frame:
             frame[column] = implied
             continue
-        given = frame[column].mask(frame[column] == "")
-        stated = given.astype(object).str.lower() if column == "type" else given
-        differs = given.notna() & implied.notna() & (stated != implied)
+        given = stated(frame, column)
+        own = given.astype(object).str.lower() if column == "type" else given
+        differs = given.notna() & implied.notna() & (own != implied)
         differs &= pd.Series(binding, frame.index) | (column != "expiry")
         if column == "expiry" and (near := differs & ((given - implied).abs() <= LAST_TRADE)).any():
             grid.note(

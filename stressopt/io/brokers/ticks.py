@@ -43,11 +43,10 @@ def _quoted(cells: Mapping[str, Cell]) -> tuple[str, bool]:
     asset, contract = conventions.asset_class(row["asset"]), conventions.identify(row, None)
     if asset == "a bond" or treasuries.is_named(row["symbol"], row["description"]):
         return "bond", False
-    is_option = kind in ("c", "p") or "option" in asset or bool(contract and contract.is_option)
-    if not (is_option or asset == "future" or (contract and contract.type == "future")):
+    is_option = kind in ("c", "p") or "option" in asset or contract.is_option
+    if not (is_option or "future" in (asset, contract.type)):
         return "", False
-    named = symbols.parse(row["underlying"], future=True) or contract
-    terms = futures.terms_of(named.root) if named else None
+    terms = futures.terms_of((symbols.parse(row["underlying"], future=True) or contract).root)
     return terms.quoted if terms else "" if is_option else "unknown", is_option
 
 

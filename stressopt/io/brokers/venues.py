@@ -2,11 +2,6 @@
 
 import re
 
-import pandas as pd
-
-from stressopt.base.labels import listing
-from stressopt.io.tables.grid import Grid
-
 # Exchanges as Interactive Brokers names them, Bloomberg's after a space and Yahoo's after a point.
 _EXCHANGES = {
     "USD": "NASDAQ NASDAQ.NMS NASDAQ.SCM NYSE ARCA AMEX BATS ISLAND PINK IEX CBOE CBOE2 ISE PHLX "
@@ -36,7 +31,7 @@ _INDICES = {
     "INR": "NIFTY NIFTY50",
 }
 _FUTURES = {"EUR": "FESX FDAX FDXM FGBL FGBM FGBS GBL GBM GBS VG GX RX", "JPY": "NK"}
-_ONLY_EUROPEAN = ("OSE.JPN", "NSE")
+ONLY_EUROPEAN = ("OSE.JPN", "NSE")
 
 
 def _by_name(table: dict[str, str]) -> dict[str, str]:
@@ -60,27 +55,3 @@ def currency(root: str, venue: str, kind: str) -> str:
         return listed or suffix
     own = _OF_INDEX.get(root) or (_OF_FUTURE.get(root) if kind == "future" else "")
     return own or listed or suffix  # Eurex lists the Swiss index too
-
-
-def style(venue: str) -> str:
-    """Blank unless the exchange has just one."""
-    return "european" if venue in _ONLY_EUROPEAN else ""
-
-
-def fill_currencies(frame: pd.DataFrame, shown: pd.Series, grid: Grid) -> None:
-    """Where some rows are `shown` to be foreign, the other rows with no currency are in dollars."""
-    blank = frame["currency"] == ""
-    unknown = frame["venue"][blank & (shown == "") & ~frame["venue"].isin(["", "SMART"])]
-    if len(unknown) and len(unknown) < len(frame):
-        text = f"the currency of {listing(unknown.unique())} is not known. Add a currency column."
-        grid.caution("mixed-currencies", text)
-    if not (foreign := blank & ~shown.isin(["", "USD"])).any():
-        return
-    frame["currency"] = frame["currency"].mask(blank, shown.replace("", "USD"))
-    lines = frame.index[foreign].groupby(shown[foreign])
-    taken = "; ".join(f"{code} in row {listing(rows, most=6)}" for code, rows in lines.items())
-    rest = ", and the rest as USD" if (blank & ~foreign).any() else ""
-    text = (
-        f"currencies are taken from the listings: {taken}{rest}. A currency column overrides that."
-    )
-    grid.note("contracts", text)

@@ -78,7 +78,7 @@ def _completed(chain: PositionsBook, book: Book) -> pd.DataFrame:
         chain.inputs.add(note("contracts", f"{chain.file}: a contract is taken to be 100 units."))
     if quotes["spread"].isna().all():
         chain.inputs.add(caution("no-spreads", f"{chain.file} has no bids, so no spread is paid."))
-    style = np.where(quotes["underlying"].isin(listed.EUROPEAN_INDICES), "european", "american")
+    style = quotes["underlying"].map(listed.usual_style)
     for column, usual in (("style", style), ("multiplier", listed.SHARES_A_CONTRACT)):
         quotes[column] = np.where(quotes[column].isna(), usual, quotes[column])
     return quotes.sort_values([*_CONTRACT, "spread"]).infer_objects()

@@ -37,8 +37,9 @@ class Month(NamedTuple):
         return [f"{r}{self.code[0]}{y}{end}" for r in roots for y in years for end in _SUFFIXES]
 
     def index_columns(self) -> list[str]:
-        indices = terms.indices if (terms := futures.terms_of(self.root)) else ()
-        return [each for name in indices for each in listed.market_names(name)]
+        return [
+            each for name in futures.indices_of(self.root) for each in listed.market_names(name)
+        ]
 
     def columns(self) -> list[str]:
         """The best first. A month of VIX follows the index better than it does the front month."""
@@ -106,10 +107,8 @@ def in_market(held: Held, available: set[str], as_of: date) -> tuple[Held, list[
 def _in_its_decade(held: Held, as_of: date) -> Held:
     frame = held.frame.copy() if held.undated else held.frame
     for line in frame.index.intersection(list(held.undated)):
-        if contract := symbols.dated(
-            symbols.parse(held.undated[line], future=True, year=as_of.year)
-        ):
-            frame.loc[line, "expiry"] = pd.Timestamp(contract.expiry)
+        if contract := symbols.parse(held.undated[line], future=True, year=as_of.year):
+            frame.loc[line, "expiry"] = pd.Timestamp(symbols.dated(contract).expiry)
     return replace(held, frame=frame)
 
 

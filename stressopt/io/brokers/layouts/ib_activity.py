@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from stressopt.io.brokers import listed
 from stressopt.io.brokers.statement import Row, Section, Statement, day_in, line_with
-from stressopt.io.tables.grid import Grid
+from stressopt.io.tables.grid import Cell, Grid
 from stressopt.io.tables.layout import key
 from stressopt.io.tables.table import Synonyms
 
@@ -67,7 +67,8 @@ def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
 
 
 def _data(part: Section, columns: Synonyms) -> Iterator[Row]:
-    name, rows = key(part.header[0]), part.grid.rows
-    others = (at for at in range(part.start, part.end) if key([*rows[at], ""][0]) not in (name, ""))
-    own = part._replace(end=next(others, part.end)).rows({**columns, "role": "header"})
+    def is_of_another(cells: Sequence[Cell]) -> bool:
+        return key([*cells, ""][0]) not in (key(part.header[0]), "")
+
+    own = part.until(is_of_another).rows({**columns, "role": "header"})
     return (row for row in own if key(row.cells.pop("role", "")) == "data")

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
-from stressopt.io.brokers.statement import Row, Section, Statement, day_in
+from stressopt.io.brokers.statement import Row, Section, Statement, day_in, filled
 from stressopt.io.tables import numbers
-from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.grid import Cell, Grid
 from stressopt.io.tables.layout import key
 
 _COLUMNS = {
@@ -41,7 +41,8 @@ _SHARED = "symbol description multiplier strike expiry putcall quantity position
 _OF_OTHER_SECTIONS = "tradeprice tradedate tradeid buysell proceeds exdate direction datetime date"
 _OF_OUR_FORMAT = "underlying type vol iv style value ticker factor"
 _BEYOND_CHANCE = 5  # so many of Flex's names are Flex, however they are spaced
-_FRAMING = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
+_FRAMING = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF", "HEADER")
+_HOLDING = ("account", "symbol", "description", "underlying", "strike", "expiry", "type")
 
 
 def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
@@ -51,7 +52,7 @@ def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
         if any(_among(each, "tradeprice tradeid") for each in own):
             raise grid.error("this Flex query lists trades. Run it again with Open Positions.")
         return None
-    rows = [row for section in held for row in _to_its_end(section).rows(_COLUMNS)]
+    rows = [row for section in held for row in section.until(_ends_positions).rows(_COLUMNS)]
     if not any(row.text("currency") for row in rows) and len({r.text("to_base") for r in rows}) > 1:
         raise grid.error(
             "FXRateToBase shows several currencies, but no column names them. Add Currency to "
@@ -83,15 +84,12 @@ def _is_flex(section: Section) -> bool:
     )
 
 
-def _to_its_end(section: Section) -> Section:
-    def ends(cells: Sequence[Cell]) -> bool:
-        names = [as_text(cell) for cell in cells if cell != ""]
-        if names and names[0] in (*_FRAMING, "HEADER"):
-            return True
-        return len(names) > 1 and all(re.fullmatch(r"[A-Za-z][A-Za-z/ ]*", each) for each in names)
-
-    below = range(section.start + 1, section.end)
-    return section._replace(end=next((n for n in below if ends(section.grid.rows[n])), section.end))
+def _ends_positions(cells: Sequence[Cell]) -> bool:
+    """A row of Flex's framing, or the header of another section."""
+    names = filled(cells)
+    if names and names[0] in _FRAMING:
+        return True
+    return len(names) > 1 and all(re.fullmatch(r"[A-Za-z][A-Za-z/ ]*", each) for each in names)
 
 
 def _latest(grid: Grid, rows: list[Row]) -> tuple[list[Row], date | None]:
@@ -126,17 +124,8 @@ def _refuse_unmarked_lots(grid: Grid, rows: Sequence[Row]) -> None:
     quantities = defaultdict(list)
     for row in rows:
         if row.text("detail") == "summary":
-            contract = (
-                "account",
-                "symbol",
-                "description",
-                "underlying",
-                "strike",
-                "expiry",
-                "type",
-            )
             quantity = numbers.parse(row.text("quantity"), "point") or 0.0
-            quantities[tuple(map(row.text, contract))].append(quantity)
+            quantities[tuple(map(row.text, _HOLDING))].append(quantity)
     if quantities and all(
         lots and abs(first - sum(lots)) < 1e-6 for first, *lots in quantities.values()
     ):

@@ -11,9 +11,16 @@ import pandas as pd
 
 from stressopt.base.labels import listing
 from stressopt.io.brokers import listed, symbols, treasuries
-from stressopt.io.brokers.statement import Row, Section, Statement, without_errors
+from stressopt.io.brokers.statement import (
+    Row,
+    Statement,
+    columns_in,
+    lists_trades,
+    rows_of,
+    without_errors,
+)
 from stressopt.io.tables import numbers
-from stressopt.io.tables.grid import Cell, as_text
+from stressopt.io.tables.grid import as_text
 from stressopt.io.tables.layout import key, note_ignored
 from stressopt.io.tables.records import Schema
 from stressopt.io.tables.table import Table
@@ -39,8 +46,7 @@ def read(table: Table, schema: Schema, is_ours: bool) -> Statement | None:
     """`is_ours` says that the headings would do for a book in one of our own formats."""
     if any(key(heading) in ("factor", "riskfactor") for heading in table.header):
         return None
-    section = Section(table.grid, table.header, 0, 0)
-    columns = section.columns(_synonyms(schema))
+    columns = columns_in(table.header, _synonyms(schema))
     if "symbol" in columns and columns.get("description") == columns["symbol"]:
         del columns["description"]
     is_named = any(map(symbols.names_an_option, _texts(table, columns.get("symbol"))))
@@ -48,7 +54,7 @@ def read(table: Table, schema: Schema, is_ours: bool) -> Statement | None:
     if "strike" not in columns and {"quantity", "value"} & set(columns) and not has_both:
         columns |= _column_of_options(table, columns)
     is_priced = {"symbol", "quantity"} <= set(columns) and {"price", "value"} & set(columns)
-    is_unclaimed = is_priced and not is_ours and not section.lists_trades()
+    is_unclaimed = is_priced and not is_ours and not lists_trades(table.header)
     if not (is_unclaimed or _is_foreign(table, columns, schema)):
         return None
     # The note on totals and footers quotes them, and they may name the holder.
@@ -61,20 +67,14 @@ def read(table: Table, schema: Schema, is_ours: bool) -> Statement | None:
     }
     # A rate keeps its heading, which may say that it is in percent.
     named = {table.header[at] if name in schema.rates else name: at for name, at in columns.items()}
-    rows = [
-        Row(line, {name: cells[at] for name, at in (others | named).items()})
-        for line, cells in zip(table.lines.tolist(), table.cells, strict=True)
-    ]
-    rows = without_errors(table.grid, rows, table.header, named)
-    sized = [
-        row.having(multiplier=listed.SIZES[s]) if (s := _size(row)) in listed.SIZES else row
-        for row in rows
-    ]
-    return Statement("another broker or vendor", sized)
+    rows = without_errors(table.grid, rows_of(table, others | named), table.header, named)
+    return Statement("another broker or vendor", list(map(_sized, rows)))
 
 
-def _size(row: Row) -> str:
-    return row.text("multiplier").upper()
+def _sized(row: Row) -> Row:
+    """yfinance gives a contract's size in words."""
+    size = listed.SIZES.get(row.text("multiplier").upper())
+    return row.having(multiplier=size) if size else row
 
 
 def _synonyms(schema: Schema) -> dict[str, str]:
@@ -147,7 +147,7 @@ def _counts_contracts(table: Table, columns: Mapping[str, int]) -> bool:
         return False
 
     def figures(name: str) -> np.ndarray:
-        cells: list[Cell] = table.cells[:, columns[name]].tolist()
+        cells = table.cells[:, columns[name]]
         return np.abs([numbers.parse(cell, "point") or np.nan for cell in cells])
 
     implied = figures("value") / (figures("quantity") * figures("price"))

@@ -6,9 +6,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stressopt.io.brokers import symbols
-from stressopt.io.brokers.statement import Row, Section, Statement, day_in, line_with
+from stressopt.io.brokers.statement import (
+    Row,
+    Section,
+    Statement,
+    day_in,
+    filled,
+    line_with,
+    lists_trades,
+)
 from stressopt.io.tables import dates, numbers
-from stressopt.io.tables.grid import Grid, as_text
+from stressopt.io.tables.grid import Cell, Grid, as_text
 
 _NOWHERE = "(?!)"
 
@@ -131,7 +139,7 @@ def read(grid: Grid, sections: Sequence[Section]) -> Statement | None:
     for layout in _LAYOUTS:
         found = [each for each in sections if each.has(layout.columns, *layout.needs)]
         if found and _is_signed(layout, grid, found[0]):
-            own = [each for each in found if not each.lists_trades()]
+            own = [each for each in found if not lists_trades(each.header)]
             rows = [row for n, each in enumerate(own) for row in _rows(layout, each, n)]
             if len(own) < len(sections) or line_with(grid, "Cash Balances"):
                 grid.note("left-out", "only the tables of open positions are read.")
@@ -150,15 +158,14 @@ def _is_signed(layout: _Layout, grid: Grid, first: Section) -> bool:
 
 
 def _rows(layout: _Layout, section: Section, number: int) -> list[Row]:
-    def ends(at: int) -> bool:
-        text = "\t".join(as_text(cell) for cell in section.grid.rows[at] if cell != "")
-        return bool(re.match(layout.until, text, re.IGNORECASE))
+    def ends(cells: Sequence[Cell]) -> bool:
+        return bool(re.match(layout.until, "\t".join(filled(cells)), re.IGNORECASE))
 
-    end = next(filter(ends, range(section.start + 1, section.end)), section.end)
-    rows = list(map(layout.tidy, section._replace(end=end).rows(layout.columns)))
+    section = section.until(ends)
+    rows = list(map(layout.tidy, section.rows(layout.columns)))
     if not layout.sections_are_accounts:
         return rows
-    is_followed = end < len(section.grid.rows)
+    is_followed = section.end < len(section.grid.rows)
     if rows and is_followed and not (rows[-1].text("quantity") or rows[-1].text("value")):
         rows.pop()  # the name of the next account
     return [row.having(account=str(number)) for row in rows]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
 from stressopt.io.brokers import symbols, treasuries
-from stressopt.io.brokers.statement import Row, Section, Statement, day_in, line_with
+from stressopt.io.brokers.statement import Row, Section, Statement, day_in, filled, line_with
 from stressopt.io.tables.grid import Grid
 
 _COLUMNS = {
@@ -61,7 +61,7 @@ def _groups(section: Section) -> list[tuple[Row, list[Row]]]:
 def _stands_alone(section: Section, row: Row) -> bool:
     """Whether a row is only a title above the next header, such as IRA."""
     cells = section.grid.rows[section.grid.lines.index(row.line)]
-    return section.end < len(section.grid.rows) and len(cells) - cells.count("") == 1
+    return section.end < len(section.grid.rows) and len(filled(cells)) == 1
 
 
 def _held(head: Row, rows: list[Row], day: date | None) -> Iterator[Row]:
