@@ -293,7 +293,7 @@ def test_an_export_is_checked_against_itself_and_the_market(run, write):
 
     assert "contract's size (row 4)" in first_note('"-12100.0"', '"-1210.0"')
     assert "AAPL 150 against 137.13" in first_note('"137.13","41139.0"', '"150","45000"')
-    assert "is from 2022-06-01" in first_note("20220610", "20220601")
+    assert "are from 2022-06-01" in first_note("20220610", "20220601")
 
 
 @pytest.mark.parametrize("column", ["BRK-B", "BRK/B US Equity"])

@@ -180,6 +180,8 @@ def test_unknown_symbols_are_told_from_scenarios(run, write, samples):
     [
         ("GC", (2025, 1), "2024-12-26"),
         ("GC", (2025, 6), "2025-05-27"),
+        ("GC", (2022, 1), "2021-12-28"),  # 31 December was a federal holiday, but a trading day
+        ("SR3", (2023, 11), "2023-11-10"),  # as was this day
         ("CL", (2026, 1), "2025-12-16"),
         ("CL", (2026, 12), "2026-11-17"),
         ("CL", (2022, 5), "2022-04-14"),

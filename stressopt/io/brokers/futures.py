@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.holiday import USFederalHolidayCalendar
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 _QUARTERS = "HMUZ"
@@ -162,7 +161,7 @@ def expiry_of(root: str, year: int, month: int) -> date | None:
     friday = _nth_weekday(year + month // 12, month % 12 + 1, 3, calendar.FRIDAY)
     assert friday is not None
     wednesday = friday - timedelta(30)
-    return wednesday - timedelta(1) if {wednesday, friday} & {*_holidays(year)} else wednesday
+    return wednesday - timedelta(1) if {wednesday, friday} & {*holidays_of(year)} else wednesday
 
 
 def of_series(series: str) -> str:
@@ -190,7 +189,7 @@ def monthly_expiry(root: str, year: int, month: int) -> date | None:
         return expiry_of(root, year, month)
     months, day, before, weekdays = rule
     start = pd.Timestamp(year, month, day) + pd.DateOffset(months=months)
-    closed = [*_holidays(year - 1), *_holidays(year)]
+    closed = [*holidays_of(year - 1), *holidays_of(year)]
     last = np.busday_offset(
         start.date(), -before, "forward" if before else "backward", holidays=closed
     )
@@ -199,9 +198,11 @@ def monthly_expiry(root: str, year: int, month: int) -> date | None:
 
 
 @cache
-def _holidays(year: int) -> list[date]:
-    federal = USFederalHolidayCalendar().holidays(date(year, 1, 1), date(year, 12, 31))
-    return [*federal.date, (pd.Timestamp(year, 1, 1) + pd.offsets.Easter()).date() - timedelta(2)]
+def holidays_of(year: int) -> tuple[date, ...]:
+    """The days on which the New York Stock Exchange is closed, as US futures nearly always are."""
+    from holidays import financial_holidays
+
+    return tuple(sorted(financial_holidays("NYSE", years=year)))
 
 
 def series_style(series: str) -> str:

@@ -47,6 +47,10 @@ def stated(frame: pd.DataFrame, column: str) -> pd.Series:
     return frame[column].mask(frame[column] == "")
 
 
+def names_in(frame: pd.DataFrame, column: str) -> list[str]:
+    return sorted(set(frame[column].dropna().unique()) - {""}) if column in frame else []
+
+
 def are(frame: pd.DataFrame, *words: str, column: str = "type") -> Mask:
     """The rows that have one of these words, in any case."""
     if column not in frame:

@@ -33,11 +33,6 @@ def likeliest_base_first(rows: pd.DataFrame, account: Iterable[str] = ()) -> tup
     return tuple(dict.fromkeys([*account, *ranked]))
 
 
-def base_of(held: Sequence[str], history: pd.DataFrame) -> str | None:
-    """Of the currencies `held`, the likeliest base first. One with a price of its own is none."""
-    return next((code for code in held if code not in history), None)
-
-
 def rates(held: Sequence[str], base: str, history: pd.DataFrame) -> dict[str, tuple[str, ...]]:
     """For each currency that lacks a column, those whose product is its price: "1/X" inverts X."""
     direct: dict[tuple[str, str], tuple[str, ...]] = {}

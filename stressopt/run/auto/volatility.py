@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base.labels import listing
+from stressopt.io.brokers.terms import rest_on_futures, stated
 from stressopt.run.market.data import STALE, MarketData
 
 _OWN_INDEX = {
@@ -79,15 +80,13 @@ def columns_for(underlyings: Iterable[str]) -> set[str]:
 
 def choose(frame: pd.DataFrame, taken: Mapping[str, str], data: MarketData) -> dict[str, VolChoice]:
     """For each name with options. One whose rows name a factor, or that is `taken`, keeps that."""
-    rows = frame.reindex(columns=["underlying", "strike", "vol_factor", "underlying_type"])
-    rows = rows.astype(object).where(rows.notna(), "")[rows["strike"].notna()]
-    stated = rows[rows["vol_factor"] != ""].groupby("underlying")["vol_factor"].first()
-    futures = set(rows["underlying"][rows["underlying_type"].astype(str).str.lower() == "future"])
+    rows = frame[stated(frame, "strike").notna()]
+    factors = stated(rows, "vol_factor")
+    known = factors.groupby(rows["underlying"]).first().dropna().to_dict() | dict(taken)
+    futures = set(rows["underlying"][rest_on_futures(rows)])
     found = {
-        name: VolChoice(known)
-        if (known := taken.get(name) or stated.get(name))
-        else _best(name, name in futures, data)
-        for name in rows["underlying"][rows["vol_factor"] == ""].unique()
+        name: VolChoice(known[name]) if known.get(name) else _best(name, name in futures, data)
+        for name in rows["underlying"][factors.isna()].dropna().unique()
     }
     return {name: each for name, each in found.items() if each}
 

@@ -97,9 +97,9 @@ def _from_grid(grid: Grid, settings: Settings, inputs: Inputs) -> Candidates:
     else:
         frame, faults = found.frame, found.faults
     faults.refuse()
-    terms, named = frame.reindex(columns=list(_TERMS)), set(frame.columns)
+    terms = frame.reindex(columns=list(_TERMS))
     frame = frame.drop(columns=list(_TERMS), errors="ignore")
-    given = terms["name"].to_numpy(dtype=object) if "name" in named else np.full(len(frame), "")
+    given = terms.pop("name").to_numpy(object, na_value="")
     if isinstance(found, Held):
         unused = Columns(frame, "candidates", (), OPTIONAL + REQUIRED).unused_figures
         grid.doubt_unused(unused, "Limits and costs are named min, max and cost.")
@@ -108,11 +108,10 @@ def _from_grid(grid: Grid, settings: Settings, inputs: Inputs) -> Candidates:
             grid.caution("no-multiplier", f"it has {text}")
         frame["quantity"] = frame["quantity"].fillna(1.0) if "quantity" in frame else 1.0
         names = np.where(given != "", given, np.array(position_names(frame), dtype=object))
-        held = {name: replace(found, frame=frame[names == name]) for name in pd.unique(names)}
-        book = partial(
-            PositionsBook, grid.name, settings=settings, inputs=inputs, is_candidate=True
-        )
-        books: dict[str, Book] = {name: book(each) for name, each in held.items()}
+        books: dict[str, Book] = {}
+        for name in pd.unique(names):
+            held = replace(found, frame=frame[names == name])
+            books[name] = PositionsBook(grid.name, held, settings, inputs, is_candidate=True)
     else:
         rows = greeks.sensitivities(found, frame)
         names = rows.first
@@ -121,7 +120,7 @@ def _from_grid(grid: Grid, settings: Settings, inputs: Inputs) -> Candidates:
         names = np.where(given != "", given, names)
         books = {name: Ready(model) for name, model in models_by(rows, names).items()}
 
-    by_name = terms.drop(columns="name").astype(float).groupby(names)
+    by_name = terms.astype(float).groupby(names)
     if (unclear := by_name.nunique().max(axis=1) > 1).any():
         raise InputError(f"the rows of {unclear.idxmax()} differ in min, max or cost.")
     stated = by_name.first()

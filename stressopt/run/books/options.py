@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from stressopt.base.currencies import SUBUNITS, code_of
 from stressopt.base.findings import Finding, caution, note
 from stressopt.errors import InputError
 from stressopt.io.brokers import listed, symbols
 from stressopt.io.brokers.exports import Held
-from stressopt.io.brokers.terms import are, stated
+from stressopt.io.brokers.terms import are, names_in, stated
 from stressopt.io.inputs import Inputs
 from stressopt.io.tables.records import about
 from stressopt.pnl.model import describe
@@ -22,7 +21,7 @@ from stressopt.pnl.options.volatility.smile import Smile
 from stressopt.run.auto import pricing, volatility
 from stressopt.run.auto.currencies import likeliest_base_first
 from stressopt.run.books import months, spots, units
-from stressopt.run.market.data import MarketData, Needs
+from stressopt.run.market.data import MarketData, Needs, other_date
 from stressopt.run.settings import Settings
 
 
@@ -39,25 +38,25 @@ class PositionsBook:
         """Those that are named for volatilities and rates."""
         given = self.settings.vol_factor
         defaults = list(given.values()) if isinstance(given, Mapping) else [given] if given else []
-        return [*self._named("vol_factor"), *defaults, *self._named("rate_factor")]
+        frame = self.held.frame
+        return [*names_in(frame, "vol_factor"), *defaults, *names_in(frame, "rate_factor")]
 
     @property
     def needs(self) -> Needs:
-        names = _underlyings(self.held.frame)
+        frame, base = self.held.frame, self.settings.base_currency
+        names, currencies = spots.underlyings(frame), sorted(likeliest_base_first(frame))
         names += [listed.PART_OF_INDEX[name][0] for name in names if name in listed.PART_OF_INDEX]
-        underlyings = [each for name in names for each in _market_names(name)]
+        columns = [*(each for name in names for each in _market_names(name)), *self.other_factors]
+        if len(currencies) > 1 or base or self.is_candidate:
+            columns += [code for code in currencies if code != base]
         dated = dict.fromkeys(months.of(self.held, self.settings.as_of).values())
-        columns, base = [*underlyings, *self.other_factors], self.settings.base_currency
-        if len(self._currencies) > 1 or base or self.is_candidate:
-            columns += [code for code in self._currencies if code != base]
-        frame, is_auto = self.held.frame, self.settings.auto
         optioned = frame.reindex(columns=["underlying", "strike"]).dropna()["underlying"].unique()
         account = [code for code, rate in self.held.to_base.items() if rate == 1]
         return Needs(
             tuple(columns),
-            tuple(self._named("rate_factor")),
+            tuple(names_in(frame, "rate_factor")),
             prices_options=True,
-            yields=bool(are(frame, "bond").any()) or (is_auto and len(optioned) > 0),
+            yields=bool(are(frame, "bond").any()) or (self.settings.auto and len(optioned) > 0),
             choices=tuple(tuple(month.columns()) for month in dated),
             optioned=tuple(optioned),
             currencies=likeliest_base_first(frame, account),
@@ -92,7 +91,9 @@ class PositionsBook:
                 timing=settings.timing,
                 events=data.events,
                 base_currency=settings.base_currency or currency,
-                **(pricing.keywords(data, settings.days) if settings.auto else {}),
+                fallback_rate=pricing.yield_curve(data) if settings.auto else None,
+                history=data.levels if settings.auto and data.has_levels else None,
+                holidays=pricing.closed_days(data.as_of, settings.days) if settings.auto else (),
             )
             inputs.add(*spots.other_exchange_rates(self.file, held.to_base, book))
             if data.events is not None and beside is None:
@@ -107,10 +108,10 @@ class PositionsBook:
         self, frame: pd.DataFrame, data: MarketData, beside: OptionBook | None
     ) -> tuple[VolFactor, dict[str, float]]:
         """Of options that name none; and a beta for each name that follows another's index."""
-        stated = self.settings.vol_factor
-        if not self.settings.auto or isinstance(stated, str) or "underlying" not in frame:
-            return stated, {}
-        taken, betas = dict(stated or {}), {}
+        given = self.settings.vol_factor
+        if not self.settings.auto or isinstance(given, str) or "underlying" not in frame:
+            return given, {}
+        taken, betas = dict(given or {}), {}
         if beside is not None:
             held, betas = positions_of(beside), betas_of(assumptions_of(beside).rules)
             taken |= {n: f for n, f in zip(held.underlying, held.vol_factor, strict=True) if f}
@@ -122,14 +123,6 @@ class PositionsBook:
             self.inputs.add(note("vol-factor-chosen", text))
         return {name: each.factor for name, each in chosen.items()}, betas
 
-    def _named(self, column: str) -> list[str]:
-        frame = self.held.frame
-        return sorted(set(frame[column].dropna()) - {""}) if column in frame else []
-
-    @property
-    def _currencies(self) -> list[str]:
-        return sorted({SUBUNITS.get(code, code) for code in map(code_of, self._named("currency"))})
-
     def _with_levels(self, data: MarketData, as_of: pd.Timestamp) -> tuple[Held, dict[str, float]]:
         """The positions under the market's names, and today's levels in the positions' units."""
         held, on_months = months.in_market(self.held, set(data.history.columns), as_of)
@@ -137,8 +130,8 @@ class PositionsBook:
         held = self._as_in_market(held, data)
         if self.settings.ignore_missing:
             held = replace(held, frame=spots.priceable(self.file, held.frame, data, self.inputs))
-        levels = spots.of(held.frame, self._currencies, data, self.inputs)
-        late = spots.other_date(self.file, held.day, as_of)
+        levels = spots.of(held.frame, likeliest_base_first(self.held.frame), data, self.inputs)
+        late = other_date(self.file, held.day, as_of)
         frame, levels, on_units = units.reconciled(self.file, held, levels, same_day=not late)
         self.inputs.add(*late, *on_months, *on_indices, *on_units)
         bonds = are(frame, "bond")
@@ -156,7 +149,7 @@ class PositionsBook:
     def _as_in_market(self, held: Held, data: MarketData) -> Held:
         """The positions under the market's own spelling of each underlying, as BRK-B for BRK.B."""
         columns, spelling = set(data.history.columns), {}
-        for name in sorted(set(_underlyings(held.frame)) - columns):
+        for name in sorted(set(spots.underlyings(held.frame)) - columns):
             if known := [each for each in _market_names(name) if each in columns]:
                 spelling[name] = known[0]
                 text = f"The market's {known[0]} stands for {name}."
@@ -187,14 +180,6 @@ def with_smile(book: OptionBook, data: MarketData, *, where_known: bool = False)
     history = data.levels if data.has_levels else pd.DataFrame()
     smile = Smile(positions_of(book), history, book.as_of, quotes, where_known)
     return assuming(book, assumed._replace(rules=(*assumed.rules, smile)))
-
-
-def _underlyings(frame: pd.DataFrame) -> list[str]:
-    """A bond's is only a label."""
-    names = (
-        frame["underlying"][~are(frame, "bond")].dropna().unique() if "underlying" in frame else []
-    )
-    return sorted(set(names) - {""})
 
 
 def _market_names(name: str) -> list[str]:

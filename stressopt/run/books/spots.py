@@ -1,7 +1,6 @@
-"""Today's levels for a book's positions, and whether an export is of the same day."""
+"""Today's levels for a book's positions, and whether an export's exchange rates agree."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from stressopt.base.findings import Finding, caution, note
 from stressopt.base.labels import listing, locate
 from stressopt.base.yields import tenors
 from stressopt.errors import InputError
-from stressopt.io.brokers.terms import are
+from stressopt.io.brokers.terms import are, names_in, stated
 from stressopt.io.inputs import Inputs
 from stressopt.pnl.model import PnLModel, describe
 from stressopt.run.market.data import STALE, MarketData
@@ -19,15 +18,19 @@ _YOUNG = 0.25  # of the longest history of a yield: a tenor with less is new, as
 _SAME_RATE = 0.03  # a broker may fix its exchange rates at another hour
 
 
+def underlyings(frame: pd.DataFrame) -> list[str]:
+    """A bond's is only a label."""
+    return names_in(frame[~are(frame, "bond")], "underlying")
+
+
 def of(
     frame: pd.DataFrame, currencies: Sequence[str], data: MarketData, inputs: Inputs
 ) -> dict[str, float]:
     """The last level of each currency, and of each underlying that the positions give none for."""
     if not data.has_levels or "underlying" not in frame:
         return {}
-    frame = frame[~are(frame, "bond")]
     lacking = sorted(_without_spot(frame))
-    own = set(frame["underlying"].dropna()) - {"", *lacking}
+    own = set(underlyings(frame)) - set(lacking)
     remedy = "Rename a column with --rename NEW=OLD, add a spot column, or give --ignore-missing."
     locate(lacking, data.history.columns.tolist(), "the market", remedy)
     spot = {}
@@ -57,8 +60,7 @@ def priceable(file: str, frame: pd.DataFrame, data: MarketData, inputs: Inputs) 
 
 
 def _without_spot(frame: pd.DataFrame) -> set[str]:
-    rows = frame[~are(frame, "bond")].reindex(columns=["underlying", "spot"])
-    return set(rows["underlying"].dropna()) - {"", *rows.dropna()["underlying"]}
+    return set(underlyings(frame)) - set(underlyings(frame[stated(frame, "spot").notna()]))
 
 
 def yields(data: MarketData, inputs: Inputs) -> dict[str, float]:
@@ -75,17 +77,6 @@ def yields(data: MarketData, inputs: Inputs) -> dict[str, float]:
         text = f"Bonds do not follow {listing(young)}, whose short history would cut all the rest."
         inputs.add(note("bonds", text))
     return {name: level for name, level in curve.items() if name not in young}
-
-
-def other_date(file: str, day: date | None, as_of: pd.Timestamp) -> list[Finding]:
-    """Marks of one day against spots of another imply the wrong volatilities."""
-    if not day or abs(np.busday_count(day, as_of.date())) <= 1:
-        return []
-    text = (
-        f"{file} is from {day}, but is priced as of {as_of:%Y-%m-%d}. Give `as_of=`, and a market "
-        "that reaches that day."
-    )
-    return [caution("other-date", text)]
 
 
 def other_exchange_rates(

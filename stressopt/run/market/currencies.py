@@ -23,7 +23,8 @@ def with_rates(data: MarketData, needs: Needs, settings: Settings) -> MarketData
     fx: dict[str, Sequence[str]] = {code: [given] for code, given in settings.fx.items()}
     if settings.auto and (base or len(needs.currencies) > 1):
         held = [code for code in needs.currencies if code not in fx]
-        base = base.upper() if base else auto.base_of(held, history)
+        unpriced = (code for code in held if code not in history)  # a base has no price of its own
+        base = base.upper() if base else next(unpriced, None)
         fx |= auto.rates(held, base, history) if base else {}
     prices = {
         code: prod(history[column_of(each)] ** (-1 if each.startswith("1/") else 1) for each in of)

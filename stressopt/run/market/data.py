@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field
+from datetime import date
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from stressopt.base.findings import Finding, caution
 from stressopt.pnl.options.volatility.surface import VolSurface
 
 STALE = pd.Timedelta(days=7)  # longer than any exchange's holidays
@@ -84,3 +87,14 @@ class MarketData:
             return {}
         recent = self.levels.loc[self.as_of - STALE :, list(self.yields)]
         return {name: each.dropna().iloc[-1] for name, each in recent.items() if each.count()}
+
+
+def other_date(file: str, day: date | None, as_of: pd.Timestamp) -> list[Finding]:
+    """Marks or quotes of one day against spots of another imply the wrong volatilities."""
+    if not day or abs(np.busday_count(day, as_of.date())) <= 1:
+        return []
+    text = (
+        f"The prices in {file} are from {day}, but the book is priced as of {as_of:%Y-%m-%d}. Give "
+        "`as_of=`, and a market that reaches that day."
+    )
+    return [caution("other-date", text)]

@@ -5,10 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from stressopt.base.findings import caution
 from stressopt.base.labels import listing, locate
 from stressopt.errors import InputError
 from stressopt.io.formats.chains import chain
@@ -17,7 +15,7 @@ from stressopt.io.inputs import Inputs
 from stressopt.io.sources import Source
 from stressopt.io.tables.records import about
 from stressopt.pnl.options.volatility.surface import VolSurface
-from stressopt.run.market.data import MarketData
+from stressopt.run.market.data import MarketData, other_date
 from stressopt.run.settings import Settings
 
 
@@ -49,12 +47,7 @@ def check_used(data: MarketData, factors: Sequence[str]) -> None:
 
 def _chain(source: Source, as_of: pd.Timestamp, inputs: Inputs) -> pd.DataFrame:
     quotes, day = inputs.read(source, partial(chain, underlying=source.series, as_of=as_of))
-    if day is not None and abs(np.busday_count(day.date(), as_of.date())) > 1:
-        text = (
-            f"The quotes in {source.name} are from {day:%Y-%m-%d}, but the book is priced as of "
-            f"{as_of:%Y-%m-%d}."
-        )
-        inputs.add(caution("other-date", text))
+    inputs.add(*other_date(source.name, day and day.date(), as_of))
     return quotes
 
 
