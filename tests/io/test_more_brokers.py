@@ -304,6 +304,12 @@ def test_a_small_index_follows_the_whole_one(whatif):
     assert whatif(f"{head}XSP 02/21/2025 560 P,-10,4.5", "SPX")[0] == pytest.approx(whole)
 
 
+def test_a_multiplier_of_zero_is_refused_by_its_row(write):
+    path = write("a.csv", "Symbol,Quantity,Multiplier,Price\n/ZCH25,10,0,458.5\n")
+    with pytest.raises(so.InputError, match=r"row 2: /ZCH25 .* has a multiplier of 0"):
+        so.read_positions(path)
+
+
 def test_a_value_shows_a_multiplier_in_pounds_of_coffee(write):
     text = "Symbol,Quantity,Multiplier,Price,Market Value\n/KCH25,1,37500,320,120000\n"
     text += "MO 02/21/2025 50 P,1,100,1,100\n"

@@ -124,6 +124,8 @@ def _require_terms(row: Cells, contract: Contract) -> None:
             raise UnpricedError("does not give its day of expiry")
         if math.isnan(row["strike"]):
             raise UnpricedError("does not give its strike")
+    if row["multiplier"] == 0:
+        raise UnpricedError("has a multiplier of 0")
     if contract.abroad and not row["currency"]:
         raise UnpricedError("is listed outside the US, and needs a currency column")
 
