@@ -117,6 +117,16 @@ def test_a_chain_takes_its_size_from_the_book_only_where_the_book_agrees(run, wr
     assert hedged(10, 50) == hedged(50, 10) == (100, True)
 
 
+def test_a_chain_is_in_the_currency_of_the_books_shares(run, write, samples, chain, words):
+    book = write("shares.csv", "underlying,type,quantity,currency\nINDEX,stock,1000,EUR\n")
+    levels = pd.read_csv(samples.market, index_col=0)
+    rates = write("eur.csv", (2 * levels[["VOL"]] / levels["VOL"].iloc[-1]).to_csv(header=["EUR"]))
+    flags = words(chain, "--measure", "es", "--max-premium", 1e5, "--base-currency", "USD")[1:]
+    found = run.json("hedge", book, *flags, "--market", rates)
+    bought = traded(chain, found)
+    assert 0 < found["premium"] == pytest.approx(2 * 100 * bought["quantity"] @ bought["ask"])
+
+
 def test_a_chain_says_what_it_needs(run, chain, words):
     assert "--measure es" in run.error("hedge", *words(chain))
     expired = chain[chain["expiry"] == EXPIRIES[0]]

@@ -40,10 +40,11 @@ class UnpricedError(Exception):
 
 @dataclass(frozen=True)
 class Position:
-    """`cells` are in our columns. `quote` is the file's price of a stock, and `worth` that
-    price if the row's value bears it out, or NaN.
+    """`cells` are the row's, in our columns.
 
-    `delivery` is the code of the month of a future, or of an option's."""
+    `quote` is the file's price of a stock, and `worth` that price if the row's value bears it out,
+    or NaN. `delivery` is the code of the month of a future, or of an option's.
+    """
 
     cells: Cells
     quote: float
@@ -98,7 +99,7 @@ def position(row: Cells, written: Contract, statement: Statement) -> Position:
         assumptions.append(f"options on {name} futures expire by the exchange's rule.")
     multiplier, price, mark, doubtful = _marked(row, contract, name, statement, assumptions)
 
-    cells = {"underlying": name, "type": kind, "multiplier": multiplier}
+    cells = row | {"underlying": name, "type": kind, "multiplier": multiplier}
     if contract.is_option:
         cells |= {"price": price, "style": row["style"] or _style(row, contract, name, assumptions)}
     else:
@@ -190,7 +191,7 @@ def _treasury(row: Cells, statement: Statement) -> Position:
         raise UnpricedError("is a bond with no price")
     cells = {"underlying": "UST", "type": "bond", "quantity": face, "multiplier": 1.0}
     cells |= {"coupon": coupon, "expiry": maturity, "price": price, "strike": math.nan}
-    return Position(cells, math.nan, ["Treasuries are read as bonds, at their clean prices."])
+    return Position(row | cells, math.nan, ["Treasuries are read as bonds, at their clean prices."])
 
 
 def _kind(row: Cells, contract: Contract) -> tuple[str, bool]:

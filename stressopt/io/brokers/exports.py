@@ -10,7 +10,7 @@ import pandas as pd
 from stressopt.base import checks
 from stressopt.base.accounts import names_an_account
 from stressopt.base.columns import Columns
-from stressopt.base.currencies import code_of, with_currency
+from stressopt.base.currencies import code_of
 from stressopt.base.faults import Faults
 from stressopt.base.findings import Finding, caution
 from stressopt.base.labels import listing
@@ -22,7 +22,7 @@ from stressopt.io.brokers.statement import Row, Statement, moment_of, sections
 from stressopt.io.brokers.symbols import Contract
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import Layout
-from stressopt.io.tables.records import Schema, records
+from stressopt.io.tables.records import Schema
 from stressopt.io.tables.table import Table
 
 _LAYOUTS = (ib_activity, ib_flex, plain, thinkorswim)
@@ -89,27 +89,13 @@ def read_statement(statement: Statement, grid: Grid, schema: Schema, ignore_miss
     terms.apply_options(frame, frame["symbol"], contracts, faults, grid)
     faults.refuse()
 
-    found: dict[int, Position] = {}
-    unpriced: list[tuple[int, Cells, str]] = []
-    rows = frame.to_dict("index")
-    # Where no option has a mark, quotes are yet to supply them.
-    has_marks = frame.loc[frame["type"] != "", ["price", "value", "vol"]].notna().any(axis=None)
-    for (line, row), contract in zip(rows.items(), contracts, strict=True):
-        row["expiry"] = None if pd.isna(row["expiry"]) else row["expiry"].date()
-        try:
-            position = conventions.position(row, contract, statement)
-            if ignore_missing and has_marks and _lacks_mark(row | position.cells):
-                raise UnpricedError("has no price")
-            found[line] = position
-        except UnpricedError as reason:
-            unpriced.append((line, row, str(reason)))
-    _report_unpriced(grid, unpriced, ignore_missing and bool(found))
+    found = _positions(frame, contracts, statement, grid, ignore_missing)
     uncounted = frame["quantity"].isna() & frame.index.isin(found)
     faults.add(uncounted, "quantity", "quantity", [""] * uncounted.sum(), "must be a number")
     faults.refuse()
     _report_assumptions(grid, found)
 
-    held = pd.DataFrame([rows[line] | each.cells for line, each in found.items()], list(found))
+    held = pd.DataFrame([each.cells for each in found.values()], list(found))
     held["expiry"] = pd.to_datetime(held["expiry"]).astype("datetime64[s]")
     deliveries = _deliveries(held, found)
     if undated:
@@ -128,6 +114,30 @@ def read_statement(statement: Statement, grid: Grid, schema: Schema, ignore_miss
     frame = _our_columns(held, schema)
     made = moment_of(grid, statement.day)
     return Held(frame, faults, statement.day, quotes, rates, valued, deliveries, made, undated)
+
+
+def _positions(
+    frame: pd.DataFrame,
+    contracts: Sequence[Contract],
+    statement: Statement,
+    grid: Grid,
+    ignore_missing: bool,
+) -> dict[int, Position]:
+    """By row. Those that cannot be priced are refused, or else left out with a caution."""
+    found, unpriced = {}, []
+    # Where no option has a mark, quotes are yet to supply them.
+    has_marks = frame.loc[frame["type"] != "", ["price", "value", "vol"]].notna().any(axis=None)
+    for (line, row), contract in zip(frame.to_dict("index").items(), contracts, strict=True):
+        row["expiry"] = None if pd.isna(row["expiry"]) else row["expiry"].date()
+        try:
+            position = conventions.position(row, contract, statement)
+            if ignore_missing and has_marks and _lacks_mark(position.cells):
+                raise UnpricedError("has no price")
+            found[line] = position
+        except UnpricedError as reason:
+            unpriced.append((line, row, str(reason)))
+    _report_unpriced(grid, unpriced, ignore_missing and bool(found))
+    return found
 
 
 def _lacks_mark(row: Cells) -> bool:
@@ -152,11 +162,7 @@ def _typed(rows: Sequence[Row], grid: Grid, schema: Schema) -> tuple[pd.DataFram
         synonyms=exact | dict.fromkeys(_TEXTS + _FIGURES, ""),
         numbers=(*schema.numbers, *_FIGURES),
     )
-    frame, faults = records(Table(part, layout), schema)
-    terms.respell(frame)
-    terms.number_accounts(frame, grid)
-    terms.apply_sides(frame, schema, faults, grid)
-    frame, notes = with_currency(frame, "positions", schema.synonyms)
+    frame, faults, notes = terms.typed(Table(part, layout), schema)
     grid.add(*notes, *Columns(frame, "positions", (), list(schema.synonyms)).notes)
 
     blank = dict.fromkeys(schema.synonyms, "") | {"expiry": pd.NaT}

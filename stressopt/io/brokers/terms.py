@@ -9,13 +9,15 @@ from stressopt.base import checks
 from stressopt.base.accounts import names_an_account
 from stressopt.base.arrays import Mask
 from stressopt.base.columns import SIDES, has_signs, sides_in
-from stressopt.base.currencies import SUBUNITS, code_of
+from stressopt.base.currencies import SUBUNITS, code_of, with_currency
 from stressopt.base.faults import Faults
+from stressopt.base.findings import Finding
 from stressopt.base.labels import listing
 from stressopt.io.brokers import listed, venues
 from stressopt.io.brokers.symbols import Contract
 from stressopt.io.tables.grid import Grid
-from stressopt.io.tables.records import Schema
+from stressopt.io.tables.records import Schema, records
+from stressopt.io.tables.table import Table
 
 _SPELLINGS = {
     "type": {"c": "call", "calls": "call", "p": "put", "puts": "put", "fut": "future"}
@@ -32,6 +34,16 @@ TWINS = (
     "column of that name"
 )
 _SAME_SHARE = 2.0  # the most by which one share's value differs between rows, as a ratio
+
+
+def typed(table: Table, schema: Schema) -> tuple[pd.DataFrame, Faults, list[Finding]]:
+    """As from `records`, in our words and with signed quantities; and any findings on currency."""
+    frame, faults = records(table, schema)
+    respell(frame)
+    _number_accounts(frame, table.grid)
+    _apply_sides(frame, schema, faults, table.grid)
+    frame, findings = with_currency(frame, "positions", schema.synonyms)
+    return frame, faults, findings
 
 
 def respell(frame: pd.DataFrame) -> None:
@@ -67,7 +79,7 @@ def rest_on_futures(frame: pd.DataFrame) -> Mask:
     return are(frame, "future") | are(frame, "future", column="underlying_type")
 
 
-def number_accounts(frame: pd.DataFrame, grid: Grid) -> None:
+def _number_accounts(frame: pd.DataFrame, grid: Grid) -> None:
     """Desks that are named for an account's number get a plain one instead."""
     desks = frame["desk"].unique() if "desk" in frame else []
     if accounts := [name for name in desks if names_an_account(name)]:
@@ -101,7 +113,7 @@ def twins_in(frame: pd.DataFrame) -> list[str]:
     return twins
 
 
-def apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid) -> None:
+def _apply_sides(frame: pd.DataFrame, schema: Schema, faults: Faults, grid: Grid) -> None:
     """Sign the quantities by the column that says buy or sell, whatever its name."""
     unknown = [] if "side" in frame else [name for name in frame if name not in schema.synonyms]
     is_signed = bool(unknown) and has_signs(frame)

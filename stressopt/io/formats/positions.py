@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stressopt.base.currencies import with_currency
 from stressopt.base.faults import Faults
 from stressopt.base.findings import of_level
 from stressopt.base.labels import listing
@@ -19,7 +18,7 @@ from stressopt.io.brokers.statement import Row
 from stressopt.io.formats.holdings import holds_holdings
 from stressopt.io.tables.grid import Grid
 from stressopt.io.tables.layout import key
-from stressopt.io.tables.records import Schema, records
+from stressopt.io.tables.records import Schema
 from stressopt.io.tables.table import Table
 
 _TICKER = re.compile(r"[\^A-Za-z.\-/]{1,8}|[A-Z]{1,5} [A-C]")
@@ -132,11 +131,7 @@ def positions(table: Table, schema: Schema = POSITIONS, *, standard: bool = Fals
     With `standard`, an option's symbol with no multiplier stands for a standard contract.
     """
     _read_fractions(table, schema)
-    frame, faults = records(table, schema)
-    terms.respell(frame)
-    terms.number_accounts(frame, table.grid)
-    terms.apply_sides(frame, schema, faults, table.grid)
-    frame, notes = with_currency(frame, "positions", schema.synonyms)
+    frame, faults, notes = terms.typed(table, schema)
     table.grid.add(*of_level(notes, "note"))  # the book makes any caution itself
     if "symbol" in frame:
         is_by_ticker = "underlying" not in frame  # else rows may follow one factor on purpose
