@@ -75,7 +75,7 @@ def _on_returns(window: Window) -> list[Finding]:
 
 def _on_factors(window: Window) -> list[Finding]:
     factors = window.panel.factors
-    if not (changed := used(window) & doubts.change_of_unit(factors.to_numpy())).any():
+    if not (changed := window.used & doubts.change_of_unit(factors.to_numpy())).any():
         return []
     names = listing(factors.columns[changed], most=5)
     text = f"The moves of {names} change their size a hundredfold part-way. Check their unit."
@@ -101,9 +101,9 @@ def _on_index(window: Window) -> list[Finding]:
 def _on_gaps(window: Window) -> list[Finding]:
     """Periods that are missing within the window, from the factors or when markets moved most."""
     panel, known = window.panel, np.isfinite(window.standardised)
-    periods, found = panel.funds.index[-len(known) :], []
+    periods, found = window.periods, []
     reported = window.present[:, window.eligible].any(axis=1)
-    lacking = doubts.holes(known)[:, used(window)] & reported[:, None]
+    lacking = doubts.holes(known)[:, window.used] & reported[:, None]
     if (blank := 2 * lacking.sum(axis=1) > lacking.shape[1]).any():
         text = (
             f"Most factors have no value for {listing(periods[blank], most=5)}. The funds' returns "
@@ -127,8 +127,8 @@ def on_dates(window: Window) -> list[Finding]:
     found, panel, period = [], window.panel, window.panel.period
     ends, stress = early_ends(window), window.stress
     named = window.names_of(np.r_[stress.leaders[:, 0], stress.main])
-    if len(missed := ends if 2 * len(ends) > used(window).sum() else ends[ends.index.isin(named)]):
-        whose = "The factors end" if len(missed) == used(window).sum() else "Some factors end"
+    if len(missed := ends if 2 * len(ends) > window.used.sum() else ends[ends.index.isin(named)]):
+        whose = "The factors end" if len(missed) == window.used.sum() else "Some factors end"
         text = (
             f"{whose} before the funds do: {by_end(missed)}. Later returns are left out of their "
             "curves, so a loss since then is missed. Bring the factors up to date, or screen as of "
@@ -154,18 +154,13 @@ def on_dates(window: Window) -> list[Finding]:
     return found
 
 
-def used(window: Window) -> Mask:
-    return np.isfinite(window.standardised).sum(axis=0) >= window.method.fewest
-
-
 def early_ends(window: Window) -> pd.Series:
     """The last period of each factor that is used, but ends or sticks before the funds do."""
     last_return = np.flatnonzero(window.present[:, window.eligible].any(axis=1)).max(initial=-1)
     known = np.isfinite(window.standardised) & ~doubts.padding(window.standardised)
-    periods = window.panel.funds.index
     last = len(known) - 1 - known[::-1].argmax(axis=0)
-    ends = pd.Series(periods[-len(known) :][last], window.panel.factors.columns)
-    return ends[used(window) & (last < last_return)]
+    ends = pd.Series(window.periods[last], window.panel.factors.columns)
+    return ends[window.used & (last < last_return)]
 
 
 def by_end(ends: pd.Series) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from stressopt.base.arrays import Array, Mask, divide
+from stressopt.funds.fitting.columns import Moments, correlations
 
 _ALL_GONE = -0.999
 """A total loss, as a file may have rounded it."""
@@ -65,11 +66,9 @@ def autocorrelated(autocorrelation: Array, count: Array) -> Mask:
     return autocorrelation * np.sqrt(count) > _AUTOCORRELATED_Z
 
 
-def too_steady(
-    mean: Array, volatility: Array, life: Array, life_mean: Array, life_volatility: Array
-) -> Mask:
+def too_steady(mean: Array, volatility: Array, life: Moments) -> Mask:
     """On the window, or over the whole of a long `life`."""
-    for_years = (life >= _LONG_LIFE) & (life_mean > _STEADY_FOR_YEARS * life_volatility)
+    for_years = (life.periods >= _LONG_LIFE) & (life.mean > _STEADY_FOR_YEARS * life.std)
     return (mean > _STEADY_SHARPE * volatility) | for_years
 
 
@@ -82,11 +81,8 @@ def out_of_step(returns: Array, factors: Array, shifted: Array, fewest: int) -> 
 
 def _evidence(returns: Array, factors: Array, fewest: int) -> Array:
     """By fund, the likelihood ratio statistic of its best line, with Bartlett's correction."""
-    (y, has_y), (x, has_x) = ((np.nan_to_num(v), 1.0 * np.isfinite(v)) for v in (returns, factors))
-    count, sum_x, sum_y = has_x.T @ has_y, x.T @ has_y, has_x.T @ y
-    spreads = (count * (x.T**2 @ has_y) - sum_x**2) * (count * (has_x.T @ y**2) - sum_y**2)
-    usable = (count >= fewest) & (spreads > 1e-18)
-    r_squared = divide((count * (x.T @ y) - sum_x * sum_y) ** 2, spreads * usable)
+    correlation, count = correlations(factors, returns)
+    r_squared = np.where(count >= fewest, correlation**2, 0.0)
     return (-(count - 2.5) * np.log1p(-r_squared.clip(0, 1 - 1e-12))).max(axis=0, initial=0)
 
 

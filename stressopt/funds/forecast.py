@@ -6,7 +6,8 @@ forecast-fit` fits the weights, on monthly returns before 2012.
 
 import numpy as np
 
-from stressopt.base.arrays import Array, divide
+from stressopt.base.arrays import Array
+from stressopt.funds.fitting.columns import correlations
 from stressopt.funds.method import Method
 from stressopt.funds.window import Window
 
@@ -55,14 +56,12 @@ def scale(found: dict[str, Array]) -> Array:
 def terms(window: Window) -> dict[str, Array]:
     """By fund. Those of the volatility index are there only if it covers the window."""
     volatility = np.where(window.eligible, window.volatility, np.nan)
-    weights = _RECENT_DECAY ** np.arange(len(window.returns))[::-1]
-    recent = divide(weights @ np.nan_to_num(window.returns) ** 2, weights @ window.present)
     found = {
         "constant": np.ones(len(volatility)),
         "stress": _log_ratio(window.stress_var / window.plain_var),
-        "recent": _log_ratio(np.sqrt(recent) / volatility),
+        "recent": _log_ratio(window.recent_size(window.returns, _RECENT_DECAY) / volatility),
         "size": np.log(np.clip(volatility / _USUAL_VOLATILITY, *_SIZES)),
-        "life": _log_ratio(window.lifelong[2] / volatility),
+        "life": _log_ratio(window.lifelong.std / volatility),
     }
     if (levels := index_levels(window)) is not None:
         changes = np.diff(np.log(levels))
@@ -70,7 +69,8 @@ def terms(window: Window) -> dict[str, Array]:
         found["index_level"] = np.full(len(volatility), level)
         # Only a rise counts: a calmer month does not make a fund that fears volatility safer.
         rise = np.clip(changes[-1], 0, np.log(_RATIOS[1]))
-        found["index_jump"] = rise * np.maximum(-_correlation(window, changes), 0)
+        (correlation,), _ = correlations(changes[:, None], window.returns)
+        found["index_jump"] = rise * np.maximum(-correlation, 0)
     return found
 
 
@@ -93,10 +93,3 @@ def not_calibrated(window: Window) -> list[str]:
 
 def _log_ratio(ratio: Array) -> Array:
     return np.log(np.clip(ratio, *_RATIOS))
-
-
-def _correlation(window: Window, series: Array) -> Array:
-    shared = window.present & np.isfinite(series)[:, None]
-    x, y = (np.where(shared, each, 0.0) for each in (series[:, None], window.centred))
-    x, y = ((each - divide(each.sum(axis=0), shared.sum(axis=0))) * shared for each in (x, y))
-    return divide((x * y).sum(axis=0), np.sqrt((x**2).sum(axis=0) * (y**2).sum(axis=0)))

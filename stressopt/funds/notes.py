@@ -85,7 +85,7 @@ def on_held(window: Window, total: float) -> list[Finding]:
 
 def on_screen(window: Window) -> list[Finding]:
     names, notes = window.panel.factors.columns, on_method(window)
-    if (unused := ~cautions.used(window)).any():
+    if (unused := ~window.used).any():
         text = (
             f"Factors with under {FEWEST_HISTORY} {window.panel.period}s of history, or too few in "
             f"the window, are left out: {listing(names[unused])}."

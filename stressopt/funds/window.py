@@ -10,16 +10,11 @@ import numpy as np
 from stressopt.base.arrays import Array, Indices, Mask, blocks, divide
 from stressopt.errors import InputError
 from stressopt.funds import doubts
+from stressopt.funds.fitting.columns import Moments, max_drawdown, moments, sharing_periods
 from stressopt.funds.fitting.curves import Curves
 from stressopt.funds.fitting.influence import pivotal_periods
 from stressopt.funds.fitting.ragged import RaggedDesign
-from stressopt.funds.fitting.regression import (
-    Design,
-    Fits,
-    LongHistory,
-    sharing_periods,
-    significant,
-)
+from stressopt.funds.fitting.regression import Design, Fits, LongHistory, significant
 from stressopt.funds.method import FEWEST_HISTORY, Method
 from stressopt.funds.panel import Panel
 
@@ -71,22 +66,17 @@ class Window:
 
     A fund is `eligible` for a figure if it has `enough` returns, each of one period, and they
     vary. It is `reporting` if it also has a recent one, and is not `ruined`. `standardised` is
-    (period, factor), on the long `history`.
+    (period, factor), on the long `history`. A factor is `used` if it has enough of these periods.
     """
 
     def __init__(self, panel: Panel, method: Method) -> None:
         self.panel, self.method = panel, method
         self.returns = panel.funds.to_numpy()[-method.window :]
+        self.periods = panel.funds.index[-method.window :]
         self.history = LongHistory.of(panel.factors.to_numpy(), method.alpha)
         self.standardised = self.history.values[-method.window :]
-        self.present = np.isfinite(self.returns)
-        self.count = self.present.sum(axis=0)
-        filled = np.where(self.present, self.returns, 0.0)
-        self.mean = divide(filled.sum(axis=0), self.count, np.nan)
-        self.centred = np.where(self.present, filled - self.mean, 0.0)
-        self.volatility = np.sqrt(
-            divide((self.centred**2).sum(axis=0), np.maximum(self.count - 1, 0), np.nan)
-        )
+        self.used = np.isfinite(self.standardised).sum(axis=0) >= method.fewest
+        self.present, self.count, self.mean, self.centred, self.volatility = moments(self.returns)
         self.enough = self.count >= method.fewest
         self.infrequent = doubts.infrequent(self.present)
         self.eligible = self.enough & ~self.infrequent & (self.volatility > 1e-9)
@@ -96,13 +86,9 @@ class Window:
         self.reporting = self.eligible & self.recent & ~self.ruined
         self.plain_var = np.where(self.eligible, method.sigmas * self.volatility, np.nan)
 
-    @property
-    def has_factors(self) -> bool:
-        return bool((np.isfinite(self.standardised).sum(axis=0) >= self.method.fewest).any())
-
     def require_factors(self) -> None:
-        index, period = self.panel.funds.index[-self.method.window :], self.panel.period
-        if not self.has_factors:
+        index, period = self.periods, self.panel.period
+        if not self.used.any():
             raise InputError(
                 f"No factor has both {FEWEST_HISTORY} {period}s of history and "
                 f"{self.method.fewest} within the funds' window, {index[0]} to {index[-1]}. Check "
@@ -112,33 +98,29 @@ class Window:
     def of_funds(self, funds: Indices) -> "Window":
         return Window(self.panel.of_funds(funds), self.method)
 
+    def recent_size(self, values: Array, decay: float) -> Array:
+        """By fund, the root mean square of `values`, under weights that decay into the past."""
+        weights = decay ** np.arange(len(values))[::-1]
+        return np.sqrt(divide(weights @ np.nan_to_num(values) ** 2, weights @ self.present))
+
     @cached_property
     def regime(self) -> Array:
         """Each fund's recent volatility over that of its whole window."""
-        decay = self.method.decay or 1.0
-        weights = decay ** np.arange(len(self.returns))[::-1]
-        recent = divide(weights @ self.centred**2, weights @ self.present)
-        return np.sqrt(divide(recent * self.count, (self.centred**2).sum(axis=0), 1.0))
+        recent = self.recent_size(self.centred, self.method.decay or 1.0)
+        return divide(recent, self.recent_size(self.centred, 1.0), 1.0)
 
     @cached_property
-    def lifelong(self) -> tuple[Array, Array, Array]:
-        """The count, mean and volatility of each fund's whole record."""
-        returns = self.panel.funds.to_numpy()[self.panel.first_return :]
-        present = np.isfinite(returns)
-        count, filled = present.sum(axis=0), np.where(present, returns, 0.0)
-        mean = divide(filled.sum(axis=0), count)
-        squares = np.maximum((filled**2).sum(axis=0) - count * mean**2, 0)
-        return count, mean, np.sqrt(divide(squares, np.maximum(count - 1, 0)))
+    def lifelong(self) -> Moments:
+        """Of each fund's whole record."""
+        return moments(self.panel.funds.to_numpy()[self.panel.first_return :])
 
     @cached_property
     def too_steady(self) -> Mask:
-        return self.eligible & doubts.too_steady(self.mean, self.volatility, *self.lifelong)
+        return self.eligible & doubts.too_steady(self.mean, self.volatility, self.lifelong)
 
     @cached_property
     def max_drawdown(self) -> Array:
-        wealth = np.cumprod(1 + np.where(self.present, self.returns, 0.0), axis=0)
-        peak = np.maximum(np.maximum.accumulate(wealth, axis=0), 1.0)
-        return np.where(self.count > 0, (1 - wealth / peak).max(axis=0), np.nan)
+        return np.where(self.count > 0, max_drawdown(self.returns), np.nan)
 
     @cached_property
     def autocorrelation(self) -> Array:

@@ -10,11 +10,10 @@ import pandas as pd
 from stressopt.base import checks
 from stressopt.base.findings import Finding, note
 from stressopt.display.explained import Explained, noted
-from stressopt.display.explanation import (
-    plain,
-)
+from stressopt.display.explanation import plain
 from stressopt.funds.allocation import checked_cap
 from stressopt.funds.backtests import rolling
+from stressopt.funds.fitting.columns import max_drawdown
 from stressopt.funds.method import Method, MethodKeywords
 from stressopt.funds.notes import ON_ALLOCATIONS, on_method
 from stressopt.funds.panel import Panel
@@ -195,12 +194,12 @@ class AllocationBacktest(Explained):
         >>> backtest.summary()["max_drawdown"].round(3).to_dict()
         {'equal_weights': 0.097, 'equal_stress_var': 0.082, 'best_return': 0.042}
         """
-        wealth = (1 + self.returns).cumprod()
+        years = len(self.returns) / self.periods_a_year
         columns = {
-            "annual_return": wealth.iloc[-1] ** (self.periods_a_year / len(wealth)) - 1,
+            "annual_return": (1 + self.returns).prod() ** (1 / years) - 1,
             "annual_volatility": self.returns.std() * np.sqrt(self.periods_a_year),
             "worst_period": self.returns.min(),
-            "max_drawdown": (1 - wealth / wealth.cummax().clip(lower=1)).max(),
+            "max_drawdown": max_drawdown(self.returns.to_numpy()),
             "mean_stress_var": self.forecasts.mean(),
             "exception_rate": (-self.returns > self.forecasts).mean(),
         }

@@ -16,7 +16,7 @@ from stressopt.display.explanation import plain
 from stressopt.errors import InputError
 from stressopt.funds import cautions, forecast, notes
 from stressopt.funds.backtests import rolling
-from stressopt.funds.fitting.regression import quantiles
+from stressopt.funds.fitting.columns import quantiles
 from stressopt.funds.method import Method, MethodKeywords
 from stressopt.funds.panel import Panel
 from stressopt.funds.portfolios import blend

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.arrays import divide
 from stressopt.base.findings import Finding, note
 from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
@@ -88,10 +87,8 @@ def backtest_predictions(
 
 
 def _predict(panel: Panel, window: Window, at: int) -> pd.DataFrame:
-    history, realised = window.history, panel.funds.iloc[at].to_numpy()
-    target = divide(
-        panel.factors.iloc[at].to_numpy() - history.mean, history.std * history.usable, np.nan
-    )
+    realised = panel.funds.iloc[at].to_numpy()
+    target = window.history.standardise(slice(None), panel.factors.iloc[at].to_numpy())
     local = loess.predict(window, target)
     low, high = local.band(BAND)
     columns = {

@@ -73,4 +73,4 @@ def _steps(
     step: Callable[[Window, int], Outcome], panel: Panel, method: Method, periods: list[int]
 ) -> dict[int, Outcome]:
     windows = ((at, Window(panel.until(at), method)) for at in periods)
-    return {at: step(each, at) for at, each in windows if each.has_factors and each.eligible.any()}
+    return {at: step(each, at) for at, each in windows if each.used.any() and each.eligible.any()}

@@ -52,7 +52,7 @@ def performance(window: Window, funds: pd.Index, mix: HeldPortfolio | None) -> l
 
 
 def _record(window: Window) -> pd.DataFrame:
-    year, returns = window.panel.periods_a_year, window.panel.funds.iloc[-len(window.returns) :]
+    year, returns = window.panel.periods_a_year, window.panel.funds.loc[window.periods]
     columns = {
         f"Last {window.panel.period}": returns.iloc[-1],
         "Last year": (1 + window.panel.funds.iloc[-year:]).prod(min_count=year) - 1,

@@ -62,7 +62,7 @@ def fund_pages(window: Window, rows: pd.DataFrame, held: pd.DataFrame | None) ->
 
 def _curves(window: Window, factors: np.ndarray) -> dict[str, tuple[RiskCurve, list[object]]]:
     """By fund: its curve, and the cells that say how well that explains it."""
-    found, periods = attribution(window, factors), window.panel.funds.index[-len(window.returns) :]
+    found, periods = attribution(window, factors), window.periods
     funds, curves = np.flatnonzero(factors >= 0), {}
     for curve in risk_curves(window, funds, factors[funds]):
         at = curve.context.fund

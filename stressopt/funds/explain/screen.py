@@ -44,13 +44,13 @@ def explanation(screen: Screen, mix: HeldPortfolio | None, front: list[Section])
     """With a portfolio come the sections for the `front`, and pages for its funds."""
     window, held = screen.context, None if mix is None else mix.table
     rows = with_verdicts(window, screen.table)
-    periods, period = window.panel.funds.index, window.panel.period
+    periods, period = window.periods, window.panel.period
     rated, led = rows.dropna(subset="stress_var"), rows.dropna(subset="factor")
-    first, length = window.panel.factors.first_valid_index(), len(window.returns)
+    first = window.panel.factors.first_valid_index()
     of_which = f", {len(rated):,} with a figure" if len(rated) < len(rows) else ""
     facts = [
         ("Funds", f"{len(rows):,}{of_which}"),
-        ("Window", f"{count(length, period)}, {periods[-length]} to {periods[-1]}"),
+        ("Window", f"{count(len(periods), period)}, {periods[0]} to {periods[-1]}"),
         ("Factors", f"{window.stress.tested.max():,} tried, with history from {first}"),
     ]
     ranking, flagged = _ranking(rows, window), rows[rows["flag"] != ""]

@@ -1,6 +1,5 @@
 """Ridge regressions of each fund's return on Hermite polynomials of each factor, all at once."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from stressopt.base.arrays import Array, Indices, Mask, divide
+from stressopt.funds.fitting.columns import moments, quantiles
 from stressopt.funds.fitting.curves import Curves, hermite, p_values
 from stressopt.funds.method import FEWEST_HISTORY, Method
 
@@ -21,7 +21,10 @@ Pairs = tuple[Indices, Indices]
 
 @dataclass(frozen=True)
 class LongHistory:
-    """Every factor's whole record, standardised; and its stress range, `low` to `high`."""
+    """Every factor's whole record, standardised; and its stress range, `low` to `high`.
+
+    A factor that is not `usable` has NaN for its `values` and its `std`.
+    """
 
     values: Array
     mean: Array
@@ -32,17 +35,15 @@ class LongHistory:
 
     @classmethod
     def of(cls, changes: Array, alpha: float) -> "LongHistory":
-        present = np.isfinite(changes)
-        count = present.sum(axis=0)
-        mean = divide(np.where(present, changes, 0).sum(axis=0), count)
-        centred = changes - mean
-        std = np.sqrt(
-            divide((np.where(present, centred, 0) ** 2).sum(axis=0), np.maximum(count - 1, 0))
-        )
+        _, count, mean, _, std = moments(changes)
         usable = (count >= FEWEST_HISTORY) & (std > 1e-12 * np.abs(mean))
-        values = centred / np.where(usable, std, np.nan)
+        std = np.where(usable, std, np.nan)
+        values = (changes - mean) / std
         low, high = np.nan_to_num(quantiles(values, [1 - alpha, alpha]))
         return cls(values, mean, std, low, high, usable)
+
+    def standardise(self, factor: int | Indices | slice, change: Array) -> Array:
+        return (change - self.mean[factor]) / self.std[factor]
 
     def change(self, factor: int | Indices, standardised: Array) -> Array:
         """Back in the factor's own unit."""
@@ -52,16 +53,6 @@ class LongHistory:
     def grid(self) -> Array:
         """(points, factors) across each stress range."""
         return np.linspace(self.low, self.high, GRID_POINTS)
-
-
-def quantiles(values: Array, levels: list[float]) -> Array:
-    """`np.nanquantile` by column, which is a hundred times slower than this."""
-    ordered = np.sort(values, axis=0)
-    last = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
-    place = np.outer(levels, last)
-    below = place.astype(int)
-    low, high = (np.take_along_axis(ordered, at, 0) for at in (below, np.minimum(below + 1, last)))
-    return low + (place - below) * (high - low)
 
 
 @dataclass(frozen=True)
@@ -136,20 +127,16 @@ class Design:
     def __init__(self, u: Array, method: Method) -> None:
         self.u, self._method = u, method
         present = np.isfinite(u)
-        self.least = np.where(present, u, np.inf).min(axis=0)
-        self.most = np.where(present, u, -np.inf).max(axis=0)
-        self.tested = (present.sum(axis=0) >= method.fewest) & (self.most - self.least > 1e-9)
-        self.least, self.most = (
-            np.where(self.tested, edge, 0.0) for edge in (self.least, self.most)
-        )
+        least, most = np.fmin.reduce(u), np.fmax.reduce(u)
+        self.tested = (present.sum(axis=0) >= method.fewest) & (most - least > 1e-9)
+        self.least, self.most = np.where(self.tested, [least, most], 0.0)
         self.present = (present | ~self.tested).T.astype(float)
         self.count = self.present.sum(axis=1).astype(np.intp)
         seen = np.where(present & self.tested, u, 0.0).T
         raw = hermite(seen, seen, method.degree, method.extrapolation)
         self.centre = (self.present[:, None] @ raw)[:, 0] / self.count[:, None]
-        centred = (
-            (raw - self.centre[:, None]) * self.present[..., None] * self.tested[:, None, None]
-        )
+        counted = self.present * self.tested[:, None]
+        centred = (raw - self.centre[:, None]) * counted[..., None]
 
         self._penalised = bool(method.penalties.any())
         if self._penalised:
@@ -193,13 +180,3 @@ class Design:
         explained = np.einsum("kdn,kdn->kn", squares, ridge_inverse)
         explained += strength * np.einsum("kdn,kdn->kn", cross, cross)
         return Fits(self, cross, df, explained * per_square, total_squares, *shared)
-
-
-def sharing_periods(present: Mask) -> Iterator[tuple[Mask, Indices]]:
-    """Each distinct set of periods among the columns, with the columns that have it."""
-    if present.shape[1] and (present == present[:, :1]).all():
-        return iter([(present[:, 0], np.arange(present.shape[1]))])
-    groups: dict[bytes, list[int]] = {}
-    for column, packed in enumerate(np.packbits(present.T, axis=1).tolist()):
-        groups.setdefault(bytes(packed), []).append(column)
-    return ((present[:, columns[0]], np.array(columns)) for columns in groups.values())

@@ -75,7 +75,7 @@ def standardised(window: Window, changes: pd.Series) -> Array:
             f"{labels.listing(changes.index[~history.usable[at]])} has too little history."
         )
     moves = np.full(len(names), np.nan)
-    moves[at] = (changes.to_numpy() - history.mean[at]) / history.std[at]
+    moves[at] = history.standardise(at, changes.to_numpy())
     if (wild := np.abs(moves) > _WILDEST_MOVE).any():
         raise InputError(
             f"The scenario moves {labels.listing(names[wild])} by over {_WILDEST_MOVE} "

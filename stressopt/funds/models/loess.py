@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from stressopt.base.arrays import Array, Indices, blocks, divide
-from stressopt.funds.fitting.regression import quantiles
+from stressopt.funds.fitting.columns import quantiles
 from stressopt.funds.window import Window
 
 MOST_FACTORS = 3

@@ -23,8 +23,7 @@ def blended(window: Window, weights: Array) -> Window:
     """
     reported = window.present @ _volatility_shares(window, weights)
     returns = divide(window.centred @ weights, reported, np.nan) + window.mean @ weights
-    periods = window.panel.funds.index
-    funds = pd.DataFrame(returns, periods[-len(returns) :]).reindex(periods)
+    funds = pd.DataFrame(returns, window.periods).reindex(window.panel.funds.index)
     return Window(replace(window.panel, funds=funds), window.method)
 
 

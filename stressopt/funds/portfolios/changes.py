@@ -35,7 +35,7 @@ def since_last_period(window: Window, weights: Array) -> pd.DataFrame:
     earlier = Window(panel.until(len(panel.funds) - 1), method)
     longer = Window(panel, replace(method, window=method.window + 1, min_periods=method.fewest))
     previous = between = np.full(len(weights), np.nan)
-    if earlier.eligible.all() and earlier.has_factors:
+    if earlier.eligible.all() and earlier.used.any():
         previous, between = _contributions(earlier, weights), _contributions(longer, weights)
     today = _contributions(window, weights)
     parts = {"new_period": between - previous, "dropped_period": today - between}
