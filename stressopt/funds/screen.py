@@ -275,10 +275,10 @@ class Screen(Explained):
         """
         window, place = self.context, self._locate(fund)
         if factor is not None:
-            leader = labels.locate([factor], window.panel.factors.columns.tolist(), "the factors")
-        elif (leader := window.stress.leaders[place, :1])[0] < 0:
+            (leader,) = labels.locate([factor], list(window.panel.factors), "the factors")
+        elif (leader := window.stress.leaders[place, 0]) < 0:
             raise InputError(f"{fund} has no significant factor. Name the factor to show.")
-        return next(risk_curves(window, np.array([place]), leader))
+        return next(risk_curves(window, window.curve(place, leader)))
 
     def surface(
         self, fund: str, selection: str = "stepwise", most_factors: int = 4
@@ -474,9 +474,7 @@ class Screen(Explained):
         return self.table
 
     def _locate(self, fund: str) -> int:
-        place = int(
-            labels.locate([fund], self.context.panel.funds.columns.tolist(), "the funds")[0]
-        )
+        (place,) = labels.locate([fund], list(self.context.panel.funds), "the funds")
         if not self.context.eligible[place]:
             raise InputError(f"{fund} has no curves: {self.table.loc[fund, 'status']}.")
         return place

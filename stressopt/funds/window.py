@@ -127,7 +127,7 @@ class Window:
         lagged = (self.centred[1:] * self.centred[:-1]).sum(axis=0)
         return divide(lagged, (self.centred**2).sum(axis=0), np.nan)
 
-    def batches(self, funds: Indices) -> Iterator[tuple[Indices, Fits]]:
+    def _batches(self, funds: Indices) -> Iterator[tuple[Indices, Fits]]:
         """These funds, some at a time, with their fits to every factor."""
         size, loners = _VALUES_AT_ONCE // self.standardised.shape[1], []
         for periods, members in sharing_periods(self.present[:, funds]):
@@ -144,11 +144,21 @@ class Window:
             for batch in (rest[some] for some in blocks(len(rest), size // 2)):
                 yield batch, ragged.fit(self.centred[:, batch], self.present[:, batch])
 
+    def curve(self, fund: int, factor: int) -> Curves:
+        """Of one pair, significant or not."""
+        members, fits = next(self._batches(np.array([fund])))
+        if not fits.tested[factor, 0]:
+            raise InputError(
+                f"{self.panel.funds.columns[fund]} and {self.panel.factors.columns[factor]} share "
+                "too few periods, or the factor has too little history, for a curve."
+            )
+        return fits.curves((np.array([factor]), np.array([0])), members)
+
     @cached_property
     def stress(self) -> Stress:
         count, method = self.returns.shape[1], self.method
         tested, parts = np.zeros(count, dtype=np.intp), []
-        for members, fits in self.batches(np.flatnonzero(self.eligible)):
+        for members, fits in self._batches(np.flatnonzero(self.eligible)):
             tested[members] = fits.tested.sum(axis=0)
             parts.append(fits.curves(fits.passing(method.significance), members))
         curves = Curves.joined(parts, method.degree)

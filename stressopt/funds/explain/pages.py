@@ -42,13 +42,10 @@ def fund_pages(window: Window, rows: pd.DataFrame, held: pd.DataFrame | None) ->
         curves = [role[fund] for role in roles if fund in role]
         curves.sort(key=lambda each: each[0].factor != row["lead"])
         sections: list[Section] = [_factors(row, curves, window)] if curves else []
-        names, remarks = window.panel.factor_names, [ON_CURVES, ON_FIGURES]
-        sections += [
-            Chart(f"Against {names.described(each.factor)}", partial(_chart, each), remark)
-            for (each, _), remark in zip(
-                curves, remarks if curves[1:] else [" ".join(remarks)], strict=False
-            )
-        ]
+        remarks = [ON_CURVES, ON_FIGURES] if len(curves) > 1 else [f"{ON_CURVES} {ON_FIGURES}"]
+        for (curve, _), remark in zip(curves, remarks, strict=False):
+            title = f"Against {window.panel.factor_names.described(curve.factor)}"
+            sections.append(Chart(title, partial(_chart, curve), remark))
         if fund in replays and pd.notna(row["stress_var"]):
             layout = {**CRISIS_LAYOUT, "factors": ("By way of", None)}
             sections.append(Table.of("Past crises", replays[fund], layout, remark=ON_BANDS))
@@ -62,12 +59,11 @@ def fund_pages(window: Window, rows: pd.DataFrame, held: pd.DataFrame | None) ->
 
 def _curves(window: Window, factors: np.ndarray) -> dict[str, tuple[RiskCurve, list[object]]]:
     """By fund: its curve, and the cells that say how well that explains it."""
-    found, periods = attribution(window, factors), window.periods
-    funds, curves = np.flatnonzero(factors >= 0), {}
-    for curve in risk_curves(window, funds, factors[funds]):
+    found, curves = attribution(window, factors), {}
+    for curve in risk_curves(window, window.stress.curves_of(factors)):
         at = curve.context.fund
         if np.isfinite(pivot := found["pivot"][at]):
-            evidence = f"rests on {periods[int(pivot)]}"
+            evidence = f"rests on {window.periods[int(pivot)]}"
         else:
             evidence = "may be chance" if found["adjusted_p_value"][at] > WEAK_ABOVE else "firm"
         curves[curve.fund] = curve, [found["explained"][at], evidence]

@@ -228,8 +228,8 @@ def _heat_map(screen: Screen) -> Spec:
 
 
 def _curves(window: Window, leads: pd.Series) -> dict[str, Spec]:
-    funds = window.panel.funds.columns.get_indexer(leads.index)
-    curves = risk_curves(window, funds, window.panel.factors.columns.get_indexer(leads))
+    factors = window.panel.factors.columns.get_indexer(leads.reindex(window.panel.funds.columns))
+    curves = risk_curves(window, window.stress.curves_of(factors))
     drawn = {curve.fund: chart_of(curve) for curve in curves}
     return {name: drawn[name] for name in leads.index}
 

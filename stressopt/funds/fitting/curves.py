@@ -53,6 +53,11 @@ class Curves(NamedTuple):
             value += slope * (u - edge)
         return value
 
+    def polynomials(self, u: Array, extrapolation: str) -> Array:
+        """Of a single curve: what each coefficient multiplies at `u`, along a new last axis."""
+        each = self._replace(coefficients=np.eye(len(self.coefficients)), level=np.zeros(1))
+        return each.at(u[..., None], extrapolation)
+
     @property
     def unexplained(self) -> Array:
         """The residual variance over the fund's own."""
@@ -71,16 +76,6 @@ def p_values(r_squared: Array, df: Array, periods: Array) -> Array:
     """The F test, in its form for the share of variance explained."""
     df = np.maximum(df, 1e-9)
     return special.betainc((periods - 1 - df) / 2, df / 2, np.clip(1 - r_squared, 0, 1))
-
-
-def hermite(u: Array, edge: Array, degree: int, extrapolation: str) -> Array:
-    """x, x² - 1, x³ - 3x, ... along a new last axis. `edge` is `u` clipped to the data's range."""
-    at = u if extrapolation == "polynomial" else edge
-    terms = [np.ones_like(at), at]
-    for order in range(1, degree):
-        terms.append(at * terms[order] - order * terms[order - 1])
-    beyond = u - at if extrapolation == "linear" else 0.0
-    return np.stack([terms[k] + k * terms[k - 1] * beyond for k in range(1, degree + 1)], axis=-1)
 
 
 @cache

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermevander
 from scipy import special
 
 from stressopt.base.arrays import Array, Indices, Mask, divide
 from stressopt.funds.fitting.columns import moments, quantiles
-from stressopt.funds.fitting.curves import Curves, hermite, p_values
+from stressopt.funds.fitting.curves import Curves, p_values
 from stressopt.funds.method import FEWEST_HISTORY, Method
 
 GRID_POINTS = 25
@@ -133,7 +134,7 @@ class Design:
         self.present = (present | ~self.tested).T.astype(float)
         self.count = self.present.sum(axis=1).astype(np.intp)
         seen = np.where(present & self.tested, u, 0.0).T
-        raw = hermite(seen, seen, method.degree, method.extrapolation)
+        raw = np.ascontiguousarray(hermevander(seen, method.degree)[..., 1:])
         self.centre = (self.present[:, None] @ raw)[:, 0] / self.count[:, None]
         counted = self.present * self.tested[:, None]
         centred = (raw - self.centre[:, None]) * counted[..., None]

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stressopt.base.arrays import Array, Indices
+from stressopt.base.arrays import Array
 from stressopt.charts import funds as charts
 from stressopt.display.explanation import Spec, figure
-from stressopt.errors import InputError
-from stressopt.funds.fitting.curves import hermite
+from stressopt.funds.fitting.curves import Curves
 from stressopt.funds.window import Window
 
 if TYPE_CHECKING:
@@ -20,12 +19,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """Where a curve was fitted."""
+    """Where a curve was fitted, and the `curve` as the window holds it."""
 
     window: Window
     fund: int
     factor: int
-    data_range: tuple[float, float]
+    curve: Curves
 
     def regressors(self, change: Array) -> Array:
         return self._polynomials(change) - self._centre
@@ -35,12 +34,8 @@ class Context:
         return self._polynomials(self.observed()[0]).mean(axis=0)
 
     def _polynomials(self, change: Array) -> Array:
-        history, method = self.window.history, self.window.method
-        u, edge = (
-            (x - history.mean[self.factor]) / history.std[self.factor]
-            for x in (change, np.clip(change, *self.data_range))
-        )
-        return hermite(u, edge, method.degree, method.extrapolation)
+        u = self.window.history.standardise(self.factor, change)
+        return self.curve.polynomials(u, self.window.method.extrapolation)
 
     def observed(self) -> tuple[Array, Array]:
         """The factor's changes and the fund's returns, in the periods that have both."""
@@ -157,69 +152,42 @@ class RiskCurve:
 
 
 def chart_of(curve: RiskCurve) -> Spec:
-    window = curve.context.window
-    names = window.panel.factor_names
-    spec = charts.risk_curve(
-        curve.fund,
-        names.described(curve.factor),
-        curve.context.observed(),
-        curve,
-        (curve.stress_range, curve.data_range),
-        names.unit(curve.factor),
-    )
-    worst = f"{names.move(curve.factor, curve.move)}: curve loss {curve.curve_loss:.1%}"
+    window, observed = curve.context.window, curve.context.observed()
+    names, ranges = window.panel.factor_names, (curve.stress_range, curve.data_range)
+    unit, move = names.unit(curve.factor), names.move(curve.factor, curve.move)
+    factor = names.described(curve.factor)
+    spec = charts.risk_curve(curve.fund, factor, observed, curve, ranges, unit)
+    worst = f"curve loss {curve.curve_loss:.1%}"
     if window.method.measure == "es":
-        worst = f"{names.move(curve.factor, curve.move)}: the worst in the range"
-    height = float(curve(curve.move) + curve.context.observed()[1].mean())
-    point = curve.move, height, worst
-    return charts.with_figure(spec, names.unit(curve.factor), point, curve.stress_var, _sum(curve))
-
-
-def _sum(curve: RiskCurve) -> tuple[str, str]:
-    """How its figure is made, in two lines."""
-    return (
+        worst = "the worst in the range"
+    point = curve.move, float(curve(curve.move) + observed[1].mean()), f"{move}: {worst}"
+    made = (
         f"Figure {curve.stress_var:.1%} = regime {curve.regime:.2f} \N{MULTIPLICATION SIGN}",
         f"√(curve loss {curve.curve_loss:.1%}² + residual {curve.residual_var:.1%}²)",
     )
+    return charts.with_figure(spec, unit, point, curve.stress_var, made)
 
 
-def risk_curves(window: Window, funds: Indices, factors: Indices) -> Iterator[RiskCurve]:
-    """The curve of each fund against its entry of `factors`, in no particular order."""
-    history, chosen = window.history, dict(zip(funds.tolist(), factors.tolist(), strict=True))
-    fund_names, factor_names = window.panel.funds.columns, window.panel.factors.columns
-    for members, fits in window.batches(funds):
-        pairs = (np.array([chosen[fund] for fund in members]), np.arange(len(members)))
-        if not (tested := fits.tested[pairs]).all():
-            place = int(tested.argmin())
-            raise InputError(
-                f"{fund_names[members[place]]} and {factor_names[pairs[0][place]]} share too few "
-                "periods, or the factor has too little history, for a curve."
-            )
-        curves = fits.curves(pairs, members)
-        figures, p_values, residuals = window.figures(curves), curves.p_values, curves.residual_std
-        totals, at = figures.total, curves.factor
-        points = [
-            history.low[at],
-            history.high[at],
-            curves.least,
-            curves.most,
-            window.worst_moves(curves),
-        ]
-        changes = history.change(at, np.array(points)).T.tolist()
-        for place, (fund, factor) in enumerate(zip(members, at, strict=True)):
-            low, high, least, most, move = changes[place]
-            yield RiskCurve(
-                fund=fund_names[fund],
-                factor=factor_names[factor],
-                coefficients=curves.coefficients[:, place],
-                p_value=float(p_values[place]),
-                residual_std=float(residuals[place]),
-                stress_range=(low, high),
-                data_range=(least, most),
-                stress_var=float(totals[place]),
-                move=move,
-                curve_loss=float(figures.curve_loss[place]),
-                residual_var=float(figures.residual_var[place]),
-                regime=float(figures.regime[place]),
-                context=Context(window, fund, factor, (least, most)),
-            )
+def risk_curves(window: Window, curves: Curves) -> Iterator[RiskCurve]:
+    """Each of these by itself, in its factor's own unit."""
+    history, at = window.history, curves.factor
+    figures, p_values, residuals = window.figures(curves), curves.p_values, curves.residual_std
+    totals, moves = figures.total, window.worst_moves(curves)
+    points = np.array([history.low[at], history.high[at], curves.least, curves.most, moves])
+    for place, (low, high, least, most, move) in enumerate(history.change(at, points).T.tolist()):
+        fund, factor = curves.fund[place], curves.factor[place]
+        yield RiskCurve(
+            fund=window.panel.funds.columns[fund],
+            factor=window.panel.factors.columns[factor],
+            coefficients=curves.coefficients[:, place].copy(),
+            p_value=float(p_values[place]),
+            residual_std=float(residuals[place]),
+            stress_range=(low, high),
+            data_range=(least, most),
+            stress_var=float(totals[place]),
+            move=move,
+            curve_loss=float(figures.curve_loss[place]),
+            residual_var=float(figures.residual_var[place]),
+            regime=float(figures.regime[place]),
+            context=Context(window, fund, factor, curves.only(np.array([place]))),
+        )

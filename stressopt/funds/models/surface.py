@@ -86,16 +86,14 @@ class MergedSurface(PnLModel):
 def merge(window: Window, fund: int, selection: str, most_factors: int) -> MergedSurface:
     """Add significant factors one at a time, while the fit on the window improves by BIC."""
     checks.one_of(selection, SELECTIONS, "selection")
-    significant = np.flatnonzero(np.isfinite(window.stress.figures[fund]))
-    if not len(significant):
+    own = window.stress.curves.only(window.stress.curves.fund == fund)
+    if not len(own.fund):
         name = window.panel.funds.columns[fund]
         raise InputError(
             f"{name} has no significant factor, so it has no surface: its figure is its own VaR."
         )
-    curves = [next(risk_curves(window, np.array([fund]), np.array([each]))) for each in significant]
-    merger = _Merger(
-        window, fund, sorted(curves, key=lambda curve: curve.p_value)[:_MOST_CANDIDATES]
-    )
+    strongest = own.only(np.argsort(own.p_values, kind="stable")[:_MOST_CANDIDATES])
+    merger = _Merger(window, fund, list(risk_curves(window, strongest)))
     extend = merger.solved_jointly if selection == "stepwise" else merger.pursued
     terms: Terms = {}
     for _ in range(checks.whole(most_factors, "most_factors")):
