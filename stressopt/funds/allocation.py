@@ -75,7 +75,7 @@ def allocate(
     if not isinstance(screen, Screen):
         raise InputError("allocate takes the result of stress_var(funds, factors).")
     window = screen.context
-    risk = PortfolioRisk(window)
+    risk = PortfolioRisk(window, np.flatnonzero(window.reporting))
     names = window.panel.funds.columns[risk.funds].rename("fund")
     if checked_cap(max_weight) * len(names) < 1 - 1e-9:
         raise InputError(
@@ -103,12 +103,9 @@ def allocate(
             f"{labels.listing(left_out)}."
         )
         notes.append(note("funds-left-out", text))
-    table = pd.DataFrame(
-        {"weight": weights, "stress_var": risk.each, "expected_return": means}, names
-    )
-    table = table.join(screen.table[["factor", "status"]]).sort_values(
-        "weight", ascending=False, kind="stable"
-    )
+    columns = {"weight": weights, "stress_var": risk.each, "expected_return": means}
+    table = pd.DataFrame(columns, names).join(screen.table[["factor", "status"]])
+    table = table.sort_index().sort_values("weight", ascending=False, kind="stable")
     (factor,) = window.names_of(np.array([risk.leader(weights)]))
     doubts = cautions.on_screen(window)
     notes = [*doubts, *notes, *on_screen(window)]

@@ -132,15 +132,13 @@ def _choose(
     weights = np.zeros((len(_RULES), len(window.eligible)))
     if not window.reporting.any():
         return weights, [0.0] * len(_RULES)
-    risk = PortfolioRisk(window)
+    risk = PortfolioRisk(window, np.flatnonzero(window.reporting))
     equal = np.full(len(risk.funds), 1 / len(risk.funds))
     cap = max(cap, equal[0])
     best = risk.best_return(window.mean[risk.funds], limit or risk.total(equal) * (1 + 1e-6), cap)
-    weights[:, risk.funds] = (
-        equal,
-        risk.equal_risk(cap),
-        risk.least_risk(cap) if best is None else best,
-    )
+    if best is None:
+        best = risk.least_risk(cap)
+    weights[:, risk.funds] = equal, risk.equal_risk(cap), best
     return weights, [risk.total(each) for each in weights[:, risk.funds]]
 
 

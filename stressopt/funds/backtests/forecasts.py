@@ -156,7 +156,7 @@ def _of_portfolio(weights: Array, returns: Array, window: Window, at: int) -> pd
     if not len(funds := np.flatnonzero(is_held)):
         return pd.DataFrame()
     held, shares = window.of_funds(funds), weights[funds] * weights.sum() / weights[funds].sum()
-    risk, realised = PortfolioRisk(held, np.arange(len(funds))), returns[at, funds] @ shares
+    risk, realised = PortfolioRisk(held), returns[at, funds] @ shares
     row = _forecasts(blend.blended(held, shares[:, None]), realised[None]).assign(
         stress_var=risk.total(shares),
         factor=held.names_of(risk.leader(shares)),

@@ -36,12 +36,9 @@ def since_last_period(window: Window, weights: Array) -> pd.DataFrame:
     longer = Window(panel, replace(method, window=method.window + 1, min_periods=method.fewest))
     previous = between = np.full(len(weights), np.nan)
     if earlier.eligible.all() and earlier.used.any():
-        previous, between = _contributions(earlier, weights), _contributions(longer, weights)
-    today = _contributions(window, weights)
+        previous = PortfolioRisk(earlier).contributions(weights)
+        between = PortfolioRisk(longer).contributions(weights)
+    today = PortfolioRisk(window).contributions(weights)
     parts = {"new_period": between - previous, "dropped_period": today - between}
     columns = {"previous": previous, **parts, "today": today}
     return pd.DataFrame(columns, panel.funds.columns.rename("fund"))
-
-
-def _contributions(window: Window, weights: Array) -> Array:
-    return PortfolioRisk(window, np.arange(len(weights))).contributions(weights)

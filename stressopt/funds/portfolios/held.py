@@ -41,7 +41,7 @@ def held_portfolio(
         (f"{fund}: {table.loc[fund, 'status']}" for fund in unrated),
     )
     window = screened.of_funds(names.get_indexer(amounts.index))
-    risk, weights = PortfolioRisk(window, np.arange(len(amounts))), amounts / total
+    risk, weights = PortfolioRisk(window), amounts / total
     shares = weights.to_numpy()
     redeemed = risk.by_factor(shares[:, None] * (1 - np.eye(len(shares)))).max(axis=0)
     columns = {

@@ -1,14 +1,15 @@
 """The StressVaR of a portfolio of funds, and the weights that it leads to."""
 
-from typing import Any
-
 import numpy as np
 
-from stressopt.base.arrays import Array, Indices, divide, norms
+from stressopt.base.arrays import Array, Indices, norms, unit_rows
 from stressopt.errors import InputError, SolverError
 from stressopt.funds.fitting.regression import GRID_POINTS
 from stressopt.funds.window import Window
 from stressopt.solvers.exact import conic
+
+_AT_A_TIME = 4
+"""The factors whose constraints are added before the weights are solved for again."""
 
 
 class PortfolioRisk:
@@ -21,16 +22,14 @@ class PortfolioRisk:
     """
 
     def __init__(self, window: Window, funds: Indices | None = None) -> None:
-        """`funds` are in ascending order. By default they are all that can still be bought."""
+        """`funds` are in ascending order. By default they are all of the window's."""
         if window.method.measure != "var":
             raise InputError("A portfolio adds up risk curves, so it needs measure='var'.")
-        self.funds = np.flatnonzero(window.reporting) if funds is None else funds
+        self.funds = np.arange(len(window.count)) if funds is None else funds
         factors, method = window.standardised.shape[1] + 1, window.method
         self._curves = np.zeros((factors, GRID_POINTS, len(self.funds)))
-        own = window.centred[:, self.funds]
-        self._residuals = np.tile(
-            own * window.plain_var[self.funds] / norms(own.T), (factors, 1, 1)
-        )
+        own = unit_rows(window.centred.T[self.funds]).T * window.plain_var[self.funds]
+        self._residuals = np.tile(own, (factors, 1, 1))
         curves = window.stress.curves.only(np.isin(window.stress.curves.fund, self.funds))
         fund, factor, regime = curves.fund, curves.factor, window.regime[curves.fund]
         stressed, fitted = (
@@ -41,7 +40,7 @@ class PortfolioRisk:
         size = method.sigmas * regime * curves.residual_std
         place = np.searchsorted(self.funds, fund)
         self._curves[factor, :, place] = stressed * regime[:, None]
-        self._residuals[factor, :, place] = left * divide(size, norms(left))[:, None]
+        self._residuals[factor, :, place] = unit_rows(left) * size[:, None]
         self._sizes = norms(self._residuals.transpose(0, 2, 1))
         self.each = window.stress_var[self.funds]
 
@@ -76,17 +75,11 @@ class PortfolioRisk:
 
     def equal_risk(self, cap: float) -> Array:
         """Weight times StressVaR is the same for every fund that the cap does not hold back."""
-        weights = (1 / self.each) / (1 / self.each).sum()
-        if weights.max() <= cap:
-            return weights
-        import cvxpy as cp
-
-        chosen = cp.Variable(len(self.funds), nonneg=True)
-        concentration = cp.sum_squares(cp.multiply(np.sqrt(self.each / self.each.mean()), chosen))
-        outcome, _ = conic.minimise(
-            len(self.funds) * concentration, [cp.sum(chosen) == 1, chosen <= cap]
-        )
-        return _cleaned(chosen, outcome)
+        inverse = 1 / self.each
+        # With the k safest funds at the cap, the others share what is left. Too few or too many
+        # at the cap would give the others less, so the largest share is the right one.
+        left, others = 1 - cap * np.arange(len(inverse)), np.sort(inverse).cumsum()[::-1]
+        return np.minimum((left / others).max() * inverse, cap)
 
     def best_return(self, expected: Array, limit: float, cap: float) -> Array | None:
         """None if no fully invested portfolio is within the limit."""
@@ -116,9 +109,7 @@ class PortfolioRisk:
         objective = ceiling if expected is None else -expected @ weights
         constraints, included = [cp.sum(weights) == 1, weights <= cap], set[int]()
         risks, allowed = self.by_factor(np.full(len(self.funds), 1 / len(self.funds))), 0.0
-        while binding := [
-            k for k in np.argsort(-risks) if risks[k] > allowed and k not in included
-        ][:4]:
+        while binding := _worst_beyond(risks, allowed, included):
             for factor in binding:
                 loss, residual = cp.Variable(nonneg=True), cp.Variable()
                 constraints += [
@@ -131,15 +122,16 @@ class PortfolioRisk:
             outcome, _ = conic.minimise(objective, constraints)
             if outcome == "infeasible" and limit is not None:
                 return None
-            found = _cleaned(weights, outcome)
+            if outcome not in ("solved", "inaccurate"):
+                raise SolverError(
+                    f"The allocation solver ended as {outcome}. Try fewer funds or a looser limit."
+                )
+            found = np.where(weights.value > 1e-7, weights.value, 0.0)
+            found /= found.sum()
             risks, allowed = self.by_factor(found), unit * float(ceiling.value) * (1 + 1e-7)
         return found
 
 
-def _cleaned(weights: Any, outcome: conic.Outcome) -> Array:
-    if outcome not in ("solved", "inaccurate"):
-        raise SolverError(
-            f"The allocation solver ended as {outcome}. Try fewer funds or a looser limit."
-        )
-    values = np.where(weights.value > 1e-7, weights.value, 0.0)
-    return values / values.sum()
+def _worst_beyond(risks: Array, allowed: float, included: set[int]) -> list[int]:
+    """The factors with the largest risks above what is allowed, of those not yet included."""
+    return [k for k in np.argsort(-risks) if risks[k] > allowed and k not in included][:_AT_A_TIME]
