@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels
-from stressopt.base.findings import Finding, note
-from stressopt.display.explained import Explained, noted
+from stressopt.base.findings import Finding, in_order, note
+from stressopt.display.explained import Noted, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
-from stressopt.funds import cautions
-from stressopt.funds.notes import ON_ALLOCATIONS, on_screen
+from stressopt.funds.findings import ON_ALLOCATIONS, on_screen
 from stressopt.funds.portfolios.risk import PortfolioRisk
 from stressopt.funds.screen import Screen
 
@@ -105,13 +104,10 @@ def allocate(
         notes.append(note("funds-left-out", text))
     columns = {"weight": weights, "stress_var": risk.each, "expected_return": means}
     table = pd.DataFrame(columns, names).join(screen.table[["factor", "status"]])
-    table = table.sort_index().sort_values("weight", ascending=False, kind="stable")
+    table = table.sort_values("weight", ascending=False, kind="stable")
     (factor,) = window.names_of(np.array([risk.leader(weights)]))
-    doubts = cautions.on_screen(window)
-    notes = [*doubts, *notes, *on_screen(window)]
-    return Allocation(
-        table, risk.total(weights), factor, float(means @ weights), limit, notes, doubts
-    )
+    notes += on_screen(window)
+    return Allocation(table, risk.total(weights), factor, float(means @ weights), limit, notes)
 
 
 def checked_cap(max_weight: float) -> float:
@@ -119,7 +115,7 @@ def checked_cap(max_weight: float) -> float:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Allocation(Explained):
+class Allocation(Noted):
     """A portfolio of funds: the result of `allocate`.
 
     Attributes
@@ -135,10 +131,6 @@ class Allocation(Explained):
         The portfolio's, over one period.
     limit : float or None
         As asked.
-    notes : list of Finding
-        What was assumed, cautions first.
-    cautions : list of Finding
-        Those of the notes that put the result in doubt.
 
     Examples
     --------
@@ -156,8 +148,11 @@ class Allocation(Explained):
     factor: str | None
     expected_return: float
     limit: float | None
-    notes: list[Finding]
-    cautions: list[Finding]
+    _findings: list[Finding]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return in_order(self._findings)
 
     @property
     def weights(self) -> pd.Series:

@@ -1,4 +1,6 @@
-"""Reasons to doubt a result on funds: their returns, their dates, and what is held."""
+"""Reasons to doubt a result on funds: their returns, their factors and their dates."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,10 +13,6 @@ from stressopt.funds.window import Window
 
 _SUSPECT_VOLATILITY = 0.09
 """A period. Few funds are as volatile, and hardly ever most of those in one file."""
-_ROUNDED = 0.011
-"""A sum of weights this near to 1 is off only by rounding."""
-_MEANT_AS_SHARES = 3
-"""Weights that add up to more are amounts, or percentages."""
 _TURBULENT = 3.0
 """The factors' mean square, in standard deviations, in a period that tells most about a fund."""
 _CALMEST_INDEX = 0.07
@@ -23,13 +21,13 @@ _HIGHEST_INDEX = 150
 """Even in a crash, a volatility index in points stays below it."""
 
 
-def on_screen(window: Window) -> list[Finding]:
-    found = [*window.panel.cautions, *on_dates(window), *_on_gaps(window), *_on_returns(window)]
-    return [*found, *_on_factors(window), *_on_index(window)]
+def on_data(window: Window) -> Iterator[Finding]:
+    for check in (on_dates, _on_gaps, _on_returns, _on_factors, _on_index):
+        yield from check(window)
 
 
-def _on_returns(window: Window) -> list[Finding]:
-    returns, eligible, found = window.returns, window.eligible, []
+def _on_returns(window: Window) -> Iterator[Finding]:
+    returns, eligible = window.returns, window.eligible
 
     def named(which: Mask) -> str:
         return listing(window.panel.funds.columns[which], most=5)
@@ -39,77 +37,73 @@ def _on_returns(window: Window) -> list[Finding]:
             f"{named(window.ruined)} lost everything within the window. If that return of -100% "
             "stands for no report, blank it."
         )
-        found.append(caution("fund-lost-everything", text))
+        yield caution("fund-lost-everything", text)
     if (padded := eligible & window.padded).any():
         text = (
             f"The returns of {named(padded)} start or end with a run of zeros. If those stand for "
             "no report, blank them: as returns they make the figure too low."
         )
-        found.append(caution("fund-run-of-zeros", text))
+        yield caution("fund-run-of-zeros", text)
     if (jumps := eligible & ~window.ruined & doubts.with_a_jump(returns)).any():
         text = (
             f"One return of {named(jumps)} dwarfs all its others. If a NAV was rebased or split "
             "then, correct it."
         )
-        found.append(caution("fund-jump", text))
+        yield caution("fund-jump", text)
     if (changed := eligible & doubts.change_of_unit(returns)).any():
         text = (
             f"The returns of {named(changed)} change their size a hundredfold part-way. Check that "
             "all are in one unit."
         )
-        found.append(caution("change-of-unit", text))
+        yield caution("change-of-unit", text)
     if (quiet := eligible & doubts.too_small(returns, window.volatility)).any():
         text = (
             f"{named(quiet)} hardly moves, and yet often loses. Check that decimals are not read "
             "as percent."
         )
-        found.append(caution("fund-returns-unit", text))
+        yield caution("fund-returns-unit", text)
     volatilities = window.volatility[eligible]
     if len(volatilities) and (usual := np.median(volatilities)) > _SUSPECT_VOLATILITY:
         text = (
             f"Volatility is typically {usual:.0%} a period. Check that returns are not in percent."
         )
-        found.append(caution("fund-returns-unit", text))
-    return found
+        yield caution("fund-returns-unit", text)
 
 
-def _on_factors(window: Window) -> list[Finding]:
+def _on_factors(window: Window) -> Iterator[Finding]:
     factors = window.panel.factors
-    if not (changed := window.used & doubts.change_of_unit(factors.to_numpy())).any():
-        return []
-    names = listing(factors.columns[changed], most=5)
-    text = f"The moves of {names} change their size a hundredfold part-way. Check their unit."
-    return [caution("change-of-unit", text)]
+    if (changed := window.used & doubts.change_of_unit(factors.to_numpy())).any():
+        names = listing(factors.columns[changed], most=5)
+        text = f"The moves of {names} change their size a hundredfold part-way. Check their unit."
+        yield caution("change-of-unit", text)
 
 
-def _on_index(window: Window) -> list[Finding]:
+def _on_index(window: Window) -> Iterator[Finding]:
     panel = window.panel
     if panel.volatility_index is None:
-        return []
+        return
     if (levels := forecast.index_levels(window)) is None:
         text = (
             f"The forecast does without the volatility index, which needs levels at the end of the "
             f"last two {panel.period}s, up to {panel.funds.index[-1]}, and of most of the window."
         )
-        return [caution("volatility-index-short", text)]
-    if np.nanstd(np.diff(np.log(levels))) < _CALMEST_INDEX and levels[-1] > _HIGHEST_INDEX:
+        yield caution("volatility-index-short", text)
+    elif np.nanstd(np.diff(np.log(levels))) < _CALMEST_INDEX and levels[-1] > _HIGHEST_INDEX:
         text = "The volatility index moves too little to be one. Check that it is not a price."
-        return [caution("volatility-index-calm", text)]
-    return []
+        yield caution("volatility-index-calm", text)
 
 
-def _on_gaps(window: Window) -> list[Finding]:
+def _on_gaps(window: Window) -> Iterator[Finding]:
     """Periods that are missing within the window, from the factors or when markets moved most."""
-    panel, known = window.panel, np.isfinite(window.standardised)
-    periods, found = window.periods, []
-    reported = window.present[:, window.eligible].any(axis=1)
-    lacking = doubts.holes(known)[:, window.used] & reported[:, None]
+    panel, periods, known = window.panel, window.periods, np.isfinite(window.standardised)
+    reported = window.present[:, window.eligible].any(axis=1, keepdims=True)
+    lacking = doubts.holes(known)[:, window.used] & reported
     if (blank := 2 * lacking.sum(axis=1) > lacking.shape[1]).any():
         text = (
             f"Most factors have no value for {listing(periods[blank], most=5)}. The funds' returns "
             "then are left out of their curves, so a loss then is missed."
         )
-        found.append(caution("factors-missing-periods", text))
+        yield caution("factors-missing-periods", text)
     wild = divide(np.nansum(window.standardised**2, axis=1), known.sum(axis=1)) > _TURBULENT
     missed = doubts.holes(window.present) & wild[:, None] & window.eligible
     if missed.any():
@@ -118,13 +112,12 @@ def _on_gaps(window: Window) -> list[Finding]:
             f"{listing(periods[missed.any(axis=1)], most=3)}, when markets moved far more than "
             "usual. Without it the figure is likely too low."
         )
-        found.append(caution("fund-missed-turmoil", text))
-    return found
+        yield caution("fund-missed-turmoil", text)
 
 
-def on_dates(window: Window) -> list[Finding]:
+def on_dates(window: Window) -> Iterator[Finding]:
     """Cautions that the funds' dates and the factors' do not go together."""
-    found, panel, period = [], window.panel, window.panel.period
+    panel, period = window.panel, window.panel.period
     ends, stress = early_ends(window), window.stress
     named = window.names_of(np.r_[stress.leaders[:, 0], stress.main])
     if len(missed := ends if 2 * len(ends) > window.used.sum() else ends[ends.index.isin(named)]):
@@ -134,7 +127,7 @@ def on_dates(window: Window) -> list[Finding]:
             "curves, so a loss since then is missed. Bring the factors up to date, or screen as of "
             f"their last {period}."
         )
-        found.append(caution("factors-end-early", text))
+        yield caution("factors-end-early", text)
     # One vast return would follow whichever factor happened to move most that period.
     sound = window.eligible & ~window.ruined & ~doubts.with_a_jump(window.returns)
     returns, rows = window.returns[:, sound], slice(-len(window.returns), None)
@@ -150,8 +143,7 @@ def on_dates(window: Window) -> list[Finding]:
                 f"each is dated a {period} {cause}, correct the dates: as they stand, risk is "
                 "missed."
             )
-            found.append(caution("dates-out-of-step", text))
-    return found
+            yield caution("dates-out-of-step", text)
 
 
 def early_ends(window: Window) -> pd.Series:
@@ -165,26 +157,3 @@ def early_ends(window: Window) -> pd.Series:
 
 def by_end(ends: pd.Series) -> str:
     return "; ".join(f"{listing(each.index, most=4)} in {end}" for end, each in ends.groupby(ends))
-
-
-def on_held(window: Window, total: float) -> list[Finding]:
-    """`window` is of the held funds, and `total` the sum of their weights as given."""
-    found = []
-    if len(stopped := window.panel.funds.columns[~window.recent]):
-        text = (
-            f"The portfolio holds {listing(stopped, most=5)}, with no recent return. Its risk "
-            "rests on the earlier ones."
-        )
-        found.append(caution("held-fund-stale", text))
-    if (
-        abs(total - 1) > _ROUNDED
-        and total < _MEANT_AS_SHARES
-        and total % 1
-        and len(window.recent) > 1
-    ):
-        text = (
-            f"The weights add up to {total:.1%}, and are scaled to 100%. Check that no fund is "
-            "missing, and list any cash or borrowing as Cash."
-        )
-        found.append(caution("weights-not-whole", text))
-    return found

@@ -1,5 +1,6 @@
 """Funds and factors, checked and aligned by period."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from stressopt.funds.method import Method
 _IMPLAUSIBLE_RETURN = 0.25
 """No fund moves this much in most periods: such values are percent, or NAVs."""
 _INDEX = "the volatility index"
+_FUND_VALUES = "--values (in Python, fund_values=)"
+_FACTOR_VALUES = "--values (in Python, factor_values=)"
 _WILDEST_LEAP = 20
 """Times the level before. No volatility index leaps so far, but a change of unit does."""
 _WEEKDAYS = {1: "W-TUE", 2: "W-WED", 3: "W-THU"}
@@ -31,8 +34,7 @@ class Panel:
     funds: pd.DataFrame
     factors: pd.DataFrame
     period: str
-    notes: tuple[Finding, ...]
-    cautions: tuple[Finding, ...]
+    findings: tuple[Finding, ...]
     first_return: int
     factor_names: FactorNames
     volatility_index: pd.Series | None
@@ -62,59 +64,34 @@ class Panel:
         _check_returns(funds, fund_kinds)
         factor_kinds = periods.kinds_by_column(method.factor_values, factors.columns, "the factors")
         _check_changes(factors.loc[:, factor_kinds.isna()])
-        cautions = _early_levels(funds, fund_kinds, code)
-        cautions += _early_levels(factors, factor_kinds, code)
-        funds = periods.by_period(
-            funds,
-            code,
-            fund_kinds.fillna("returns") if method.frequency else fund_kinds,
-            "the funds",
-            "--values (in Python, fund_values=)",
-        )
+        findings = [
+            *_early_levels(funds, fund_kinds, code),
+            *_early_levels(factors, factor_kinds, code),
+        ]
+        kinds = fund_kinds.fillna("returns") if method.frequency else fund_kinds
+        funds = periods.by_period(funds, code, kinds, "the funds", _FUND_VALUES)
         factors = periods.by_period(
-            factors,
-            code,
-            factor_kinds,
-            "the factors",
-            "--values (in Python, factor_values=)",
-            may_fail=False,
+            factors, code, factor_kinds, "the factors", _FACTOR_VALUES, may_fail=False
         )
 
-        end, notes = funds.index[-1], []
-        if last is not None:
-            asked = last.to_period(code)
-            # A week that ends on Sunday is over by Friday, even across the end of a month.
-            over = last >= asked.end_time.normalize() or (code == "W-SUN" and last.weekday() >= 4)
-            end = asked if over else asked - 1
-            if end < asked:
-                text = f"{asked} is not over by the as-of date, so it is left out."
-                notes.append(note("period-not-over", text))
+        end = funds.index[-1] if last is None else last.to_period(code)
+        if last is not None and not _is_over(end, last):
+            text = f"{end} is not over by the as-of date, so it is left out."
+            findings.append(note("period-not-over", text))
+            end -= 1
+        findings += _read_as(fund_kinds[fund_kinds != "returns"], "funds")
+        findings += _read_as(factor_kinds, "factors")
         every = pd.period_range(min(funds.index[0], factors.index[0], end), end, freq=code)
-        for what, kinds in (("funds", fund_kinds), ("factors", factor_kinds)):
-            notes += [
-                note(
-                    "values-read-as",
-                    f"Among the {what}, read as {kind}: "
-                    f"{labels.listing(kinds.index[kinds == kind], most=5)}.",
-                )
-                for kind in periods.KINDS
-                if (kinds == kind).any() and (what, kind) != ("funds", "returns")
-            ]
-        period = frequency[:-2]
+        period = frequency.removesuffix("ly")
         lagged, sources = _with_lags(factors.reindex(every), method.lags, period)
         if volatility_index is not None:
             levels = _index_levels(volatility_index, last)
-            cautions += _early_levels(levels.to_frame(_INDEX), pd.Series({_INDEX: "levels"}), code)
+            findings += _early_levels(levels.to_frame(_INDEX), pd.Series({_INDEX: "levels"}), code)
             volatility_index = periods.closing_levels(levels, code).reindex(every)
+        first = int(every.searchsorted(funds.index[0]))
+        names = FactorNames(lagged, sources, factor_kinds, descriptions)
         return cls(
-            funds.reindex(every),
-            lagged,
-            period,
-            tuple(notes),
-            cautions,
-            int(every.searchsorted(funds.index[0])),
-            FactorNames(lagged, sources, factor_kinds, descriptions),
-            volatility_index,
+            funds.reindex(every), lagged, period, tuple(findings), first, names, volatility_index
         )
 
     def until(self, count: int) -> "Panel":
@@ -148,13 +125,11 @@ def _dated(
     labels.require_frame(frame, what.capitalize())
     if pd.api.types.is_numeric_dtype(frame.index):
         raise InputError(f"{what.capitalize()} must be a DataFrame with dates as its index.")
-    frame = by_date(frame, what).loc[
-        None if start is None else checks.day(start, "history_start") : end
-    ]
+    first = None if start is None else checks.day(start, "history_start")
+    frame = by_date(frame, what).loc[first:end]
     if not len(frame):
-        raise InputError(
-            f"{what.capitalize()} have no dates" + (f" up to {end:%Y-%m-%d}." if end else ".")
-        )
+        until = f" up to {end:%Y-%m-%d}" if end else ""
+        raise InputError(f"{what.capitalize()} have no dates{until}.")
     return labels.numeric(frame, what.capitalize(), gaps=True)
 
 
@@ -165,6 +140,17 @@ def _period_code(frequency: str, funds: pd.DataFrame, factors: pd.DataFrame) -> 
         return code
     weekday = int(np.bincount(funds.index.day_of_week).argmax())
     return code if periods.frequency_of(funds) == "daily" else _WEEKDAYS.get(weekday, code)
+
+
+def _is_over(period: pd.Period, day: pd.Timestamp) -> bool:
+    """A week that ends on Sunday is over by Friday, even across the end of a month."""
+    return day >= period.end_time.normalize() or (period.freqstr == "W-SUN" and day.weekday() >= 4)
+
+
+def _read_as(kinds: pd.Series, what: str) -> Iterator[Finding]:
+    for kind in periods.KINDS:
+        if names := labels.listing(kinds.index[kinds == kind], most=5):
+            yield note("values-read-as", f"Among the {what}, read as {kind}: {names}.")
 
 
 def _check_returns(funds: pd.DataFrame, kinds: pd.Series) -> None:
@@ -193,26 +179,24 @@ def _check_changes(factors: pd.DataFrame) -> None:
     if len(names := periods.look_like_levels(factors, least=0.015)):
         raise InputError(
             f"Among the factors, {labels.listing(names, most=5)} looks like a level rather than a "
-            "change. Say what it is with --values (in Python, factor_values=): levels (to take "
-            "returns of), rates (to take differences of), or returns or differences (to use as it "
-            "is)."
+            f"change. Say what it is with {_FACTOR_VALUES}: levels (to take returns of), rates "
+            "(to take differences of), or returns or differences (to use as it is)."
         )
 
 
-def _early_levels(frame: pd.DataFrame, kinds: pd.Series, code: str) -> tuple[Finding, ...]:
+def _early_levels(frame: pd.DataFrame, kinds: pd.Series, code: str) -> Iterator[Finding]:
     """A return belongs to its period whichever day dates it, but a level is of one day."""
     levels = frame.loc[:, kinds.isin(["levels", "rates"])].dropna(how="all")
     if levels.empty or code.startswith("W"):
-        return ()
+        return
     last = levels.index.to_series().groupby(levels.index.to_period(code)).max()
-    if (last.index.end_time.normalize() - last).median() <= pd.Timedelta(days=7):
-        return ()
-    text = (
-        f"The levels of {labels.listing(levels.columns, most=4)} are dated early in each "
-        "period, and are taken as of its end. If they are of the dates shown, they are out of step "
-        "and risk is missed."
-    )
-    return (caution("dates-out-of-step", text),)
+    if (last.index.end_time.normalize() - last).median() > pd.Timedelta(days=7):
+        text = (
+            f"The levels of {labels.listing(levels.columns, most=4)} are dated early in each "
+            "period, and are taken as of its end. If they are of the dates shown, they are out of "
+            "step and risk is missed."
+        )
+        yield caution("dates-out-of-step", text)
 
 
 def _index_levels(index: pd.Series, last: pd.Timestamp | None) -> pd.Series:

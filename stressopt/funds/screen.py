@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks, labels, progress
-from stressopt.base.findings import Finding
+from stressopt.base.findings import Finding, in_order
 from stressopt.charts import funds as charts
-from stressopt.display.explained import Explained, noted
+from stressopt.display.explained import Noted, noted
 from stressopt.display.explanation import figure, plain
 from stressopt.errors import InputError
-from stressopt.funds import cautions
 from stressopt.funds.factor_names import Descriptions
+from stressopt.funds.findings import on_forecast, on_screen
 from stressopt.funds.method import Method, MethodKeywords
 from stressopt.funds.models import bands
 from stressopt.funds.models.risk_curve import RiskCurve, risk_curves
 from stressopt.funds.models.surface import MergedSurface, merge
-from stressopt.funds.notes import on_forecast, on_screen
 from stressopt.funds.panel import Panel
 from stressopt.funds.portfolios import crises
 from stressopt.funds.portfolios.held import HeldPortfolio, held_portfolio
@@ -142,7 +141,7 @@ def stress_var(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Screen(Explained):
+class Screen(Noted):
     """Funds ranked by StressVaR: the result of `stress_var`.
 
     Attributes
@@ -181,13 +180,8 @@ class Screen(Explained):
         return frame.loc[self.table.index]
 
     @cached_property
-    def notes(self) -> list[Finding]:
-        """Everything that was assumed, cautions first."""
-        return [
-            *cautions.on_screen(self.context),
-            *on_screen(self.context),
-            *on_forecast(self.context),
-        ]
+    def findings(self) -> list[Finding]:
+        return in_order(on_screen(self.context), on_forecast(self.context))
 
     @cached_property
     def crises(self) -> pd.DataFrame:

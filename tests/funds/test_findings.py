@@ -41,8 +41,8 @@ def test_findings_are_the_same_in_every_output(ask):
     assert "dates-out-of-step" in [each.code for each in cautions]
     assert not [each for each in findings if each.code.startswith("own-")]
     assert data["findings"] == [{"code": f.code, "level": f.level, "text": f} for f in findings]
-    assert data["notes"] == getattr(result, "notes", findings) == findings
-    assert getattr(result, "cautions", cautions) == cautions
+    assert data["notes"] == result.notes == findings
+    assert result.cautions == cautions
     assert set(explain(result).cautions) == set(cautions)
     assert set(explain(result).notes) >= set(findings) - set(cautions)
 

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.findings import Finding, note
-from stressopt.display.explained import Explained, noted
+from stressopt.base.arrays import dots
+from stressopt.base.findings import Finding, in_order, note
+from stressopt.display.explained import Noted, noted
 from stressopt.display.explanation import plain
 from stressopt.funds.allocation import checked_cap
 from stressopt.funds.backtests import rolling
+from stressopt.funds.findings import ON_ALLOCATIONS, on_method
 from stressopt.funds.fitting.columns import max_drawdown
 from stressopt.funds.method import Method, MethodKeywords
-from stressopt.funds.notes import ON_ALLOCATIONS, on_method
 from stressopt.funds.panel import Panel
 from stressopt.funds.portfolios.risk import PortfolioRisk
 from stressopt.funds.window import Window
@@ -96,18 +97,14 @@ def backtest_allocation(
     limit = None if limit is None else checks.fraction(limit, "limit")
     periods = rolling.forecast_periods(panel, method, start)
     choose = partial(_choose, limit, checked_cap(max_weight))
-    chosen = rolling.walk(
-        choose, panel, method, periods[:: checks.whole(rebalance, "rebalance")], n_jobs
-    )
+    choosing = periods[:: checks.whole(rebalance, "rebalance")]
+    chosen = rolling.walk(choose, panel, method, choosing, n_jobs)
     held = [at for at in periods if at >= min(chosen)]
-    latest = pd.Series(list(chosen), list(chosen)).reindex(held, method="ffill")
-    realised = np.nan_to_num(panel.funds.to_numpy())
-    dates = panel.dates[held]
-    returns = pd.DataFrame(
-        [chosen[then][0] @ realised[at] for at, then in latest.items()], dates, list(_RULES)
-    )
-    forecasts = pd.DataFrame([chosen[then][1] for then in latest], dates, list(_RULES))
-    notes = [*panel.cautions, ON_ALLOCATIONS]
+    weights, risks = zip(*pd.Series(chosen).reindex(held, method="ffill"), strict=True)
+    realised, dates = np.nan_to_num(panel.funds.to_numpy()[held]), panel.dates[held]
+    returns = pd.DataFrame(dots(np.array(weights), realised[:, None]), dates, _RULES)
+    forecasts = pd.DataFrame(np.array(risks), dates, _RULES)
+    notes = [ON_ALLOCATIONS]
     if limit is None:
         text = "The best return is sought within the StressVaR of equal weights."
         notes.append(note("backtest-method", text))
@@ -143,7 +140,7 @@ def _choose(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class AllocationBacktest(Explained):
+class AllocationBacktest(Noted):
     """Three rules of allocation through history: the result of `backtest_allocation`.
 
     Attributes
@@ -153,8 +150,6 @@ class AllocationBacktest(Explained):
         are `equal_weights`, `equal_stress_var` and `best_return`.
     periods_a_year : int
         52, 12 or 4.
-    notes : list of Finding
-        What was assumed, cautions first.
 
     Examples
     --------
@@ -170,7 +165,11 @@ class AllocationBacktest(Explained):
     returns: pd.DataFrame
     forecasts: pd.DataFrame
     periods_a_year: int
-    notes: list[Finding]
+    _findings: list[Finding]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return in_order(self._findings)
 
     def summary(self) -> pd.DataFrame:
         """The scores of each rule.

@@ -10,12 +10,13 @@ import pandas as pd
 
 from stressopt.base import checks, coverage, labels
 from stressopt.base.arrays import Array, divide
-from stressopt.base.findings import Finding, caution
-from stressopt.display.explained import Explained, noted
+from stressopt.base.findings import Finding, caution, in_order, of_level
+from stressopt.display.explained import Noted, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
-from stressopt.funds import cautions, forecast, notes
+from stressopt.funds import cautions, forecast
 from stressopt.funds.backtests import rolling
+from stressopt.funds.findings import ON_RIVAL_FORECASTS, on_forecast, on_held, on_method
 from stressopt.funds.fitting.columns import quantiles
 from stressopt.funds.method import Method, MethodKeywords
 from stressopt.funds.panel import Panel
@@ -107,24 +108,22 @@ def backtest_stress_var(
         amounts, total = held_amounts(weights, panel.funds.columns)
         panel = panel.of_funds(panel.funds.columns.get_indexer(amounts.index))
         step = partial(_of_portfolio, amounts.to_numpy() / total, panel.funds.to_numpy())
-    periods = rolling.forecast_periods(panel, method, start)
-    found = rolling.walk(step, panel, method, periods, n_jobs)
-    forecasts = rolling.by_date_and_fund(panel, method, found)
+    forecasts = rolling.by_date_and_fund(step, panel, method, start, n_jobs)
     forecasts["crisis"] = forecasts.index.get_level_values("date").to_period("M").isin(months)
     latest = Window(panel, method)
-    doubts = [*panel.cautions, *cautions.on_dates(latest)]
-    assumed = [*notes.on_method(latest), *notes.on_forecast(latest), *notes.ON_RIVAL_FORECASTS]
+    found = [*on_method(latest), *cautions.on_dates(latest), *on_forecast(latest)]
     if weights is not None:
-        doubts += [*cautions.on_held(latest, total), *_on_absences(forecasts.pop("absent"), panel)]
+        found += of_level(on_held(latest, total), "caution")
+        found += _on_absences(forecasts.pop("absent"), panel)
     indexed = forecasts.pop("indexed").groupby(level="date").all()
-    if volatility_index is not None and not indexed.all():
+    has_index = volatility_index is not None
+    if has_index and not indexed.all():
         text = (
             f"In {(~indexed).sum():,} of {len(indexed):,} {panel.period}s the forecast does "
             "without the volatility index, whose levels do not cover the window before them."
         )
-        doubts.append(caution("volatility-index-short", text))
-    has_index = volatility_index is not None
-    return Backtest(forecasts, method.alpha, [*doubts, *assumed], doubts, has_index)
+        found.append(caution("volatility-index-short", text))
+    return Backtest(forecasts, method.alpha, has_index, [*found, *ON_RIVAL_FORECASTS])
 
 
 def _months(crises: Iterable[str]) -> list[pd.Period]:
@@ -193,7 +192,7 @@ def _forecasts(window: Window, realised: Array) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Backtest(Explained):
+class Backtest(Noted):
     """Rolling forecasts of loss: the result of `backtest_stress_var`.
 
     Attributes
@@ -205,10 +204,6 @@ class Backtest(Explained):
         scored separately.
     alpha : float
         The confidence level.
-    notes : list of Finding
-        What was assumed, cautions first.
-    cautions : list of Finding
-        Those of the notes that put the result in doubt.
     has_index : bool
         Whether a volatility index was given.
 
@@ -225,16 +220,17 @@ class Backtest(Explained):
 
     forecasts: pd.DataFrame
     alpha: float
-    notes: list[Finding]
-    cautions: list[Finding]
     has_index: bool
+    _findings: list[Finding]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return in_order(self._findings)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
         """As `summary()`, but with the row of `forecast_var` even if there was no index."""
-        table = pd.DataFrame(
-            [self._scores(name) for name in _METHODS], pd.Index(_METHODS, name="method")
-        )
+        table = pd.DataFrame(map(self._scores, _METHODS), pd.Index(_METHODS, name="method"))
         table.insert(7, "pinball_ratio", table["pinball"] / table.loc["gaussian", "pinball"])
         return table
 
@@ -292,6 +288,7 @@ class Backtest(Explained):
     def _scores(self, name: str) -> dict[str, float]:
         figure, loss = self.forecasts[name], -self.forecasts["return"]
         missed = loss > figure
+        by_fund = missed.astype(float).unstack("fund")
         return {
             "forecasts": len(missed),
             "exceptions": int(missed.sum()),
@@ -301,9 +298,7 @@ class Backtest(Explained):
             "mean_excess": (loss - figure)[missed].mean(),
             "pinball": ((loss - figure) * (missed - (1 - self.alpha))).mean(),
             "kupiec_p": coverage.kupiec(missed.to_numpy(), 1 - self.alpha),
-            "christoffersen_p": coverage.christoffersen(
-                missed.astype(float).unstack("fund").to_numpy()
-            ),
+            "christoffersen_p": coverage.christoffersen(by_fund.to_numpy()),
         }
 
     def _records(self) -> pd.DataFrame:

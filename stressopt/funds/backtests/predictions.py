@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from stressopt.base import checks
-from stressopt.base.findings import Finding, note
-from stressopt.display.explained import Explained, noted
+from stressopt.base.findings import Finding, in_order, note
+from stressopt.display.explained import Noted, noted
 from stressopt.display.explanation import plain
 from stressopt.funds.backtests import rolling
 from stressopt.funds.method import Method, MethodKeywords
 from stressopt.funds.models import loess
 from stressopt.funds.models.bands import BAND
 from stressopt.funds.panel import Panel
-from stressopt.funds.window import Window
+from stressopt.funds.window import Window, best_factors
 
 _METHODS = ("loess", "curve", "linear", "mean")
 
@@ -76,14 +76,12 @@ def backtest_predictions(
     """
     method = Method(window=window, **options)
     panel = Panel.of(funds, factors, method, end)
-    periods = rolling.forecast_periods(panel, method, start)
-    found = rolling.walk(partial(_predict, panel), panel, method, periods, n_jobs)
+    predictions = rolling.by_date_and_fund(partial(_predict, panel), panel, method, start, n_jobs)
     text = (
         f"The linear model is a forward regression on up to {loess.MOST_FACTORS} factors, "
         "chosen by BIC. The best risk curve is the significant one with the lowest p-value."
     )
-    notes = [*panel.cautions, note("backtest-method", text), *panel.notes]
-    return PredictionBacktest(rolling.by_date_and_fund(panel, method, found), notes)
+    return PredictionBacktest(predictions, [note("backtest-method", text), *panel.findings])
 
 
 def _predict(panel: Panel, window: Window, at: int) -> pd.DataFrame:
@@ -104,16 +102,15 @@ def _predict(panel: Panel, window: Window, at: int) -> pd.DataFrame:
 
 
 def _best_curves(window: Window, target: np.ndarray) -> np.ndarray:
-    predicted = window.mean.copy()
-    curves = window.stress.curves.only(np.isfinite(target[window.stress.curves.factor]))
-    order = np.lexsort([curves.p_values, curves.fund])
-    best = curves.only(order[np.unique(curves.fund[order], return_index=True)[1]])
+    predicted, stress = window.mean.copy(), window.stress
+    given = stress.curves.only(np.isfinite(target[stress.curves.factor]))
+    best = stress.curves_of(best_factors(given, -given.p_values, len(predicted)))
     predicted[best.fund] += best.at(target[best.factor], window.method.extrapolation)
     return predicted
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PredictionBacktest(Explained):
+class PredictionBacktest(Noted):
     """Rolling predictions of returns: the result of `backtest_predictions`.
 
     Attributes
@@ -121,8 +118,6 @@ class PredictionBacktest(Explained):
     predictions : DataFrame
         By date and fund: the decimal `return`, and its predictions: `loess` with its 95% band
         from `low` to `high`, `curve`, `linear` and `mean`.
-    notes : list of Finding
-        What was assumed, cautions first.
 
     Examples
     --------
@@ -136,7 +131,11 @@ class PredictionBacktest(Explained):
     """
 
     predictions: pd.DataFrame
-    notes: list[Finding]
+    _findings: list[Finding]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return in_order(self._findings)
 
     def summary(self) -> pd.DataFrame:
         """The errors of each method.

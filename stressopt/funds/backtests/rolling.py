@@ -22,9 +22,9 @@ _STEPS_A_TASK = 8
 def forecast_periods(panel: Panel, method: Method, start: checks.DateLike | None) -> list[int]:
     """The periods, by position, that have a return and a full window before them."""
     reported = np.flatnonzero(panel.funds.notna().any(axis=1))
-    first = max(
-        reported[:1].sum() + method.window, 0 if start is None else panel.place(start, "start")
-    )
+    first = reported[:1].sum() + method.window
+    if start is not None:
+        first = max(first, panel.place(start, "start"))
     return reported[reported >= first].tolist()
 
 
@@ -53,7 +53,15 @@ def scored(window: Window, realised: Array) -> Mask:
     return window.eligible & (window.count >= least) & np.isfinite(realised)
 
 
-def by_date_and_fund(panel: Panel, method: Method, found: dict[int, pd.DataFrame]) -> pd.DataFrame:
+def by_date_and_fund(
+    step: Callable[[Window, int], pd.DataFrame],
+    panel: Panel,
+    method: Method,
+    start: checks.DateLike | None,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    """The rows by fund that `step` gives, for every period from `start` that can be forecast."""
+    found = walk(step, panel, method, forecast_periods(panel, method, start), n_jobs)
     dates = panel.dates
     tables = {dates[at]: table for at, table in found.items() if len(table)}
     if not tables:

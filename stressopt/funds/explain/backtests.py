@@ -70,7 +70,7 @@ def _explain_forecasts(backtest: Backtest) -> Explanation:
     missed["Target"] = forecasts.groupby(dates).size() * (1 - backtest.alpha)
     running = missed.cumsum().rename(columns=_FORECASTS)
     chart = Chart("Exceptions so far", partial(over_time, running, "Exceptions"))
-    cautions, notes = of_level(backtest.findings, "caution"), of_level(backtest.findings, "note")
+    cautions, notes = backtest.cautions, of_level(backtest.findings, "note")
     return Explanation("StressVaR backtest", headline, cautions, facts, [table, chart], notes)
 
 
@@ -99,7 +99,7 @@ def _explain_predictions(backtest: PredictionBacktest) -> Explanation:
         Table.of("Predictions from each period's factor moves", scores, layout, remark=remark),
         Chart("Squared error so far", partial(over_time, running, "Cumulative mean squared error")),
     ]
-    cautions, notes = of_level(backtest.findings, "caution"), of_level(backtest.findings, "note")
+    cautions, notes = backtest.cautions, of_level(backtest.findings, "note")
     return Explanation("Prediction backtest", headline, cautions, sections=sections, notes=notes)
 
 
@@ -121,5 +121,5 @@ def _explain_allocations(backtest: AllocationBacktest) -> Explanation:
         Table.of(f"Backtest, {span}", scores, layout),
         Chart("Growth of 1", partial(over_time, wealth, "Value")),
     ]
-    cautions, notes = of_level(backtest.findings, "caution"), of_level(backtest.findings, "note")
+    cautions, notes = backtest.cautions, of_level(backtest.findings, "note")
     return Explanation("Allocation backtest", headline, cautions, sections=sections, notes=notes)

@@ -9,14 +9,14 @@ import pandas as pd
 from stressopt.base.findings import Finding, in_order, of_level
 from stressopt.base.labels import listing
 from stressopt.charts.book import bars
-from stressopt.display.explained import Explained, explain, noted
+from stressopt.display.explained import Noted, explain, noted
 from stressopt.display.explanation import Chart, Explanation, Layout, Pages, Section, Table
 from stressopt.display.formats import amount, count
-from stressopt.funds import cautions, notes
 from stressopt.funds.explain import screen as of_screen
 from stressopt.funds.explain.decisions import band_tables
 from stressopt.funds.explain.pages import fund_pages
 from stressopt.funds.explain.verdicts import SHARE, with_verdicts
+from stressopt.funds.findings import on_held
 from stressopt.funds.portfolios.held import ADDED, HeldPortfolio
 from stressopt.funds.screen import Screen
 from stressopt.funds.table import fund_table
@@ -32,7 +32,7 @@ _MOST_BARS = 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ScreenWithPortfolio(Explained):
+class ScreenWithPortfolio(Noted):
     """The answer of `screen --weights`."""
 
     screen: Screen
@@ -40,8 +40,7 @@ class ScreenWithPortfolio(Explained):
 
     @property
     def findings(self) -> list[Finding]:
-        held = self.mix.context, self.mix.total
-        return in_order(cautions.on_held(*held), self.screen.findings, notes.on_held(*held))
+        return in_order(on_held(self.mix.context, self.mix.total), self.screen.findings)
 
     def to_dict(self) -> dict[str, Any]:
         return self.screen.to_dict() | {"portfolio": self.mix.to_dict()} | noted(self.findings)
@@ -57,9 +56,9 @@ def _explain_both(both: ScreenWithPortfolio) -> Explanation:
     return replace(
         story,
         headline=_headline(mix),
-        cautions=of_level(both.findings, "caution"),
+        cautions=both.cautions,
         facts=[*_facts(mix), ("Screen", story.headline), *story.facts],
-        notes=[*notes.on_held(mix.context, mix.total), *story.notes],
+        notes=[*of_level(on_held(mix.context, mix.total), "note"), *story.notes],
     )
 
 
@@ -68,9 +67,8 @@ def _explain_held(mix: HeldPortfolio) -> Explanation:
     rows = with_verdicts(mix.context, fund_table(mix.context)).loc[mix.table.index]
     pages = Pages(partial(fund_pages, mix.context, rows, mix.table))
     headline = " ".join([_headline(mix), *of_screen.on_smoothness(rows)])
-    doubts, assumed = of_level(mix.findings, "caution"), of_level(mix.findings, "note")
-    sections = [*_sections(mix), pages]
-    return Explanation("Portfolio of funds", headline, doubts, _facts(mix), sections, assumed)
+    sections, notes = [*_sections(mix), pages], of_level(mix.findings, "note")
+    return Explanation("Portfolio of funds", headline, mix.cautions, _facts(mix), sections, notes)
 
 
 def _headline(mix: HeldPortfolio) -> str:

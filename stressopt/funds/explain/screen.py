@@ -83,8 +83,8 @@ def explanation(screen: Screen, mix: HeldPortfolio | None, front: list[Section])
     if len(paged := ours[ours.isin(flagged.index)].append(order).unique()):
         sections.append(Pages(partial(fund_pages, window, rows.loc[paged], held)))
     assumed = [*of_level(screen.findings, "note"), *_on_moves(led, window)]
-    headline, doubts = _headline(rated, window), of_level(screen.findings, "caution")
-    return Explanation("StressVaR screen", headline, doubts, facts, sections, assumed)
+    headline = _headline(rated, window)
+    return Explanation("StressVaR screen", headline, screen.cautions, facts, sections, assumed)
 
 
 def _headline(rated: pd.DataFrame, window: Window) -> str:

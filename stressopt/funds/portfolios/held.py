@@ -9,12 +9,12 @@ import pandas as pd
 
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array
-from stressopt.base.findings import Finding
-from stressopt.display.explained import Explained, noted
+from stressopt.base.findings import Finding, in_order
+from stressopt.display.explained import Noted, noted
 from stressopt.display.explanation import plain
 from stressopt.display.formats import amount
 from stressopt.errors import InputError
-from stressopt.funds import cautions, notes
+from stressopt.funds.findings import on_forecast, on_held, on_screen
 from stressopt.funds.models.bands import Outcome
 from stressopt.funds.portfolios import blend, changes, crises
 from stressopt.funds.portfolios.risk import PortfolioRisk
@@ -110,7 +110,7 @@ def _by_factor(window: Window, risk: PortfolioRisk, weights: Array) -> pd.DataFr
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class HeldPortfolio(Explained):
+class HeldPortfolio(Noted):
     """The risk of funds that are held together: the result of `Screen.portfolio`.
 
     Losses are positive decimals of the whole portfolio, over one period.
@@ -237,16 +237,9 @@ class HeldPortfolio(Explained):
         return crises.of_portfolio(self.context, self._replays, self._shares)
 
     @cached_property
-    def notes(self) -> list[Finding]:
-        """Everything that was assumed, cautions first."""
+    def findings(self) -> list[Finding]:
         window = self.context
-        doubts = [*cautions.on_screen(window), *cautions.on_held(window, self.total)]
-        return [
-            *doubts,
-            *notes.on_held(window, self.total),
-            *notes.on_screen(window),
-            *notes.on_forecast(window),
-        ]
+        return in_order(on_held(window, self.total), on_screen(window), on_forecast(window))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that JSON can hold.
