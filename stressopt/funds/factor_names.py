@@ -1,7 +1,7 @@
 """How factors and their moves are spoken of, in the output and in a file of scenarios."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
@@ -79,6 +79,10 @@ class FactorNames:
             return f"{change:+z.3g}" if size < 1000 else f"{change:+,.0f}"
         digits = 0 if suffix == " bp" and size >= 10 else 1 if size >= 2 else 2
         return f"{scale * change:+z.{digits}f}{suffix}"
+
+    def moves(self, factors: Iterable[str | None], changes: Iterable[float]) -> list[str | None]:
+        pairs = zip(factors, changes, strict=True)
+        return [None if factor is None else self.move(factor, change) for factor, change in pairs]
 
     def group(self, factor: str) -> str | None:
         """The one that its name or description suggests."""

@@ -78,10 +78,10 @@ def doubts_on_returns(window: Window) -> dict[str, Mask]:
     """What puts a fund's returns themselves in doubt, by its status."""
     eligible, longer = window.eligible, _LONGER[window.panel.period]
     smooth = doubts.autocorrelated(window.autocorrelation, window.count)
+    infrequent = window.infrequent | doubts.infrequent_spell(window.returns)
     return {
         "lost everything": window.ruined,
-        f"{longer} or irregular returns": window.infrequent
-        | doubts.infrequent_spell(window.returns),
+        f"{longer} or irregular returns": infrequent,
         "run of zeros": eligible & window.padded,
         "smooth returns": eligible & smooth | window.too_steady,
     }
@@ -101,7 +101,12 @@ def _status(window: Window, led: dict[str, Array]) -> np.ndarray:
         **doubts_on_returns(window),
         "no recent return": eligible & ~window.recent,
     }
-    codes = 2 ** np.arange(len(statuses)) @ np.array(list(statuses.values()))
+    return in_words(statuses, "ok")
+
+
+def in_words(reasons: dict[str, Mask], otherwise: str) -> np.ndarray:
+    """By fund, the reasons that hold for it. Funds are many, but their sets of reasons are few."""
+    codes = 2 ** np.arange(len(reasons)) @ np.array(list(reasons.values()))
     distinct, which = np.unique(codes, return_inverse=True)
-    texts = ["; ".join(t for bit, t in enumerate(statuses) if code >> bit & 1) for code in distinct]
-    return np.array([text or "ok" for text in texts], dtype=object)[which]
+    texts = ["; ".join(t for bit, t in enumerate(reasons) if code >> bit & 1) for code in distinct]
+    return np.array([text or otherwise for text in texts], dtype=object)[which]

@@ -88,12 +88,12 @@ def _predict(panel: Panel, window: Window, at: int) -> pd.DataFrame:
     realised = panel.funds.iloc[at].to_numpy()
     target = window.history.standardise(slice(None), panel.factors.iloc[at].to_numpy())
     local = loess.predict(window, target)
-    low, high = local.band(BAND)
+    middle, half = local.fit.prediction, local.half_width(BAND)
     columns = {
         "return": realised,
-        "loess": local.fit.prediction,
-        "low": low,
-        "high": high,
+        "loess": middle,
+        "low": middle - half,
+        "high": middle + half,
         "curve": _best_curves(window, target),
         "linear": loess.predict(window, target, local=False).fit.prediction,
         "mean": window.mean,

@@ -13,11 +13,9 @@ from stressopt.funds.explain.verdicts import SHARE
 
 @explain.register
 def _explain_allocation(mix: Allocation) -> Explanation:
-    rule = (
-        "Equal StressVaR for each fund"
-        if mix.limit is None
-        else f"The best return within {mix.limit:.2%}"
-    )
+    rule = "Equal StressVaR for each fund"
+    if mix.limit is not None:
+        rule = f"The best return within {mix.limit:.2%}"
     held = mix.table[mix.weights > 0].rename_axis("Fund")
     headline = (
         f"{rule} holds {len(held):,} of {len(mix.table):,} funds, for a StressVaR of "

@@ -91,9 +91,8 @@ def _explain_predictions(backtest: PredictionBacktest) -> Explanation:
         f"R squared is against the past mean. LOESS's {BAND:.0%} band held "
         f"{backtest.coverage:.0%} of returns."
     )
-    errors = (
-        backtest.predictions[list(_PREDICTIONS)].sub(backtest.predictions["return"], axis=0) ** 2
-    )
+    predictions = backtest.predictions
+    errors = predictions[list(_PREDICTIONS)].sub(predictions["return"], axis=0) ** 2
     running = errors.groupby(level="date").mean().cumsum().rename(columns=_PREDICTIONS)
     sections: list[Section] = [
         Table.of("Predictions from each period's factor moves", scores, layout, remark=remark),

@@ -73,34 +73,29 @@ def _explain_held(mix: HeldPortfolio) -> Explanation:
 
 def _headline(mix: HeldPortfolio) -> str:
     money = f" ({amount(mix.stress_var * mix.total)})" if mix.total >= _LEAST_MONEY else ""
-    opening = (
-        f"The portfolio's StressVaR is {mix.stress_var:.1%}{money} in one "
-        f"{mix.context.panel.period}"
-    )
-    share = (
+    period = mix.context.panel.period
+    return (
+        f"The portfolio's StressVaR is {mix.stress_var:.1%}{money} in one {period}, {_cause(mix)}. "
         f"{mix.table.index[0]} makes {mix.contributions.iloc[0] / mix.stress_var:.0%} of the "
         f"risk, with {mix.weights.iloc[0]:.0%} of the money."
     )
+
+
+def _cause(mix: HeldPortfolio) -> str:
     if mix.factor is None:
-        return f"{opening}, which is its own VaR. {share}"
-    return " ".join([f"{opening}, if {_move(mix, mix.factor)}.", *_on_weakness(mix), share])
-
-
-def _on_weakness(mix: HeldPortfolio) -> list[str]:
-    if not mix.by_factor.loc[mix.factor, "weak"]:
-        return []
-    firm = mix.by_factor.loc[~mix.by_factor["weak"], "stress_var"]
+        return "which is its own VaR"
+    cause, firm = _move(mix, mix.factor), mix.by_factor.loc[~mix.by_factor["weak"], "stress_var"]
+    if mix.factor in firm:
+        return cause
     if firm.empty:
-        return ["That attribution is weak, as is every other."]
-    return [
-        f"That attribution is weak: the largest firm figure is {firm.iloc[0]:.1%}, if "
-        f"{_move(mix, firm.index[0])}."
-    ]
+        return f"{cause}. That attribution is weak, as is every other"
+    largest = f"{firm.iloc[0]:.1%}, {_move(mix, firm.index[0])}"
+    return f"{cause}. That attribution is weak: the largest firm figure is {largest}"
 
 
 def _move(mix: HeldPortfolio, factor: str) -> str:
     change = mix.by_factor.loc[factor, "move"]
-    return f"{factor} moves {mix.context.panel.factor_names.move(factor, change)}"
+    return f"if {factor} moves {mix.context.panel.factor_names.move(factor, change)}"
 
 
 def _facts(mix: HeldPortfolio) -> list[tuple[str, str]]:
@@ -167,12 +162,10 @@ def _together(mix: HeldPortfolio, factors: pd.DataFrame) -> Table:
     kept = (factors.groupby("weak").cumcount() < _MOST_FACTORS // 2) | ~factors["weak"]
     shown, names = factors[kept].iloc[:_MOST_FACTORS], mix.context.panel.factor_names
     shown = shown.assign(
-        move=[names.move(*each) for each in shown["move"].items()],
+        move=names.moves(shown.index, shown["move"]),
         funds=[listing(funds, most=8) for funds in shown["funds"]],
     )
-    shown.index = pd.Index(
-        [f"{factor} (weak)" if weak else factor for factor, weak in shown["weak"].items()]
-    )
+    shown.index = shown.index.where(~shown["weak"], shown.index.astype(str) + " (weak)")
     layout: Layout = {
         "move": ("Move", "{}"),
         "stress_var": ("Figure", SHARE),

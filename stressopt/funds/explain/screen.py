@@ -20,19 +20,23 @@ from stressopt.display.explanation import (
     Table,
 )
 from stressopt.display.formats import count
-from stressopt.funds.explain import decisions
+from stressopt.funds.explain import decisions, verdicts
 from stressopt.funds.explain.pages import BAND_LAYOUT, ON_BANDS, ON_CURVES, ON_FIGURES, fund_pages
-from stressopt.funds.explain.verdicts import HIDES, SHARE, status_meanings, verdict, with_verdicts
+from stressopt.funds.explain.verdicts import HIDES, SHARE
 from stressopt.funds.models.risk_curve import chart_of, risk_curves
 from stressopt.funds.portfolios.held import HeldPortfolio
 from stressopt.funds.screen import Screen
 from stressopt.funds.window import Window
 
-_MOST_ROWS = 30  # of the ranking, which then fits a terminal
+_MOST_ROWS = 30  # of a table by fund, which then fits a terminal
 _FAR_RISKIER = 2  # times; a quiet fund's forecast is often somewhat above its StressVaR
 _LARGEST_HELD = 3  # whose pages come before those of flagged funds that are not held
 _HEAT_MAP_SIZE = (40, 18)
 """The funds and factors whose labels a page has room for."""
+_ON_THE_HEAT_MAP = (
+    f"Up to {_HEAT_MAP_SIZE[0]} of the top funds, and the factors that weigh most on them. Blank "
+    "is not significant."
+)
 
 
 @explain.register
@@ -43,7 +47,7 @@ def _explain_screen(screen: Screen) -> Explanation:
 def explanation(screen: Screen, mix: HeldPortfolio | None, front: list[Section]) -> Explanation:
     """With a portfolio come the sections for the `front`, and pages for its funds."""
     window, held = screen.context, None if mix is None else mix.table
-    rows = with_verdicts(window, screen.table)
+    rows = verdicts.with_verdicts(window, screen.table)
     periods, period = window.periods, window.panel.period
     rated, led = rows.dropna(subset="stress_var"), rows.dropna(subset="factor")
     first = window.panel.factors.first_valid_index()
@@ -65,17 +69,11 @@ def explanation(screen: Screen, mix: HeldPortfolio | None, front: list[Section])
         remark = "The higher above the line, the more risk a fund's own record leaves out."
         sections.append(Chart("StressVaR against plain VaR", scatter, remark))
     if len(led):
+        curves = partial(_curves, window, led["lead"])
         sections += [
             _runners_up(led),
-            Chart(
-                "StressVaR by fund and factor",
-                partial(_heat_map, screen),
-                f"Up to {_HEAT_MAP_SIZE[0]} of the top funds, and the factors that weigh most on "
-                "them. Blank is not significant.",
-            ),
-            Gallery(
-                "Risk curves", partial(_curves, window, led["lead"]), f"{ON_CURVES} {ON_FIGURES}"
-            ),
+            Chart("StressVaR by fund and factor", partial(_heat_map, screen), _ON_THE_HEAT_MAP),
+            Gallery("Risk curves", curves, f"{ON_CURVES} {ON_FIGURES}"),
         ]
     ours = pd.Index([]) if held is None else held.index
     # Only the first few pages are printed.
@@ -92,33 +90,32 @@ def _headline(rated: pd.DataFrame, window: Window) -> str:
     if rated.empty:
         fewest = window.method.fewest
         return f"No fund has {fewest} varying returns in the window, so none has a figure."
-    top, hiding = rated.iloc[0], rated[rated["hides"]]
+    top = rated.iloc[0]
     name = f"{top.name}, ranked first," if len(rated) > 1 else top.name
-    first = f"{name} {verdict(top, window)}."
-    if len(rated) == 1:
-        hidden = []
-    elif hiding.empty:
-        hidden = [f"No fund's lead factor firmly gives {HIDES} times its own VaR."]
-    else:
-        most = hiding.loc[(hiding["lead_figure"] / hiding["plain_var"]).idxmax()]
-        figures = f"{most['lead_figure']:.1%} against {most['plain_var']:.1%}"
-        worst = f", most of all in {most.name} ({figures})"
-        hidden = [
-            f"In {len(hiding):,} of {len(rated):,} funds, a firm lead factor gives {HIDES} times "
-            f"the fund's own VaR or more{'' if most.name == top.name else worst}."
-        ]
-    return " ".join([first, *hidden, *on_smoothness(rated), *_on_forecasts(rated, window)])
+    sentences = [f"{name} {verdicts.verdict(top, window)}."]
+    if len(rated) > 1:
+        sentences.append(_on_hiding(rated))
+    sentences += on_smoothness(rated)
+    if len(rising := rated[rated["forecast_var"] > _FAR_RISKIER * rated["stress_var"]]):
+        most = rising["forecast_var"].idxmax()
+        sentences.append(
+            f"Next {window.panel.period} looks far riskier than its StressVaR for "
+            f"{count(len(rising), 'fund')}: the forecast for {most} is "
+            f"{rising.loc[most, 'forecast_var']:.1%}."
+        )
+    return " ".join(sentences)
 
 
-def _on_forecasts(rated: pd.DataFrame, window: Window) -> list[str]:
-    if (rising := rated[rated["forecast_var"] > _FAR_RISKIER * rated["stress_var"]]).empty:
-        return []
-    most = rising["forecast_var"].idxmax()
-    return [
-        f"Next {window.panel.period} looks far riskier than its StressVaR for "
-        f"{count(len(rising), 'fund')}: the forecast for {most} is "
-        f"{rising.loc[most, 'forecast_var']:.1%}."
-    ]
+def _on_hiding(rated: pd.DataFrame) -> str:
+    if (hiding := rated[rated["hides"]]).empty:
+        return f"No fund's lead factor firmly gives {HIDES} times its own VaR."
+    most = hiding.loc[(hiding["lead_figure"] / hiding["plain_var"]).idxmax()]
+    figures = f"{most['lead_figure']:.1%} against {most['plain_var']:.1%}"
+    worst = f", most of all in {most.name} ({figures})"
+    return (
+        f"In {len(hiding):,} of {len(rated):,} funds, a firm lead factor gives {HIDES} times the "
+        f"fund's own VaR or more{'' if most.name == rated.index[0] else worst}."
+    )
 
 
 def on_smoothness(rows: pd.DataFrame) -> list[str]:
@@ -133,15 +130,11 @@ def on_smoothness(rows: pd.DataFrame) -> list[str]:
     return found
 
 
-def _titles(window: Window) -> tuple[str, str]:
-    return ("Stress ES", "Own ES") if window.method.measure == "es" else ("StressVaR", "Own VaR")
-
-
 def _ranking(rows: pd.DataFrame, window: Window) -> Table:
-    (stressed, own), period = _titles(window), window.panel.period
+    (stressed, plain), period = verdicts.titles(window), window.panel.period
     layout: Layout = {
         "stress_var": (stressed, SHARE),
-        "plain_var": (own, SHARE),
+        "plain_var": (f"Own {plain}", SHARE),
         "forecast_var": ("Forecast", SHARE),
         "hidden_risk_ratio": ("HRR", "{:z.1f}"),
         "lead": ("Lead factor", None),
@@ -154,21 +147,17 @@ def _ranking(rows: pd.DataFrame, window: Window) -> Table:
         f"Forecast is the risk of the next {period}, in today's market. HRR, the Hidden Risk "
         f"Ratio: {stressed} less maximum drawdown, over volatility. The lead factor is the "
         "largest; or where that is weak, the one that explains the fund best. "
-    ) + status_meanings(" ".join(rows["status"].unique()), period)
+    ) + verdicts.status_meanings(" ".join(rows["status"].unique()), period)
     # The status is of the largest factor, so it names that where the row shows another.
-    frame = rows.assign(
-        lead=rows["lead"].mask(rows["lead_is_weak"], rows["lead"].astype(str) + " (weak)"),
-        status=rows["status"].where(
-            rows["lead_is_largest"], rows["factor"].astype(str) + ": " + rows["status"]
-        ),
-    )
-    return Table.of(
-        "Ranking", frame.rename_axis("Fund"), layout, most=_MOST_ROWS, remark=remark.strip()
-    )
+    named = rows["factor"].astype(str) + ": " + rows["status"]
+    status = rows["status"].where(rows["lead_is_largest"], named)
+    lead = rows["lead"].mask(rows["lead_is_weak"], rows["lead"].astype(str) + " (weak)")
+    frame = rows.assign(lead=lead, status=status).rename_axis("Fund")
+    return Table.of("Ranking", frame, layout, most=_MOST_ROWS, remark=remark.strip())
 
 
 def _making(led: pd.DataFrame, window: Window) -> Table:
-    stressed, own = _titles(window)
+    stressed, plain = verdicts.titles(window)
     layout: Layout = {
         "factor": ("Largest factor", None),
         "move": ("Move", "{}"),
@@ -180,7 +169,7 @@ def _making(led: pd.DataFrame, window: Window) -> Table:
     }
     remark = (
         f"{stressed} is Regime times the root of Curve loss squared plus Residual squared, or the "
-        f"fund's {own[0].lower() + own[1:]} if that is more. Curve loss is what the move costs, "
+        f"fund's own {plain} if that is more. Curve loss is what the move costs, "
         "Residual the risk that the factor leaves unexplained, and Regime the fund's recent "
         "volatility over its usual. Beyond: how far the move lies outside the fund's data, in the "
         "factor's standard deviations."
@@ -238,7 +227,7 @@ def prediction_table(predicted: pd.DataFrame, scenario: str) -> Table:
     frame = predicted.dropna(subset="return").sort_values("low").rename_axis("Fund")
     frame["factors"] = frame["factors"].map(lambda names: ", ".join(names) or "none: its mean")
     layout = {**BAND_LAYOUT, "factors": ("Factors", None)}
-    return Table.of(f"Returns if {scenario}", frame, layout, most=30, remark=ON_BANDS)
+    return Table.of(f"Returns if {scenario}", frame, layout, most=_MOST_ROWS, remark=ON_BANDS)
 
 
 def merged_table(merged: pd.DataFrame) -> Table:
@@ -249,4 +238,4 @@ def merged_table(merged: pd.DataFrame) -> Table:
         "factors": ("Factors", None),
     }
     remark = "The worst loss of each fund's merged surface, plus the VaR of its residual."
-    return Table.of("Conservative multi-factor VaR", frame, layout, most=30, remark=remark)
+    return Table.of("Conservative multi-factor VaR", frame, layout, most=_MOST_ROWS, remark=remark)

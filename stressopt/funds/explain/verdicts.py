@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stressopt.funds.table import attribution, doubts_on_returns, is_weak
+from stressopt.funds.table import attribution, doubts_on_returns, in_words, is_weak
 from stressopt.funds.window import WEAK_ABOVE, Window
 
 SHARE = "{:z.1%}"
@@ -33,47 +33,42 @@ def with_verdicts(window: Window, table: pd.DataFrame) -> pd.DataFrame:
     `lead` is the largest factor, or the main one where that is weak. A fund `hides` risk if its
     lead is not weak itself, and gives far more than its own VaR. `flag` is empty for most.
     """
-    stress = window.stress
-    largest = attribution(window, stress.leaders[:, 0])
-    lead = np.where(is_weak(largest), stress.main, stress.leaders[:, 0])
+    leader = window.stress.leaders[:, 0]
+    largest = attribution(window, leader)
+    lead = np.where(is_weak(largest), window.stress.main, leader)
     led, names = attribution(window, lead), window.panel.factor_names
     factors, figures = window.names_of(lead), window.figures_of(lead)
+    moves, doubts = names.moves(factors, led["move"]), doubts_on_returns(window)
     hides = ~is_weak(led) & (figures >= HIDES * window.plain_var)
-    doubts = doubts_on_returns(window)
-
-    def moves(factors: np.ndarray, changes: np.ndarray) -> list[str | None]:
-        return [
-            None if f is None else names.move(f, x) for f, x in zip(factors, changes, strict=True)
-        ]
-
+    # A weak attribution is no reason to look at a fund.
+    flags = in_words(doubts | {"beyond a total loss": window.stress_var > 1}, "")
+    for at in np.flatnonzero(hides):
+        loss = f"could lose {figures[at]:.1%} if {factors[at]} moves {moves[at]}"
+        flags[at] = f"{loss}; {flags[at]}" if flags[at] else loss
     columns = {
         "lead": factors,
         "lead_figure": figures,
-        "lead_move": moves(factors, led["move"]),
+        "lead_move": moves,
         "lead_is_weak": is_weak(led),
-        "lead_is_largest": lead == stress.leaders[:, 0],
-        "move": moves(window.names_of(stress.leaders[:, 0]), largest["move"]),
+        "lead_is_largest": lead == leader,
+        "move": names.moves(window.names_of(leader), largest["move"]),
         "hides": hides,
         "ruined": window.ruined,
         "too_steady": window.too_steady,
         "smooth": doubts["smooth returns"],
+        "flag": flags,
     }
-    rows = table.join(pd.DataFrame(columns, window.panel.funds.columns))
-    return rows.assign(flag=_flags(rows, pd.DataFrame(doubts, window.panel.funds.columns)))
+    return table.join(pd.DataFrame(columns, window.panel.funds.columns))
 
 
-def _flags(rows: pd.DataFrame, doubts: pd.DataFrame) -> pd.Series:
-    """Why a fund should be looked at, if it should. A weak attribution is no reason."""
-    text = "could lose {0.lead_figure:.1%} if {0.lead} moves {0.lead_move}; ".format
-    hiding = {row.Index: text(row) for row in rows[rows["hides"]].itertuples()}
-    doubts["beyond a total loss"] = rows["stress_var"] > 1
-    reasons = pd.Series(hiding, rows.index, object).fillna("") + doubts.dot(doubts.columns + "; ")
-    return reasons.str.removesuffix("; ")
+def titles(window: Window) -> tuple[str, str]:
+    """Of the stressed figure, and of the plain one."""
+    return ("StressVaR", "VaR") if window.method.measure == "var" else ("Stress ES", "ES")
 
 
 def verdict(row: pd.Series, window: Window) -> str:
     """Of one row of `with_verdicts`: what follows the fund's name in a sentence."""
-    title, kind = ("StressVaR", "VaR") if window.method.measure == "var" else ("Stress ES", "ES")
+    title, kind = titles(window)
     own, period = f"own {kind} of {row['plain_var']:.1%}", window.panel.period
     if row["ruined"]:
         return "has lost everything"
@@ -81,17 +76,13 @@ def verdict(row: pd.Series, window: Window) -> str:
         return f"has no figure: {row['status']}"
     if row["ratio"] == 1:
         return f"has a {title} of {row['stress_var']:.1%} in one {period}, which is its own {kind}"
-    is_scaled = abs(row["regime"] - 1) > _NOTABLE
-    scaled = f" (scaled by {row['regime']:.2f} for its recent volatility)" if is_scaled else ""
-    loses = (
-        f"could lose {row['lead_figure']:.1%} in one {period} if {row['lead']} moves "
-        f"{row['lead_move']}{scaled}, against its {own}"
-    )
+    figure, cause = f"{row['lead_figure']:.1%}", f"if {row['lead']} moves {row['lead_move']}"
     if row["lead_figure"] < row["plain_var"]:
-        loses = (
-            f"has an {own} in one {period}, more than the {row['lead_figure']:.1%} if "
-            f"{row['lead']} moves {row['lead_move']}"
-        )
+        loses = f"has an {own} in one {period}, more than the {figure} {cause}"
+    else:
+        if abs(row["regime"] - 1) > _NOTABLE:
+            cause += f" (scaled by {row['regime']:.2f} for its recent volatility)"
+        loses = f"could lose {figure} in one {period} {cause}, against its {own}"
     if row["lead_is_largest"]:
         return loses + (", though that attribution is weak" if row["lead_is_weak"] else "")
     return f"{loses}; its {title} of {row['stress_var']:.1%} rests weakly on {row['factor']}"

@@ -97,7 +97,7 @@ def outcome(window: Window, moves: Array, confidence: float = BAND) -> Outcome:
         np.maximum(1 + each, 0).prod(axis=0) - 1 for each in (local, _along_curves(window, moves))
     )
     severity = _severity(moves[:, window.history.usable])
-    halves = np.array([step.band(confidence)[1] for step in steps]) - local
+    halves = np.array([step.half_width(confidence) for step in steps])
     noise = np.array([divide(step.fit.residual_variance, step.fit.variance) for step in steps])
     # Noise is new in each period, but an error of estimation is much the same in all of them.
     estimation = (halves * np.sqrt(np.maximum(1 - noise, 0))).sum(axis=0)

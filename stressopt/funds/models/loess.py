@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from stressopt.base.arrays import Array, Indices, blocks, divide
+from stressopt.base.arrays import Array, Indices, blocks, divide, norms
 from stressopt.funds.fitting.columns import quantiles
 from stressopt.funds.window import Window
 
@@ -38,9 +38,9 @@ class Prediction:
     fit: Regression
     chosen: Indices
 
-    def band(self, confidence: float) -> tuple[Array, Array]:
-        half = special.stdtrit(self.fit.df, 0.5 + confidence / 2) * np.sqrt(self.fit.variance)
-        return self.fit.prediction - half, self.fit.prediction + half
+    def half_width(self, confidence: float) -> Array:
+        """Of the band around each prediction."""
+        return special.stdtrit(self.fit.df, 0.5 + confidence / 2) * np.sqrt(self.fit.variance)
 
 
 def predict(window: Window, target: Array, *, local: bool = True) -> Prediction:
@@ -88,9 +88,8 @@ def predict(window: Window, target: Array, *, local: bool = True) -> Prediction:
 
 
 def _no_factor(window: Window) -> Regression:
-    count = np.where(window.eligible, window.count, np.nan)
-    residual_variance = window.volatility**2 * count / count
-    mean = np.where(window.eligible, window.mean, np.nan)
+    own = window.count, window.mean, window.volatility**2
+    count, mean, residual_variance = np.where(window.eligible, own, np.nan)
     variance = residual_variance * (1 + 1 / count)
     return Regression(mean, variance, residual_variance, count, count - 1, np.ones(len(count)))
 
@@ -108,7 +107,7 @@ def _regress(
 ) -> Regression:
     """Weighted least squares of each fund on its set of factors, centred on the target."""
     x, y = (window.standardised - target).T[sets].transpose(0, 2, 1), window.returns.T[funds]
-    distance = np.sqrt((x**2).sum(axis=2)) + 0 * y
+    distance = np.where(np.isfinite(y), norms(x), np.nan)
     valid = np.isfinite(distance)
     weights = 1.0 * valid
     if local:
