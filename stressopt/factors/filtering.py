@@ -111,7 +111,7 @@ def completed(steps: Array, names: pd.Index) -> Array:
     for place in np.flatnonzero(gap_counts[order]):
         at, others = order[place], order[:place]
         own, gaps = np.flatnonzero(~missing[:, at]), np.flatnonzero(missing[:, at])
-        known, target = complete[np.ix_(own, others)], complete[own, at]
+        known, target = complete[:, others].take(own, axis=0), complete[own, at]
         correlations = divide(target @ known, length(target) * norms(known.T))
         most = min(len(own) // _ROWS_A_PREDICTOR, _MOST_PREDICTORS)
         best = np.argsort(-np.abs(correlations))[:most]

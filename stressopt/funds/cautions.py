@@ -120,7 +120,8 @@ def on_dates(window: Window) -> Iterator[Finding]:
     panel, period = window.panel, window.panel.period
     ends, stress = early_ends(window), window.stress
     named = window.names_of(np.r_[stress.leaders[:, 0], stress.main])
-    if len(missed := ends if 2 * len(ends) > window.used.sum() else ends[ends.index.isin(named)]):
+    missed = ends if 2 * len(ends) > window.used.sum() else ends[ends.index.isin(named)]
+    if len(missed):
         whose = "The factors end" if len(missed) == window.used.sum() else "Some factors end"
         text = (
             f"{whose} before the funds do: {by_end(missed)}. Later returns are left out of their "

@@ -56,10 +56,11 @@ def scale(found: dict[str, Array]) -> Array:
 def terms(window: Window) -> dict[str, Array]:
     """By fund. Those of the volatility index are there only if it covers the window."""
     volatility = np.where(window.eligible, window.volatility, np.nan)
+    recent = window.recent_size(np.nan_to_num(window.returns), _RECENT_DECAY)
     found = {
         "constant": np.ones(len(volatility)),
         "stress": _log_ratio(window.stress_var / window.plain_var),
-        "recent": _log_ratio(window.recent_size(window.returns, _RECENT_DECAY) / volatility),
+        "recent": _log_ratio(recent / volatility),
         "size": np.log(np.clip(volatility / _USUAL_VOLATILITY, *_SIZES)),
         "life": _log_ratio(window.lifelong.std / volatility),
     }

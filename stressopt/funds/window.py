@@ -99,9 +99,12 @@ class Window:
         return Window(self.panel.of_funds(funds), self.method)
 
     def recent_size(self, values: Array, decay: float) -> Array:
-        """By fund, the root mean square of `values`, under weights that decay into the past."""
+        """By fund, the root mean square under weights that decay into the past.
+
+        `values` are zero where a fund has no return.
+        """
         weights = decay ** np.arange(len(values))[::-1]
-        return np.sqrt(divide(weights @ np.nan_to_num(values) ** 2, weights @ self.present))
+        return np.sqrt(divide(weights @ values**2, weights @ self.present))
 
     @cached_property
     def regime(self) -> Array:

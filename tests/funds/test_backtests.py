@@ -119,8 +119,11 @@ def test_equal_stress_var_with_and_without_a_cap():
     assert weights.sum() == pytest.approx(1)
     assert np.ptp(weights * screen.table["stress_var"]) < 1e-12
     capped = so.allocate(screen, max_weight=0.9 * weights.max()).weights
-    assert capped.max() == pytest.approx(0.9 * weights.max(), abs=1e-5)
-    assert np.ptp((capped * screen.table["stress_var"])[capped < capped.max() - 1e-4]) < 1e-5
+    assert capped.max() == pytest.approx(0.9 * weights.max(), abs=1e-12)
+    assert capped.sum() == pytest.approx(1, abs=1e-12)
+    assert np.ptp((capped * screen.table["stress_var"])[capped < capped.max()]) < 1e-12
+    even = so.allocate(screen, max_weight=1 / len(weights)).weights
+    assert even.to_numpy() == pytest.approx(1 / len(weights))
 
 
 def test_funds_that_fail_together_do_not_diversify():

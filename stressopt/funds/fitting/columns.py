@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressopt.base.arrays import Array, Indices, Mask, divide
+from stressopt.base.arrays import Array, Indices, Mask, divide, dots
 
 
 class Moments(NamedTuple):
@@ -23,7 +23,7 @@ def moments(values: Array) -> Moments:
     count = present.sum(axis=0)
     mean = divide(np.where(present, values, 0.0).sum(axis=0), count, np.nan)
     centred = np.where(present, values - mean, 0.0)
-    variance = divide((centred**2).sum(axis=0), np.maximum(count - 1, 0), np.nan)
+    variance = divide(dots(centred.T, centred.T), np.maximum(count - 1, 0), np.nan)
     return Moments(present, count, mean, centred, np.sqrt(variance))
 
 
