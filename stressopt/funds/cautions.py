@@ -72,7 +72,9 @@ def _on_returns(window: Window) -> Iterator[Finding]:
 
 def _on_factors(window: Window) -> Iterator[Finding]:
     factors = window.panel.factors
-    if (changed := window.used & doubts.change_of_unit(factors.to_numpy())).any():
+    # Moves that cancel in a sum leave a rounding error, which would look like a far smaller unit.
+    is_lagged = np.array([window.panel.factor_names.is_lagged(name) for name in factors])
+    if (changed := window.used & ~is_lagged & doubts.change_of_unit(factors.to_numpy())).any():
         names = listing(factors.columns[changed], most=5)
         text = f"The moves of {names} change their size a hundredfold part-way. Check their unit."
         yield caution("change-of-unit", text)

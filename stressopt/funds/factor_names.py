@@ -64,6 +64,10 @@ class FactorNames:
         text = self.description(factor)
         return f"{factor} ({text})" if text else factor
 
+    def is_lagged(self, factor: str) -> bool:
+        """Whether it is another factor's move over several periods."""
+        return self._sources[factor] != factor
+
     def is_assumed_return(self, factor: str) -> bool:
         return self._sources[factor] not in self._is_return and self.unit(factor).suffix == "%"
 
@@ -87,7 +91,7 @@ class FactorNames:
     def group(self, factor: str) -> str | None:
         """The one that its name or description suggests."""
         words = self._words(factor)
-        if self._sources[factor] != factor or re.search(_IN_NO_GROUP, words):
+        if self.is_lagged(factor) or re.search(_IN_NO_GROUP, words):
             return None
         others = ("shares", "currencies") if self.unit(factor).suffix == "%" else ("rates",)
         kinds = ("volatilities", *others)

@@ -62,3 +62,12 @@ def test_each_fault_in_a_funds_returns_has_its_code(rows, change, code):
     funds.iloc[rows, 0] = change(funds.iloc[rows, 0])
     findings = so.stress_var(funds, HISTORY).findings
     assert [each.code for each in findings if each.level == "caution"] == [code]
+
+
+def test_moves_that_cancel_over_a_lag_are_no_change_of_unit():
+    history = HISTORY.round(2)  # so that some sums are zero, but for rounding
+    funds = simulated.exposed_funds(history, 3)
+    assert "change-of-unit" not in [f.code for f in so.stress_var(funds, history, lags=1).findings]
+    history.iloc[:60, 0] *= 100
+    cautions = so.stress_var(funds, history, lags=1).cautions
+    assert any(each.startswith("The moves of X0000 change") for each in cautions)
