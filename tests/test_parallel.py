@@ -9,6 +9,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import QuantLib as ql
 
 import stressopt as so
 from tests.support import funds, pricers
@@ -213,3 +214,14 @@ def test_noise_keeps_its_workers_unless_each_would_draw_the_same(tmp_path, is_co
 
     model = so.Function(price, ["A", "B"])
     assert ran_alone(so.value_at_risk(model, standard_normal("AB"), n_jobs=2)) == is_copied
+
+
+def test_a_budget_does_not_trust_a_package_whose_settings_workers_lack():
+    def price(x):
+        return (ql.Settings.instance().evaluationDate.year() - 2000) * x[:, 0]
+
+    with ql.SavedSettings():
+        ql.Settings.instance().evaluationDate = ql.Date(1, 6, 2005)
+        model = so.Function(price, ["A"])
+        found = so.value_in_stress(model, standard_normal("A"), radius=2, budget=60, n_jobs=2)
+    assert found.loss == pytest.approx(10, rel=1e-3) and ran_alone(found)

@@ -6,20 +6,23 @@ import numpy as np
 
 from stressopt.base.arrays import Array, Batched
 from stressopt.base.workers import map_in_order
-from stressopt.pnl.fingerprint import fingerprint
+from stressopt.pnl.fingerprint import fingerprint, packages_in
 from stressopt.pnl.guard import leniently
 from stressopt.pnl.reuse import past_the_cache
 
 CALLS = 4  # two here and two there, to tell noise from a difference
 _ROUNDING = 1e-6  # of the P&L, as in single precision
 _NOISE_MARGIN = 10  # times the differences between calls, which measure it only roughly
+_STATELESS = {"numpy", "pandas", "scipy", "sklearn", "stressopt"}
+"""No price depends on their settings, as one does on QuantLib's date."""
 
 
 def reads_alike(pnl: Batched, n_jobs: int | None) -> bool:
     """This takes no call, but cannot see the state of installed packages."""
-    return fingerprint(pnl).digest in {
-        f.digest for f in map_in_order(fingerprint, [pnl] * 2, n_jobs)
-    }
+    if packages_in(pnl) - _STATELESS:
+        return False
+    there = map_in_order(fingerprint, [pnl] * 2, n_jobs)
+    return fingerprint(pnl).digest in {each.digest for each in there}
 
 
 def prices_alike(pnl: Batched, x: Array, n_jobs: int | None) -> bool:

@@ -14,7 +14,7 @@ from functools import cached_property
 from hashlib import sha256
 from inspect import getattr_static
 from pathlib import Path
-from sys import modules
+from sys import modules, stdlib_module_names
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
@@ -71,6 +71,24 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(thing: object) -> Fingerprint:
+    return _walked(thing)[0]
+
+
+def packages_in(thing: object) -> set[str]:
+    """The installed packages that it can reach, but for Python's own."""
+    names: set[str] = set()
+    for each in _walked(thing)[1]:
+        if isinstance(each, CodeType):  # which may import within a function
+            names.update(each.co_names)
+        else:
+            attribute = "__name__" if isinstance(each, ModuleType) else "__module__"
+            names.add(str(getattr(each, attribute, "")))
+    tops = ({name.partition(".")[0] for name in names} & modules.keys()) - stdlib_module_names
+    return {name for name in tops if _is_installed(getattr(modules[name], "__dict__", {}))}
+
+
+def _walked(thing: object) -> tuple[Fingerprint, list[object]]:
+    """Its fingerprint, and every object that was met on the way."""
     seen: dict[int, tuple[object, Fingerprint]] = {}  # holding each object keeps its id its own
     unread = Fingerprint("", {}, "unread")
 
@@ -85,7 +103,7 @@ def fingerprint(thing: object) -> Fingerprint:
             seen[id(each)] = each, Fingerprint(label, parts, digest)
         return seen.get(id(each), (each, unread))[1]
 
-    return visit(thing, 0)
+    return visit(thing, 0), [each for each, _ in seen.values()]
 
 
 def _digest(label: str, parts: dict[str, str]) -> str:
