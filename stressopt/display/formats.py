@@ -1,11 +1,13 @@
 """Numbers as people read them."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from stressopt.base.arrays import Array
+from stressopt.base.labels import Labelled
 from stressopt.base.shocks import as_simple, level_after
 
 _ROUNDING = 1e-10  # of what is added up
@@ -122,12 +124,13 @@ class NameWithUnit(str):
 class VolPoints(Unit):
     """A factor of log volatilities, spoken as the points by which it moves a sum of them.
 
-    `vols` are the signed terms of that sum today, and `loadings` are theirs on the factor.
+    `vols` are the signed terms of that sum today, and `loadings` theirs on each of the surface's
+    factors. Its moves and levels are those of `factor` alone.
     """
 
-    def __init__(self, vols: Array, loadings: Array) -> None:
+    def __init__(self, factor: str, vols: Array, loadings: Mapping[str, Array]) -> None:
         super().__init__("absolute", float(vols.sum()), 0.0)
-        self._vols, self._loadings = vols, loadings
+        self._factor, self._vols, self._loadings = factor, vols, loadings
 
     @property
     def symbol(self) -> str:
@@ -137,7 +140,12 @@ class VolPoints(Unit):
         return 100 * (self.level_after(change) - self.level)
 
     def level_after(self, change: float) -> float:
-        return float(self._vols @ np.exp(np.minimum(self._loadings * change, 700)))
+        return self.level_in({self._factor: change})
+
+    def level_in(self, scenario: Labelled) -> float:
+        """After the moves of all the surface's factors."""
+        moved = sum(each * scenario.get(name, 0.0) for name, each in self._loadings.items())
+        return float(self._vols @ np.exp(np.minimum(moved, 700)))
 
     def level_text(self, level: float) -> str:
         return f"{level:z.1%}"

@@ -1,5 +1,7 @@
 """Rules for implied volatility, on simulated surfaces whose dynamics are known."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -247,3 +249,13 @@ def test_blank_surfaces_are_refused_and_nameless_quotes_left_out(write):
         so.read_vol_surface(write("s.csv", "date,moneyness,tenor,vol\n2024-03-01,100,3m,\n"))
     chain = "symbol,strike,vol\nSPX240621C05000000,5000,0.2\nunknown,5100,0.2\n"
     assert so.read_quotes(write("q.csv", chain))["strike"].tolist() == [5000]
+
+
+def test_the_skew_that_is_priced_is_told_beside_each_factors_own_move():
+    surface = pickle.loads(pickle.dumps(fitted()))
+    model = book(ONE, surface)
+    move = dict(zip(surface.factors, [0.6, -0.02, 0.03], strict=True))
+    market = so.Gaussian.from_levels(LEVELS.join(surface.levels), model)
+    low, high = (surface.volatility(100, strike, 0.25, move) for strike in (90, 110))
+    told = " ".join(str(so.what_if(model, market, move).chosen).split())
+    assert f"X_vol_skew to {low - high:.1%}" in told

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from stressopt.base.labels import listing
 from stressopt.display import formats
 from stressopt.display.explained import explain
 from stressopt.display.explanation import Explanation, Layout, PageTables, Section, Table
@@ -184,7 +185,20 @@ def moves_table(result: StressResult, title: str = "Factor moves") -> Table:
     if result.estimated:
         columns["Source"] = moves["estimated"].map({True: "estimated", False: "real"})
     layout = dict.fromkeys(columns, "{}") | {"Std devs": "{:+z.2f}"}
-    return Table(title, pd.DataFrame(columns).rename_axis("Factor"), layout, bars="Std devs")
+    frame, remark = pd.DataFrame(columns).rename_axis("Factor"), _on_surfaces(result)
+    return Table(title, frame, layout, remark=remark, bars="Std devs")
+
+
+def _on_surfaces(result: StressResult) -> str:
+    """A rise in a surface's level also widens its skew, which the skew's own factor leaves out."""
+    together = [
+        f"{name} to {unit.level_text(unit.level_in(result.scenario))}"
+        for name, unit in result.context.study.units.items()
+        if isinstance(unit, formats.VolPoints)
+    ]
+    if len(together) < 2:
+        return ""
+    return f"Each move of a surface is shown as if alone. Together they take {listing(together)}."
 
 
 def moves_side_by_side(study: Study, scenarios: Mapping[str, pd.Series]) -> pd.DataFrame:

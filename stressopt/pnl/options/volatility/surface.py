@@ -211,7 +211,8 @@ class VolSurface(VolRule):
 
     def _unit(self, factor: str, today: Slices) -> VolPoints:
         weights, *where = np.transpose(_MEASURES[factor.rpartition("_vol_")[2]])
-        return VolPoints(weights * np.exp(today.at(*where)), self._shapes[factor].at(*where))
+        loadings = {name: shape.at(*where) for name, shape in self._shapes.items()}
+        return VolPoints(factor, weights * np.exp(today.at(*where)), loadings)
 
     def _quoted(self, underlying: str, terms: Terms) -> tuple[Array, Array]:
         vol, price = super()._quoted(underlying, terms)
