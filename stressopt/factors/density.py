@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+from scipy.special import expit
 
 from stressopt.base.arrays import Array, Indices, norms
 from stressopt.base.findings import Finding, note
@@ -21,6 +22,9 @@ _NO_DENSITY = -1e4  # stands for the log of zero, so that a solver sees finite n
 _SAMPLE_SIZE = 400_000  # leaves 4,000 beyond a 99% region, which fixes that 1% to about a 60th
 _FEWEST_BEYOND = 10  # with fewer draws beyond it, a region's edge is mostly noise
 _LANDMARKS = 4_000  # starts for a search, over the whole sample and as many again in its tails
+_COMPARED = 4_000  # draws, which show a density that is a tenth too high
+_STANDARD_ERRORS = 5  # so that chance never raises a doubt
+_ROUGHLY = 0.005  # of an overlap of about a half: a density may be normalised numerically
 _BY_DENSITY = note(
     "region-by-density",
     "The region is where the density is highest, so distance does not rank scenarios.",
@@ -123,6 +127,23 @@ class DensitySpace(Space):
         return np.interp(
             -self.log_density(z), self.reference.negative_log_density, self.reference.within
         )
+
+    def matches_its_draws(self) -> bool:
+        """Whether the density is that of the sample, and integrates to one.
+
+        If so, its overlap with a normal law is the same from its own draws as from that law's.
+        Each term lies between 0 and 1, so their standard errors hold in any dimension.
+        """
+        rng = np.random.default_rng(0)
+        own = self.reference.z[rng.choice(len(self.reference.z), _COMPARED)]
+        normal = self.law.draw(_COMPARED, self.dimension, rng)
+        try:
+            excess = [self.log_density(z) - self.law.log_density(z) for z in (own, normal)]
+        except InputError:  # it has no value beyond its own draws
+            return True
+        differences = expit(-excess[0]) - expit(excess[1])
+        error = differences.std() / np.sqrt(_COMPARED)
+        return abs(differences.mean()) <= _STANDARD_ERRORS * error + _ROUGHLY
 
     def _inside(self, alpha: float) -> Array:
         return self.reference.z[: np.searchsorted(self.reference.within, alpha) + 1]

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Literal, Self
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array, Indices
-from stressopt.base.findings import note
+from stressopt.base.findings import caution, note
 from stressopt.factors.covariance import Regression
 from stressopt.factors.density import DensitySpace, conditional_mean, plain_sample
 from stressopt.factors.history import History
@@ -19,6 +20,11 @@ from stressopt.factors.space import MISSING_FACTOR, Space
 
 _DRAWS_FOR_SCALE = 20_000  # enough for a volatility within about 0.5%
 _DRAWS_FOR_COVARIANCE = 100_000  # enough for a correlation within about 0.003
+_NOT_ITS_DENSITY = caution(
+    "density-differs",
+    "The distribution's log_density is not that of its sample. If it only lacks a constant, just "
+    "probabilities are wrong; otherwise the region is too.",
+)
 
 
 class Distribution(ABC):
@@ -248,7 +254,10 @@ def _density_space(whole: Distribution, factors: tuple[str, ...]) -> Space:
         expected = partial(whole._conditional_mean, given)
     else:
         expected = partial(conditional_mean, whole, given)
-    return DensitySpace.of(part, factors, *sample, expected, notes)
+    space = DensitySpace.of(part, factors, *sample, expected, notes)
+    if isinstance(part, BuiltIn) or space.matches_its_draws():
+        return space
+    return replace(space, notes=(_NOT_ITS_DENSITY, *space.notes))
 
 
 def _sampled_covariance(market: Distribution) -> Array:

@@ -244,3 +244,39 @@ def test_one_call_compares_distributions():
         > table.loc["thin", "loss"]
         == so.value_in_stress(KINKED, normal).loss
     )
+
+
+class Independent(so.Distribution):
+    """Of SciPy's laws. The density is of those `claimed`, times `constant`."""
+
+    def __init__(self, laws, claimed=None, constant=1.0):
+        self.factors = [f"F{n}" for n in range(len(laws))]
+        self.laws, self.claimed, self.constant = laws, claimed or laws, constant
+
+    def sample(self, count, seed=0):
+        rng = np.random.default_rng(seed)
+        return np.column_stack([law.rvs(count, random_state=rng) for law in self.laws])
+
+    def log_density(self, x):
+        logs = [law.logpdf(column) for law, column in zip(self.claimed, x.T, strict=True)]
+        return sum(logs) + np.log(self.constant)
+
+
+WIDE, NARROW = stats.laplace(0, 0.03), stats.laplace(0, 0.002)
+
+
+@pytest.mark.parametrize(
+    ("market", "is_doubted"),
+    [
+        (Independent([WIDE, NARROW]), False),
+        (Independent([stats.uniform(-0.1, 0.2), stats.expon(0, 0.01)]), False),
+        (Independent([stats.cauchy(0, 0.001), stats.t(2, 0, 0.01)]), False),
+        (Independent([WIDE] * 12), False),
+        (Independent([WIDE, NARROW], constant=1.3), True),
+        (Independent([WIDE, NARROW], constant=1e-4), True),
+        (Independent([WIDE, NARROW], claimed=[NARROW, WIDE]), True),
+    ],
+)
+def test_a_density_that_is_not_its_samples_is_doubted(market, is_doubted):
+    risk = so.value_at_risk(so.Linear(dict.fromkeys(market.factors, 1)), market, samples=2000)
+    assert ("density-differs" in {each.code for each in risk.findings}) == is_doubted

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stressopt.base.arrays import Array
-from stressopt.base.findings import Finding, as_cautions, as_findings, caution, note
+from stressopt.base.findings import Finding, as_cautions, as_findings, caution, note, of_level
 from stressopt.base.labels import listing
 from stressopt.base.shocks import Assumed
 from stressopt.base.yields import looks_like_a_rate
@@ -20,11 +20,13 @@ _WILDEST_LOG_MOVE = 1.5  # no market's typical move is larger, but one in percen
 def inherited(study: Study, x: Array) -> list[Finding]:
     """Those of the market, and of the model in the scenario `x`."""
     market, model = study.market, study.model
-    cautions = as_cautions([*on_kinds(study), *model.cautions(x), *market.cautions])
+    cautions = as_cautions([*on_inputs(study), *model.cautions(x), *market.cautions])
     return [*cautions, *as_findings([*market.notes, *model.notes], cautions)]
 
 
-def on_kinds(study: Study) -> Iterator[Finding]:
+def on_inputs(study: Study) -> Iterator[Finding]:
+    """Doubts that hold whatever is asked."""
+    yield from of_level(as_findings(study.space.notes), "caution")
     levels, stated = known_levels(study.model, study.market), study.market.shocks or {}
     assumed = (n for n, k in study.held.items() if type(k) is type(stated.get(n, k)) is Assumed)
     if rates := listing(n for n in assumed if looks_like_a_rate(n, levels.get(n, np.nan))):

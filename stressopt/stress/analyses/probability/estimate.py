@@ -17,7 +17,7 @@ from stressopt.solvers.problem import Problem
 from stressopt.stress.analyses.probability import tails
 from stressopt.stress.analyses.probability.result import UNMET, Probability
 from stressopt.stress.analyses.probability.sampled import FEWEST_SAMPLES, sampled
-from stressopt.stress.core.findings import on_kinds
+from stressopt.stress.core.findings import on_inputs
 from stressopt.stress.core.questions import checked_loss
 from stressopt.stress.core.result import StressResult
 from stressopt.stress.core.study import Study
@@ -84,7 +84,7 @@ def loss_probability(
     if not (found := _exact(study, problem)):
         with progress.expecting(more_calls=checks.whole(samples, "samples", FEWEST_SAMPLES) // 2):
             found = sampled(study, problem, None, samples)
-    return replace(found, notes=(*on_kinds(study), *found.notes))
+    return replace(found, notes=(*on_inputs(study), *found.notes))
 
 
 def probability_of(result: StressResult, samples: int, seed: int = 0) -> Probability:
