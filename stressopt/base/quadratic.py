@@ -16,6 +16,11 @@ class Quadratic(NamedTuple):
     linear: Array
     hessian: Array | None = None
 
+    @property
+    def matrix(self) -> Array:
+        """The hessian, with zeros for a linear form."""
+        return np.zeros((len(self.linear),) * 2) if self.hessian is None else self.hessian
+
     def value(self, x: Array) -> Array:
         if self.hessian is None:
             return self.constant + x @ self.linear

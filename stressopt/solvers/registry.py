@@ -6,6 +6,7 @@ import numpy as np
 
 from stressopt.base import checks
 from stressopt.base.arrays import Array
+from stressopt.base.findings import note
 from stressopt.errors import InputError, SolverError
 from stressopt.solvers import verify
 from stressopt.solvers.bounds import branch_and_bound
@@ -20,6 +21,10 @@ SOLVERS = {
     for module in (closed_form, trust_region, convex, surrogate, branch_and_bound, plan, multistart)
 }
 """In order of preference."""
+_OWN_BUDGET = note(
+    "beyond-budget",
+    "Your own solver must keep to problem.budget itself. Each point that it returns takes a call.",
+)
 
 
 def choose(problem: Problem, method: Method) -> Solver:
@@ -33,10 +38,10 @@ def choose(problem: Problem, method: Method) -> Solver:
         if problem.objective.quadratic is None:
             candidates = [each for each in candidates if each.keeps_to_budget]
     chosen: Solver | None = next((each for each in candidates if each.applies(problem)), None)
+    if chosen is None and method == "auto":
+        raise InputError("A budget needs an ellipsoidal region with flat views. Leave it out.")
     if chosen is None:
-        last = candidates[-1]
-        remedy = "Leave out the budget." if method == "auto" else "Use method auto."
-        raise InputError(f"The {last.name} method needs {last.needs}. {remedy}")
+        raise InputError(f"The {method} method needs {candidates[0].needs}. Use method auto.")
     return chosen
 
 
@@ -50,6 +55,7 @@ def _from_function(function: Callable[[Problem], Array]) -> Solver:
                 f"A solver must return a (points, {problem.dimension}) array, not {points.shape}."
             )
         # Its points are candidates, with no promise that any but the best is a local optimum.
-        return Verdict(verify.points(problem, Verdict(points), name)[0].points[:1])
+        best = verify.points(problem, Verdict(points), name)[0].points[:1]
+        return Verdict(best, notes=(_OWN_BUDGET,) if problem.budget else ())
 
     return Solver(name, name, "nothing", lambda problem: True, solve)

@@ -28,7 +28,7 @@ def points(problem: Problem, verdict: Verdict, method: str) -> tuple[Verdict, Ar
     if not len(kept):
         raise SolverError(
             f"The {method} method returned no scenario that meets the constraints. "
-            "Check the model with check_model."
+            "If it is one of ours, check the model with check_model."
         )
     merit = pnl if problem.loss is None else problem.negative_log_density(kept)
     # Mirror images tie up to rounding, so the side that they lie on decides their order.

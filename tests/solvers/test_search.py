@@ -143,6 +143,8 @@ def test_a_users_solver_is_verified():
 
     result = so.value_in_stress(model, market, radius=1, method=scan)
     assert (result.loss, result.method, result.certified) == (8, "scan", False)
+    budgeted = so.value_in_stress(model, market, radius=1, method=scan, budget=50)
+    assert "beyond-budget" in {each.code for each in budgeted.findings}
     with pytest.raises(so.SolverError, match="no scenario that meets"):
         so.value_in_stress(model, market, radius=1, method=lambda problem: np.array([[5.0]]))
 

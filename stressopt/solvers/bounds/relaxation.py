@@ -94,8 +94,7 @@ class Relaxation:
         # A coefficient that moves by the P&L's size costs half a temperature, if it is tethered.
         is_shared = np.r_[groups.sharers > 1, False][with_one] | groups.is_thin[:, None]
         self._stiffness = (is_shared[:, first] | is_shared[:, second]) / scale
-        size = groups.axes.shape[1]
-        self._curvature = np.zeros((size, size)) if form.hessian is None else form.hessian / 2
+        self._curvature = form.matrix / 2
         self.size = len(self._a) + 1
 
     def start(self) -> Multipliers:

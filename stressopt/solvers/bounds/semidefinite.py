@@ -36,7 +36,7 @@ def _semidefinite(problem: Problem, form: Quadratic, unit: float) -> float:
     moments = cp.Variable((size + 1, size + 1), PSD=True)
     first, second = moments[0, 1:], moments[1:, 1:]
     linear = unit * form.linear
-    hessian = np.zeros((size, size)) if form.hessian is None else unit**2 * form.hessian
+    hessian = unit**2 * form.matrix
     scale = float(max(norms(linear), np.abs(hessian).max())) or 1.0
     change = (linear @ first + 0.5 * cp.sum(cp.multiply(hessian, second))) / scale
 

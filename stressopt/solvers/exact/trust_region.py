@@ -93,7 +93,7 @@ class Spectrum:
 
     def __init__(self, form: Quadratic) -> None:
         size = len(form.linear)
-        hessian = np.zeros((size, size)) if form.hessian is None else form.hessian
+        hessian = form.matrix
         eigenvalues, self.vectors = np.linalg.eigh(hessian)
         self.constant = form.constant
         self.scale = float(max(np.abs(eigenvalues).max(), length(form.linear))) or 1.0

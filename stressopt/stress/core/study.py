@@ -308,7 +308,7 @@ class Study:
         return Objective(partial(self._pnl, model), slopes, self.objective.quadratic)
 
     def _is_opaque(self) -> bool:
-        return self.model.additive_terms() is None and isinstance(self._additive_form, str)
+        return self.model.additive_terms() is None
 
     def _additive(self) -> Additive | str:
         return self._additive_form
