@@ -7,7 +7,7 @@ from typing import Annotated
 import pandas as pd
 import typer
 
-from stressopt.base.findings import as_findings, caution, note
+from stressopt.base.findings import caution, note
 from stressopt.base.labels import listing
 from stressopt.base.progress import show_progress
 from stressopt.cli.options import Accept, Strict
@@ -48,7 +48,7 @@ def factors(
     words += [] if volatility_index is None else ["--volatility-index", str(volatility_index)]
     story = _explanation(found, file, f"stressopt screen FUNDS {shlex.join(words)}")
     text.show(strictness.explanation(story))
-    strictness.enforce(as_findings(story.cautions))
+    strictness.enforce(story.findings)
 
 
 def _explanation(found: starter.StarterSet, file: Path, next_step: str) -> Explanation:
@@ -75,4 +75,4 @@ def _explanation(found: starter.StarterSet, file: Path, next_step: str) -> Expla
     ]
     table = Table("Factors", frame.rename(columns=str.title).rename_axis("Factor"), {}, len(frame))
     headline = f"Wrote {len(frame)} monthly factors to {file}."
-    return Explanation("Factors", headline, cautions, [("Next", next_step)], [table], notes)
+    return Explanation("Factors", headline, [*cautions, *notes], [("Next", next_step)], [table])

@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from stressopt.base.codes import CODES, OWN
-from stressopt.base.findings import Finding, as_findings, in_order, of_level
+from stressopt.base.findings import Finding, in_order, of_level
 from stressopt.base.labels import suggest
 from stressopt.cli.spelling import respelt
 from stressopt.display.explained import noted
@@ -26,13 +26,8 @@ class Strictness:
                 raise InputError(f"--accept: no finding has the code {suggest(code, CODES)}.")
 
     def explanation(self, story: Explanation) -> Explanation:
-        findings = self._retold(as_findings([*story.cautions, *story.notes], story.cautions))
-        return replace(
-            story,
-            cautions=of_level(findings, "caution"),
-            notes=of_level(findings, "note"),
-            sections=list(map(self._section, story.sections)),
-        )
+        sections = list(map(self._section, story.sections))
+        return replace(story, findings=self._retold(story.findings), sections=sections)
 
     def data(self, value: Any) -> Any:
         """Plain data, whose results may hold other results."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from stressopt.base.findings import Finding, as_findings, of_level
+from stressopt.base.findings import Finding, of_level
 from stressopt.display.explanation import Chart, Explanation, figure
 
 if TYPE_CHECKING:
@@ -18,9 +18,19 @@ class Explained(ABC):
     """A result that can show itself as text, in a notebook, as a figure and as plain data."""
 
     @property
+    @abstractmethod
     def findings(self) -> list[Finding]:
-        """What was assumed or doubted, cautions first: the `notes`, with their codes."""
-        return as_findings(getattr(self, "notes", ()), getattr(self, "cautions", ()))
+        """What was assumed or doubted, cautions first."""
+
+    @property
+    def notes(self) -> list[Finding]:
+        """Everything that was assumed, cautions first."""
+        return self.findings
+
+    @property
+    def cautions(self) -> list[Finding]:
+        """The notes that are reasons to doubt the figure."""
+        return of_level(self.findings, "caution")
 
     def summary(self) -> Any:
         """The answer and its explanation, as text."""
@@ -49,25 +59,6 @@ class Explained(ABC):
         from stressopt.display import html
 
         return html.fragment(explain(self))
-
-
-class Noted(Explained):
-    """A result that gathers its own `findings`, of which `notes` and `cautions` are views."""
-
-    @property
-    @abstractmethod
-    def findings(self) -> list[Finding]:
-        """What was assumed or doubted, cautions first."""
-
-    @property
-    def notes(self) -> list[Finding]:
-        """Everything that was assumed, cautions first."""
-        return self.findings
-
-    @property
-    def cautions(self) -> list[Finding]:
-        """The notes that are reasons to doubt the figure."""
-        return of_level(self.findings, "caution")
 
 
 @singledispatch

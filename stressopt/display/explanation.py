@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from stressopt.base.findings import Finding, of_level
+
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
@@ -101,10 +103,17 @@ class Explanation:
 
     title: str
     headline: str
-    cautions: Sequence[str] = ()
+    findings: Sequence[Finding] = ()
     facts: Sequence[tuple[str, str]] = ()
     sections: Sequence[Section] = ()
-    notes: Sequence[str] = ()
+
+    @property
+    def cautions(self) -> list[Finding]:
+        return of_level(self.findings, "caution")
+
+    @property
+    def notes(self) -> list[Finding]:
+        return of_level(self.findings, "note")
 
     @property
     def tables(self) -> list[Table]:

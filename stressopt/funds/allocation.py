@@ -8,7 +8,7 @@ import pandas as pd
 
 from stressopt.base import checks, labels
 from stressopt.base.findings import Finding, in_order, note
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
 from stressopt.funds.findings import ON_ALLOCATIONS, on_screen
@@ -115,7 +115,7 @@ def checked_cap(max_weight: float) -> float:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Allocation(Noted):
+class Allocation(Explained):
     """A portfolio of funds: the result of `allocate`.
 
     Attributes

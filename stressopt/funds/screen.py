@@ -10,7 +10,7 @@ import pandas as pd
 from stressopt.base import checks, labels, progress
 from stressopt.base.findings import Finding, in_order
 from stressopt.charts import funds as charts
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import figure, plain
 from stressopt.errors import InputError
 from stressopt.funds.factor_names import Descriptions
@@ -141,7 +141,7 @@ def stress_var(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Screen(Noted):
+class Screen(Explained):
     """Funds ranked by StressVaR: the result of `stress_var`.
 
     Attributes

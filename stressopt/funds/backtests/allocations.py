@@ -10,7 +10,7 @@ import pandas as pd
 from stressopt.base import checks
 from stressopt.base.arrays import dots
 from stressopt.base.findings import Finding, in_order, note
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.funds.allocation import checked_cap
 from stressopt.funds.backtests import rolling
@@ -140,7 +140,7 @@ def _choose(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class AllocationBacktest(Noted):
+class AllocationBacktest(Explained):
     """Three rules of allocation through history: the result of `backtest_allocation`.
 
     Attributes

@@ -11,7 +11,7 @@ import pandas as pd
 from stressopt.base import checks, coverage, labels
 from stressopt.base.arrays import Array, divide
 from stressopt.base.findings import Finding, caution, in_order, of_level
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
 from stressopt.funds import cautions, forecast
@@ -192,7 +192,7 @@ def _forecasts(window: Window, realised: Array) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Backtest(Noted):
+class Backtest(Explained):
     """Rolling forecasts of loss: the result of `backtest_stress_var`.
 
     Attributes

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.findings import Finding, in_order, note
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.funds.backtests import rolling
 from stressopt.funds.method import Method, MethodKeywords
@@ -110,7 +110,7 @@ def _best_curves(window: Window, target: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PredictionBacktest(Noted):
+class PredictionBacktest(Explained):
     """Rolling predictions of returns: the result of `backtest_predictions`.
 
     Attributes

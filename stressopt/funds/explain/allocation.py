@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from stressopt.base.findings import of_level
 from stressopt.base.labels import listing
 from stressopt.charts.book import bars
 from stressopt.display.explained import explain
@@ -38,5 +37,4 @@ def _explain_allocation(mix: Allocation) -> Explanation:
         Table.of("Weights", held, layout, most=30),
         Chart("The largest weights", partial(bars, 100 * held[["weight"]].iloc[:25], "Weight (%)")),
     ]
-    notes = of_level(mix.findings, "note")
-    return Explanation("Allocation", headline, mix.cautions, sections=sections, notes=notes)
+    return Explanation("Allocation", headline, mix.findings, sections=sections)

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from stressopt.base.findings import of_level
 from stressopt.charts.funds import over_time
 from stressopt.display.explained import explain
 from stressopt.display.explanation import Chart, Explanation, Layout, Section, Table
@@ -70,8 +69,7 @@ def _explain_forecasts(backtest: Backtest) -> Explanation:
     missed["Target"] = forecasts.groupby(dates).size() * (1 - backtest.alpha)
     running = missed.cumsum().rename(columns=_FORECASTS)
     chart = Chart("Exceptions so far", partial(over_time, running, "Exceptions"))
-    cautions, notes = backtest.cautions, of_level(backtest.findings, "note")
-    return Explanation("StressVaR backtest", headline, cautions, facts, [table, chart], notes)
+    return Explanation("StressVaR backtest", headline, backtest.findings, facts, [table, chart])
 
 
 @explain.register
@@ -98,8 +96,7 @@ def _explain_predictions(backtest: PredictionBacktest) -> Explanation:
         Table.of("Predictions from each period's factor moves", scores, layout, remark=remark),
         Chart("Squared error so far", partial(over_time, running, "Cumulative mean squared error")),
     ]
-    cautions, notes = backtest.cautions, of_level(backtest.findings, "note")
-    return Explanation("Prediction backtest", headline, cautions, sections=sections, notes=notes)
+    return Explanation("Prediction backtest", headline, backtest.findings, sections=sections)
 
 
 @explain.register
@@ -120,5 +117,4 @@ def _explain_allocations(backtest: AllocationBacktest) -> Explanation:
         Table.of(f"Backtest, {span}", scores, layout),
         Chart("Growth of 1", partial(over_time, wealth, "Value")),
     ]
-    cautions, notes = backtest.cautions, of_level(backtest.findings, "note")
-    return Explanation("Allocation backtest", headline, cautions, sections=sections, notes=notes)
+    return Explanation("Allocation backtest", headline, backtest.findings, sections=sections)

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from stressopt.base.findings import Finding, in_order, of_level
+from stressopt.base.findings import Finding, in_order
 from stressopt.base.labels import listing
 from stressopt.charts.book import bars
-from stressopt.display.explained import Noted, explain, noted
+from stressopt.display.explained import Explained, explain, noted
 from stressopt.display.explanation import Chart, Explanation, Layout, Pages, Section, Table
 from stressopt.display.formats import amount, count
 from stressopt.funds.explain import screen as of_screen
@@ -32,7 +32,7 @@ _MOST_BARS = 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ScreenWithPortfolio(Noted):
+class ScreenWithPortfolio(Explained):
     """The answer of `screen --weights`."""
 
     screen: Screen
@@ -53,13 +53,9 @@ class ScreenWithPortfolio(Noted):
 def _explain_both(both: ScreenWithPortfolio) -> Explanation:
     mix = both.mix
     story = of_screen.explanation(both.screen, mix, _sections(mix))
-    return replace(
-        story,
-        headline=_headline(mix),
-        cautions=both.cautions,
-        facts=[*_facts(mix), ("Screen", story.headline), *story.facts],
-        notes=[*of_level(on_held(mix.context, mix.total), "note"), *story.notes],
-    )
+    facts = [*_facts(mix), ("Screen", story.headline), *story.facts]
+    findings = in_order(both.findings, story.findings)
+    return replace(story, headline=_headline(mix), findings=findings, facts=facts)
 
 
 @explain.register
@@ -67,8 +63,8 @@ def _explain_held(mix: HeldPortfolio) -> Explanation:
     rows = with_verdicts(mix.context, fund_table(mix.context)).loc[mix.table.index]
     pages = Pages(partial(fund_pages, mix.context, rows, mix.table))
     headline = " ".join([_headline(mix), *of_screen.on_smoothness(rows)])
-    sections, notes = [*_sections(mix), pages], of_level(mix.findings, "note")
-    return Explanation("Portfolio of funds", headline, mix.cautions, _facts(mix), sections, notes)
+    sections = [*_sections(mix), pages]
+    return Explanation("Portfolio of funds", headline, mix.findings, _facts(mix), sections)
 
 
 def _headline(mix: HeldPortfolio) -> str:

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from stressopt.base.findings import Finding, note, of_level
+from stressopt.base.findings import Finding, note
 from stressopt.base.labels import listing
 from stressopt.charts import funds as charts
 from stressopt.display.explained import explain
@@ -80,9 +80,8 @@ def explanation(screen: Screen, mix: HeldPortfolio | None, front: list[Section])
     order = [ours[:_LARGEST_HELD], flagged.index, ours]
     if len(paged := ours[ours.isin(flagged.index)].append(order).unique()):
         sections.append(Pages(partial(fund_pages, window, rows.loc[paged], held)))
-    assumed = [*of_level(screen.findings, "note"), *_on_moves(led, window)]
-    headline = _headline(rated, window)
-    return Explanation("StressVaR screen", headline, screen.cautions, facts, sections, assumed)
+    findings = [*screen.findings, *_on_moves(led, window)]
+    return Explanation("StressVaR screen", _headline(rated, window), findings, facts, sections)
 
 
 def _headline(rated: pd.DataFrame, window: Window) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array
 from stressopt.base.findings import Finding, in_order
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.display.formats import amount
 from stressopt.errors import InputError
@@ -110,7 +110,7 @@ def _by_factor(window: Window, risk: PortfolioRisk, weights: Array) -> pd.DataFr
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class HeldPortfolio(Noted):
+class HeldPortfolio(Explained):
     """The risk of funds that are held together: the result of `Screen.portfolio`.
 
     Losses are positive decimals of the whole portfolio, over one period.

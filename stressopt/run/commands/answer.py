@@ -1,6 +1,6 @@
 """A command's whole answer: its main result, with what else was asked and what was assumed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -53,27 +53,21 @@ class Answer(Explained):
 
 @explain.register
 def _answer(answer: Answer) -> Explanation:
-    return replace(
-        answer.story,
-        cautions=of_level(answer.findings, "caution"),
-        facts=answer.facts,
-        sections=answer.sections,
-        notes=of_level(answer.findings, "note"),
-    )
+    story = answer.story
+    return Explanation(story.title, story.headline, answer.findings, answer.facts, answer.sections)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Told(Explained):
-    """The main part of an answer that is no one result: its words, table, data and findings."""
+    """The main part of an answer that is no one result: its words, table and data."""
 
     story: Explanation
     table: pd.DataFrame
     data: dict[str, Any]
-    found: list[Finding]
 
     @property
     def findings(self) -> list[Finding]:
-        return self.found
+        return list(self.story.findings)
 
     def to_dict(self) -> dict[str, Any]:
         return plain(self.data)

@@ -262,7 +262,7 @@ def market(
     """Download a book's market and events. Only this and --download send its tickers anywhere."""
     downloaded([read_book(book, settings, inputs)], (), settings, inputs, folder)
     story, data = Explanation("Market", f"Wrote the files in {folder}."), {"folder": folder}
-    return Answer(Told(story, pd.DataFrame([data]), data, []))
+    return Answer(Told(story, pd.DataFrame([data]), data))
 
 
 def _add_distributions(answer: Answer, run: Run) -> None:

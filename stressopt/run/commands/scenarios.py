@@ -241,10 +241,10 @@ def alone(stressed: Sequence[Stressed], run: Run) -> Answer:
         f"Of {count(len(stressed), 'scenario')}, the worst is {costliest.name}, in which the book "
         f"{outcome(losses[costliest.name].sum())}."
     )
-    story = Explanation("Scenarios", headline, facts=wording.dated(study))
     found = in_order(inherited(study, study.narrow(costliest.changes)[0]))
+    story = Explanation("Scenarios", headline, found, wording.dated(study))
     data = {"as_of": study.as_of, "currency": study.description.currency}
-    answer = Answer(Told(story, pd.DataFrame(), data, found))
+    answer = Answer(Told(story, pd.DataFrame(), data))
     answer.table = add_scenarios(answer, stressed, losses)
     return answer
 

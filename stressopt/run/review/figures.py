@@ -68,9 +68,9 @@ def opening(run: Run) -> tuple[Answer, ValueAtRisk, StressResult]:
         "one_day": table.loc[1].iloc[:2] if 1 in rows else None,
         "worst": of_worst.to_dict(),
     }
-    story = Explanation(settings.title or "Risk review", headline, (), facts, shown)
-    answer = Answer(Told(story, table, data, in_order(of_worst.findings, risk.findings)))
-    return answer, risk, worst
+    findings = in_order(of_worst.findings, risk.findings)
+    story = Explanation(settings.title or "Risk review", headline, findings, facts, shown)
+    return Answer(Told(story, table, data)), risk, worst
 
 
 def _daily(run: Run) -> ValueAtRisk | None:

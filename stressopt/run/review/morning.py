@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from stressopt.base.findings import Finding, note
-from stressopt.display.explained import Noted, explain, records_of
+from stressopt.display.explained import Explained, explain, records_of
 from stressopt.display.explanation import Explanation
 from stressopt.errors import InputError, ModelError
 from stressopt.io.formats.limits import limits as read_limits
@@ -29,7 +29,7 @@ from stressopt.stress.core.result import StressResult
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Review(Noted):
+class Review(Explained):
     """What a desk asks each morning. `to_dict` has every section.
 
     Attributes

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stressopt.base import labels, progress, workers
 from stressopt.base.findings import Finding, in_order, reworded
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
@@ -209,7 +209,7 @@ def _solve_all(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Noted):
+class Comparison(Explained):
     """`results` holds each result in full, by name."""
 
     results: dict[str, StressResult]
@@ -256,7 +256,7 @@ class Comparison(Noted):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Diversification(Noted):
+class Diversification(Explained):
     """`total` is the whole book's result, and `desks` each desk's on its own."""
 
     total: StressResult

@@ -9,7 +9,7 @@ import pandas as pd
 from stressopt.base import labels
 from stressopt.base.arrays import Array, length
 from stressopt.base.findings import Finding
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
 from stressopt.solvers.problem import Problem
@@ -151,7 +151,7 @@ class Response(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sensitivities(Noted):
+class Sensitivities(Explained):
     """Derivatives of the loss, and of the scenario, each with everything else held fixed.
 
     Attributes

@@ -11,7 +11,7 @@ from stressopt.base import checks
 from stressopt.base.arrays import norms
 from stressopt.base.findings import Finding, note
 from stressopt.base.labels import listing
-from stressopt.display.explained import Noted, records_of
+from stressopt.display.explained import Explained, records_of
 from stressopt.display.explanation import plain
 from stressopt.display.formats import count
 from stressopt.errors import InputError
@@ -261,7 +261,7 @@ def _audit(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WhatIf(Noted):
+class WhatIf(Explained):
     """A chosen scenario, beside those that a search finds.
 
     Attributes

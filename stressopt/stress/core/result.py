@@ -9,7 +9,7 @@ import pandas as pd
 
 from stressopt.base.arrays import Array, divide, length, norms
 from stressopt.base.findings import Finding, in_order, note, of_level
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.display.formats import signed
 from stressopt.solvers.driver import Solution
@@ -77,7 +77,7 @@ class Context:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StressResult(Noted):
+class StressResult(Explained):
     """One scenario, what it loses, and how it was found.
 
     Attributes

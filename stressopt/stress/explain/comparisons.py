@@ -28,8 +28,7 @@ def _comparison(compared: Comparison) -> Explanation:
         crossed = compared.cross_losses.rename_axis("In the worst case of")
         money = dict.fromkeys(crossed.columns, amount)
         sections.append(Table("What each model loses in each scenario", crossed, money))
-    notes = compared.notes[len(compared.cautions) :]
-    return Explanation("Comparison", headline, compared.cautions, sections=sections, notes=notes)
+    return Explanation("Comparison", headline, compared.findings, sections=sections)
 
 
 @explain.register
@@ -55,4 +54,4 @@ def _diversification(found: Diversification) -> Explanation:
             partial(book.bars, table[["loss"]].iloc[:30], "Worst loss on its own"),
         ),
     ]
-    return Explanation("Diversification", headline, found.total.cautions, sections=sections)
+    return Explanation("Diversification", headline, found.findings, sections=sections)

@@ -44,14 +44,7 @@ def _hedge(hedge: Hedge) -> Explanation:
         replace(figures.pnl_map(after, [after, *after.others]), title="P&L map of the hedged book"),
         wording.moves_table(after, "Factor moves in the worst case after the hedge"),
     ]
-    return replace(
-        explain(after),
-        title="Hedge",
-        cautions=hedge.cautions,
-        headline=headline,
-        sections=sections,
-        notes=hedge.notes[len(hedge.cautions) :],
-    )
+    return Explanation("Hedge", headline, hedge.findings, explain(after).facts, sections)
 
 
 def _risks(**risks: Risk) -> Table:

@@ -52,7 +52,7 @@ def _alternatives(found: Alternatives) -> Explanation:
         ),
         *figures.frontier(first),
     ]
-    return replace(story, sections=sections, notes=[*story.notes, *found.notes[len(first.notes) :]])
+    return replace(story, sections=sections, findings=found.findings)
 
 
 @explain.register

@@ -37,4 +37,4 @@ def _sensitivities(slopes: Sensitivities) -> Explanation:
             partial(book.bars, frame.iloc[:14], "Change of the worst loss"),
         ),
     ]
-    return Explanation("Sensitivities", headline, slopes.cautions, sections=sections)
+    return Explanation("Sensitivities", headline, slopes.findings, sections=sections)

@@ -44,8 +44,7 @@ def _value_at_risk(risk: ValueAtRisk) -> Explanation:
         *wording.loss_sections(risk.context.parts, "Shortfall"),
         *wording.greeks_table(study),
     ]
-    notes = risk.notes[len(risk.cautions) :]
-    return Explanation("Value at Risk", headline, risk.cautions, facts, sections, notes)
+    return Explanation("Value at Risk", headline, risk.findings, facts, sections)
 
 
 def by_factor(risk: ValueAtRisk) -> list[Section]:
@@ -90,5 +89,4 @@ def _backtest(backtest: VarBacktest) -> Explanation:
         Table.of("Backtest", scores.rename(_TESTED).rename_axis("Of"), layout, remark=remark),
         Chart("Losses against each date's figures", partial(book.backtest, table)),
     ]
-    notes = backtest.notes[len(backtest.cautions) :]
-    return Explanation("VaR backtest", headline, backtest.cautions, sections=sections, notes=notes)
+    return Explanation("VaR backtest", headline, backtest.findings, sections=sections)

@@ -34,8 +34,7 @@ def _explain_result(result: StressResult) -> Explanation:
         *figures.frontier(result),
     ]
     title = "Reverse stress" if question.loss is not None else "Value in Stress"
-    notes = result.notes[len(result.cautions) :]
-    return Explanation(title, _headline(result), result.cautions, _facts(result), sections, notes)
+    return Explanation(title, _headline(result), result.findings, _facts(result), sections)
 
 
 def main_moves(

@@ -10,7 +10,7 @@ import pandas as pd
 from stressopt.base import checks
 from stressopt.base.arrays import Array, divide, length
 from stressopt.base.findings import Finding, note
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.display.formats import amount
 from stressopt.errors import InputError
@@ -156,7 +156,7 @@ def steadiness(values: pd.DataFrame) -> pd.Series:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Alternatives(Noted):
+class Alternatives(Explained):
     """Scenarios with the same loss. Row 0 is the most likely; `results` explains each in full."""
 
     results: tuple[StressResult, ...]

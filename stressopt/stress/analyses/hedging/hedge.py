@@ -10,7 +10,7 @@ import pandas as pd
 from stressopt.base import checks, labels, progress
 from stressopt.base.arrays import Array
 from stressopt.base.findings import Finding, caution, in_order, note, of_level
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution
@@ -194,7 +194,7 @@ def _terms(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Hedge(Noted):
+class Hedge(Explained):
     """`before` and `after` share one region. Only a shortfall `after` counts the `cost`."""
 
     table: pd.DataFrame

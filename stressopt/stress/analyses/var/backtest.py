@@ -11,7 +11,7 @@ import pandas as pd
 from stressopt.base import checks, costs, coverage, progress, workers
 from stressopt.base.arrays import blocks
 from stressopt.base.findings import Finding, as_findings, caution, in_order, note
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import InputError
 from stressopt.factors.distribution import Distribution, history_of
@@ -127,7 +127,7 @@ def backtest_value_at_risk(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class VarBacktest(Noted):
+class VarBacktest(Explained):
     """A book's figures beside what real moves would have cost it.
 
     Attributes

@@ -12,7 +12,7 @@ from stressopt.base import checks
 from stressopt.base.arrays import Array, divide, length, norms, unit_rows
 from stressopt.base.findings import Finding, as_cautions, caution, in_order
 from stressopt.base.labels import listing
-from stressopt.display.explained import Noted, noted
+from stressopt.display.explained import Explained, noted
 from stressopt.display.explanation import plain
 from stressopt.errors import UnreachableLossError
 from stressopt.factors.distribution import Distribution
@@ -202,7 +202,7 @@ class Context:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ValueAtRisk(Noted):
+class ValueAtRisk(Explained):
     """A book's VaR and expected shortfall.
 
     Attributes
