@@ -1,5 +1,7 @@
 """Statements with payouts and flows, and other records of a fund. All figures are simulated."""
 
+import calendar
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,6 +130,47 @@ def several_funds():
 @pytest.mark.parametrize("text", list(several_funds()), ids=range(4))
 def test_each_fund_has_its_own_payouts(read, text):
     assert_true(read(text), RETURNS)
+
+
+def test_payouts_that_wander_with_the_nav_and_are_blank_between(read):
+    paid = NONE.mask(DAYS.month % 3 == 0, np.linspace(1.0, 1.6, 49))
+    columns = {"Oak": kept(end=-paid), "Oak Dividend": paid.mask(paid == 0)}
+    assert_true(read(wide(columns)))
+
+
+def test_a_column_that_may_be_a_fund_or_its_neighbours_payouts_gets_a_caution(read):
+    found = read(wide({"Oak": PLAIN, "Oak Income": kept(returns=ELM) / 50}), values="levels")
+    assert cautions(found) == ["payouts-not-used"]
+    np.testing.assert_allclose(found, RETURNS, atol=1e-9)
+
+
+def test_a_last_full_redemption_leaves_the_other_flows_their_time(read):
+    small = NONE.mask(np.arange(49) % 11 == 5, 3.0)
+    balance = 1e5 * kept(end=small)
+    out, balance.iloc[-1] = NONE.mask(DAYS[-1] == DAYS, balance), 0
+    assert_true(read(wide({"Market Value": balance, "Purchases": 1e5 * small, "Sales": out})))
+
+
+def test_amounts_under_unknown_headings_are_not_offered_as_returns(read):
+    with pytest.raises(so.InputError, match="they are amounts"):
+        read(wide({"Bought": 1e5 * PAID_IN, "Sold": 1e5 * PAID_OUT}))
+
+
+def test_a_further_funds_grid_below_the_first_gets_a_caution(read):
+    def grid(returns):
+        by_month = returns.groupby([returns.index.year, returns.index.month]).first().unstack()
+        return by_month.set_axis(calendar.month_abbr[1:], axis=1).rename_axis("Year").to_csv()
+
+    found = read(f"Oak Fund LP\n{grid(OAK)}\nElm Fund LP\n{grid(ELM)}")
+    assert cautions(found) == ["tables-left-out"]
+    np.testing.assert_allclose(found["Oak"], OAK)
+
+
+def test_funds_down_the_side_are_named_by_the_column_that_is_chosen(read):
+    table = RETURNS.T.rename(columns=lambda day: f"{day:%Y-%m-%d}").rename_axis("Fund Name")
+    text = table.reset_index().set_axis([101, 102]).rename_axis("Fund ID").to_csv()
+    assert list(read(text)) == ["101", "102"]
+    assert list(read(text, rename={"Fund Name": "fund"})) == ["Oak", "Elm"]
 
 
 def test_payouts_on_rows_of_their_own_and_rows_that_repeat(read):

@@ -13,6 +13,8 @@ from stressopt.io.formats.series import Series
 from stressopt.io.tables import fields
 
 LEAST_NAV = 0.5  # a fund's steady returns lie below it
+_LARGEST_PAYOUT = 0.2  # of the NAV
+_MOSTLY = 0.6  # of the periods; quarterly payouts fill a third
 _FEWEST_YEARS = 3
 _FEW_DATES = 6  # so few do not show how long a period is
 _PLAIN_DROP = {12: 3, 3: 5, 6: 5, 9: 5}
@@ -23,20 +25,37 @@ def with_cash_beside(series: Series, frame: pd.DataFrame) -> tuple[Series, pd.Da
     """A column such as Oak Dividend, or Dividend after Oak, is no series, but Oak's."""
     owned: dict[str, dict[str, pd.Series]] = {}
     navs = list(frame.columns[(frame.min() >= 0) & (frame.median() > LEAST_NAV)])
-    for name in filter(fields.cash_mentioned, frame):
-        column, wanders = frame[name], len(periods.look_like_levels(frame[[name]], LEAST_NAV))
-        if name in series.signed or (wanders and column.nunique() > column.count() / 2):
-            continue
+    for name in filter(fields.cash_mentioned, frame.columns.drop(list(series.signed), "ignore")):
+        column = frame[name]
         before = [each for each in frame.loc[:, :name] if not fields.cash_kind(each)][-1:]
         for owner in navs:
             rest = fields.without_owner(name, owner) or (name if [owner] == before else "")
             is_return = fields.cash_kind(rest) in fields.PAYOUTS and column.min() < 0 < column.max()
-            if fields.cash_kind(rest) and not is_return:
+            is_cash = fields.cash_kind(rest) and not is_return
+            if is_cash and not _is_a_fund(series, column, frame[owner]):
                 owned.setdefault(owner, {})[rest] = column
     beside = {name: lambda own=own: pd.DataFrame(own) for name, own in owned.items()}
     kinds = series.kinds | dict.fromkeys(owned, "levels")
     cash = [column.name for own in owned.values() for column in own.values()]
     return replace(series, kinds=kinds, beside=series.beside | beside), frame.drop(columns=cash)
+
+
+def _is_a_fund(series: Series, column: pd.Series, owner: pd.Series) -> bool:
+    """Oak Income may be a fund. A payout can wander as a NAV does, but is small, and has gaps."""
+    wanders = len(periods.look_like_levels(column.to_frame(), LEAST_NAV))
+    if not wanders or column.nunique() <= column.count() / 2:
+        return False
+    if column.median() > _LARGEST_PAYOUT * owner.median():
+        return True
+    span = owner.loc[column.first_valid_index() : column.last_valid_index()]
+    if column.count() < _MOSTLY * span.count():
+        return False
+    text = (
+        f"{column.name} is read as a fund. If it is what {owner.name} paid out, give that fund a "
+        "file of its own, with the columns NAV and Distribution."
+    )
+    series.grid.caution("payouts-not-used", text)
+    return True
 
 
 def true_levels(series: Series, frame: pd.DataFrame, navs: list[str], funds: bool) -> pd.DataFrame:

@@ -45,7 +45,8 @@ class _Account(NamedTuple):
         if not known.any() or (returns < -1).any() or np.median(np.abs(returns)) >= _WILDEST:
             return np.inf
         spread = np.abs(returns - np.median(returns)).mean() + 1e-9
-        return float(np.log(spread * self.invested[known]).sum())
+        # One reading may leave no capital in a period where another does, as at a full redemption.
+        return float(np.log(spread * self.invested[known]).mean() * (len(known) - 1))
 
 
 def total_growth(grid: Grid, levels: pd.Series, heading: str, beside: pd.DataFrame) -> Array:

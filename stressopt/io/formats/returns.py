@@ -18,6 +18,7 @@ _IMPLAUSIBLE_MEDIAN = 0.25
 _LEAST_LEVEL = 0.015  # a factor's steady returns lie below it
 _MOST_PERCENT_RETURN = 3  # a positive column that is typically higher is a price, however it jumps
 _LEAST_INDEX = 20  # no fund's returns stay above it, even in percent
+_LEAST_AMOUNT = 1000  # no return is typically higher, even in basis points
 _LARGEST_LOG = 15
 _SELDOM = 0.1  # as a share of periods
 _PLACES_OF_A_DECIMAL = 4  # with fewer, a return would lose its basis points
@@ -200,7 +201,12 @@ def _typical(returns: pd.DataFrame) -> float:
 
 
 def _ask_if_implausible(series: Series, returns: pd.DataFrame, of_funds: bool) -> None:
-    if (typical := _typical(returns)) > (_PLAUSIBLE_MEDIAN if of_funds else _IMPLAUSIBLE_MEDIAN):
+    if (typical := _typical(returns)) > _LEAST_AMOUNT and of_funds:
+        raise series.grid.error(
+            f"values are typically {typical:,.0f}, so they are amounts. Head an account's value "
+            "Balance, and its flows Subscriptions and Redemptions (--rename NEW=OLD)."
+        )
+    if typical > (_PLAUSIBLE_MEDIAN if of_funds else _IMPLAUSIBLE_MEDIAN):
         cause = f"values are typically {typical:.2g}, which is large for decimal returns."
         raise series.grid.ask(cause, "units", "percent", "decimal")
     odd = returns.columns[(returns.abs().median() > _IMPLAUSIBLE_MEDIAN) & (returns.count() > 5)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from stressopt.base.labels import listing
-from stressopt.io.tables import dates, numbers
+from stressopt.io.tables import dates, numbers, year_grids
 from stressopt.io.tables.grid import Cell, Grid, as_text, filled
 from stressopt.io.tables.layout import DATE_HEADERS, SEARCHED_ROWS, Layout, is_value, key, reach
 
@@ -112,6 +112,16 @@ def _is_code_row(row: Sequence[Cell]) -> bool:
     return bool(re.fullmatch(r"[^\W\d]\D*", lead)) and not dates.month_number(lead)
 
 
+def _leave_out(grid: Grid, header: int, start: int) -> None:
+    """The same names again are another view of the same series. Any others may be other funds."""
+    first, later = ([*map(as_text, filled(grid.rows[at]))] for at in (header, start))
+    text = f"only the first table is read: another starts at row {grid.lines[start]}."
+    if first == later and not year_grids.months_of(first):
+        grid.note("left-out", text)
+    else:
+        grid.caution("tables-left-out", f"{text} If it is wanted, give it a sheet or a file.")
+
+
 def _first_table(grid: Grid, header: int, body: list[int], first: int) -> list[int]:
     """Rows under a later header go on with the table, unless they start its dates again."""
     rows = grid.rows
@@ -135,10 +145,7 @@ def _first_table(grid: Grid, header: int, body: list[int], first: int) -> list[i
         count = bisect(dated, start)
         block = {identity(rows[at]) for at in dated[count : bisect(dated, end)]}
         if len(known) == count and len(block & known) > max(1, 0.5 * min(count, len(block))):
-            grid.note(
-                "left-out",
-                f"only the first table is read: another starts at row {grid.lines[start]}.",
-            )
+            _leave_out(grid, header, start)
             below = range(dated[count - 1], start)
             titles = {at for at in below if not any(map(is_value, rows[at]))}
             return [at for at in body if at < start and at not in titles]

@@ -37,11 +37,11 @@ PAYOUTS = {"income", "paid"}
 START = {"start", "beginning", "bom", "bop"}
 _CASH_KINDS = {
     "in": r"sub(scription)?s?|contributions?|deposits?|additions?|inflows?|capital calls?|paid in"
-    "|(cash|flows?|transfers?) in(?! usd| eur| gbp)",
-    "out": r"red(emption)?s?|withdrawals?|outflows?|(cash|flows?|transfers?|in) out",
+    "|purchases|(cash|flows?|transfers?) in(?! usd| eur| gbp)",
+    "out": r"red(emption)?s?|withdrawals?|sales|outflows?|(cash|flows?|transfers?|in) out",
     "net": r"(cash)?flows?|transfers?|capital (activity|movements?)|new money",
     "paid": r"dist(ribut(ion|ed))?s?|payouts?|idcw|return of capital|paid",
-    "income": r"(?<!net )income|div(idend|amt)?s?|dps|coupons?|cap(ital)? gains?",
+    "income": r"(?<!net )income|div(idend|amt)?s?|dp[su]|coupons?|cap(ital)? gains?",
 }
 """The first that a heading mentions is its kind."""
 _OF_CASH = (

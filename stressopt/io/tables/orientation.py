@@ -40,7 +40,12 @@ def oriented(grid: Grid) -> tuple[Table, list[str]]:
 def _transposed(table: Table) -> Table:
     dated = [at for at, head in enumerate(table.header) if at and dates.split(head)]
     rows = [[table.header[at], *table.cells[:, at]] for at in dated]
-    table.grid.turn([["date", *table.cells[:, 0]], *rows], "dates")
+    renamed = [at for at, head in enumerate(table.header) if head in table.options.rename.values()]
+    whose = next((at for at in renamed if key(table.header[at]) == "fund"), 0)
+    if not whose and dated[0] > 1 and numbers.looks_numeric(table.cells[0, 0]):
+        text = f"series are named by {table.header[0]}. To use another column, rename it to fund."
+        table.grid.note("names", text)
+    table.grid.turn([["date", *table.cells[:, whose]], *rows], "dates")
     return Table(table.grid, Layout.under(0, list(range(1, len(rows) + 1))))
 
 

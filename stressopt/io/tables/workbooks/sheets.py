@@ -47,7 +47,10 @@ def _only_table(file: str, book: Excel | OpenDocument) -> tuple[str, list[str]]:
     rivals = [name for name in filled if book.shown[name]] or filled
     rivals = [name for name in rivals if _holds_table(tops[name])] or rivals
     if len(rivals) > 1:
-        cause = f"the workbook has several sheets: {listing(rivals)}."
+        cause = (
+            f"the workbook has several sheets: {listing(rivals)}. Each can be given as a file, "
+            f"as in {file}#{rivals[0]}."
+        )
         raise ask(file, cause, "sheet", *rivals[:2])
     return rivals[0], [name for name in filled if name != rivals[0]]
 
