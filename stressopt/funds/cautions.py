@@ -134,10 +134,13 @@ def on_dates(window: Window) -> Iterator[Finding]:
     # One vast return would follow whichever factor happened to move most that period.
     sound = window.eligible & ~window.ruined & ~doubts.with_a_jump(window.returns)
     returns, rows = window.returns[:, sound], slice(-len(window.returns), None)
-    history = pd.DataFrame(window.history.values)
+    # A move over several periods, shifted, overlaps the period itself.
+    single = [not panel.factor_names.is_lagged(name) for name in panel.factors.columns]
+    history = pd.DataFrame(window.history.values[:, single])
+    as_dated = window.standardised[:, single]
     for shift, direction in ((1, "earlier"), (-1, "later")):
         shifted = history.shift(shift).to_numpy()[rows]
-        better = doubts.out_of_step(returns, window.standardised, shifted, window.method.fewest)
+        better = doubts.out_of_step(returns, as_dated, shifted, window.method.fewest)
         if better.any():
             names = listing(panel.funds.columns[sound][better], most=5)
             cause = "late, as on the day after it ends" if shift > 0 else "early"

@@ -284,6 +284,15 @@ def test_a_scenario_file_is_the_same_moves_typed_or_the_same_crisis(run, write, 
     for key in ("low", "return", "high", "actual"):
         assert lehman[key] == pytest.approx(autumn[key])
     assert "Each fund in the scenarios" in run(*market[:-2], "--scenario-file", file)
+    typed[1:3] = ["VIX change=+10pt", "d_ust10y=25bp"]
+    whole = run.json(*market, *(f"--scenario={each}" for each in typed))["portfolio_prediction"]
+    assert whole == pytest.approx({key: crash[key] for key in ("low", "return", "high")})
+
+
+def test_a_percentage_of_a_volatilitys_difference_gets_a_caution(run, market):
+    found = run.json(*market, "--scenario", "VIX change=+50%", "--scenario", "FX_EUR=-2%")
+    (doubt,) = (each for each in found["findings"] if each["code"] == "bare-move")
+    assert "VIX change" in doubt["text"]
 
 
 @pytest.mark.parametrize(

@@ -253,3 +253,12 @@ def test_performance_by_hand():
     gains = [fund.iloc[-1], wealth[-1] / wealth[-13] - 1, wealth[-1] ** (1 / 3) - 1]
     risks = [fund.std() * np.sqrt(12), fund.min(), drawdown, 36]
     assert table.frame.loc["Fund 0001"].tolist() == pytest.approx(gains + risks)
+
+
+def test_lags_raise_no_doubt_about_real_dates(data):
+    funds = so.read_returns(data / "clean" / "hedge_funds_monthly.csv")
+    factors = so.read_returns(data / "clean" / "factors_monthly.csv")
+    some = factors.filter(regex="^EQ_|VIX|BAA|^FX_")
+    for year in range(2005, 2020):
+        found = so.stress_var(funds, some, as_of=f"{year}-12", lags=1).findings
+        assert "dates-out-of-step" not in {each.code for each in found}

@@ -99,7 +99,7 @@ def backtest_stress_var(
     method = Method(alpha, window, **options)
     if method.measure != "var":
         raise InputError(
-            "Exceptions and pinball loss score a quantile, so a backtest needs measure='var'."
+            'Exceptions and pinball loss score a quantile, so a backtest needs `measure="var"`.'
         )
     months = _months(crises)
     panel = Panel.of(funds, factors, method, end, volatility_index)

@@ -42,8 +42,8 @@ def _explain_forecasts(backtest: Backtest) -> Explanation:
         f"Losses exceeded StressVaR in {ours['exception_rate']:.2%} of {len(dates):,} forecasts, "
         f"against a target of {percent(1 - backtest.alpha)} and {usual['exception_rate']:.2%} for "
         f"Gaussian VaR. Its pinball loss is {ours['pinball_ratio']:.2f} times Gaussian VaR's. "
-        f"They exceeded the forecast for the next period in {ahead['exception_rate']:.2%}, with a "
-        f"pinball loss of {ahead['pinball_ratio']:.2f}."
+        f"For the next period's VaR, those figures are {ahead['exception_rate']:.2%} and "
+        f"{ahead['pinball_ratio']:.2f}."
     )
     facts = [
         ("Forecasts", f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"),

@@ -222,11 +222,13 @@ def _curves(window: Window, leads: pd.Series) -> dict[str, Spec]:
     return {name: drawn[name] for name in leads.index}
 
 
-def prediction_table(predicted: pd.DataFrame, scenario: str) -> Table:
-    frame = predicted.dropna(subset="return").sort_values("low").rename_axis("Fund")
+def prediction_table(predicted: pd.DataFrame, scenario: str, whole: pd.DataFrame | None) -> Table:
+    """A portfolio's `whole` row goes first."""
+    frame = predicted.dropna(subset="return").sort_values("low")
     frame["factors"] = frame["factors"].map(lambda names: ", ".join(names) or "none: its mean")
+    frame = pd.concat([whole, frame]).rename_axis("Fund")
     layout = {**BAND_LAYOUT, "factors": ("Factors", None)}
-    return Table.of(f"Returns if {scenario}", frame, layout, most=_MOST_ROWS, remark=ON_BANDS)
+    return Table.of(f"Returns given {scenario}", frame, layout, most=_MOST_ROWS, remark=ON_BANDS)
 
 
 def merged_table(merged: pd.DataFrame) -> Table:

@@ -24,7 +24,7 @@ class PortfolioRisk:
     def __init__(self, window: Window, funds: Indices | None = None) -> None:
         """`funds` are in ascending order. By default they are all of the window's."""
         if window.method.measure != "var":
-            raise InputError("A portfolio adds up risk curves, so it needs measure='var'.")
+            raise InputError('A portfolio adds up risk curves, so it needs `measure="var"`.')
         self.funds = np.arange(len(window.count)) if funds is None else funds
         factors, method = window.standardised.shape[1] + 1, window.method
         self._curves = np.zeros((factors, GRID_POINTS, len(self.funds)))

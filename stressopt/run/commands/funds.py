@@ -14,7 +14,7 @@ from stressopt.funds.backtests.allocations import backtest_allocation
 from stressopt.funds.backtests.forecasts import backtest_stress_var
 from stressopt.funds.backtests.predictions import backtest_predictions
 from stressopt.funds.explain.held import ScreenWithPortfolio
-from stressopt.funds.explain.screen import merged_table, prediction_table
+from stressopt.funds.explain.screen import merged_table
 from stressopt.funds.method import Method
 from stressopt.funds.screen import stress_var
 from stressopt.io.formats.scenarios import scenarios
@@ -25,7 +25,7 @@ from stressopt.io.inputs import Inputs
 from stressopt.io.sources import Source
 from stressopt.run import typed
 from stressopt.run.commands.answer import Answer
-from stressopt.run.commands.fund_scenarios import add_scenarios
+from stressopt.run.commands.fund_scenarios import add_prediction, add_scenarios
 from stressopt.run.flags import Flag
 from stressopt.run.settings import Jobs
 from stressopt.run.typed import File, Files, Number, Texts
@@ -84,7 +84,7 @@ def screen(
     rank_by: Annotated[
         str, Flag("stress_var, hidden_risk_ratio or ratio.", "COLUMN")
     ] = "stress_var",
-    scenario: Annotated[Texts, Flag("Also predict for a move, such as EQ_US=-20%.", "MOVE")] = (),
+    scenario: Annotated[Texts, Flag("Predict for EQ_US=-20%, or D_VIX=+25pt.", "MOVE")] = (),
     scenario_file: Annotated[File, Flag("Named scenarios: moves, or dates.", "FILE")] = None,
     merged: Annotated[
         str | None, Flag("Also a multi-factor VaR, by stepwise or matching-pursuit.", "NAME")
@@ -109,11 +109,7 @@ def screen(
     if scenario_file:
         add_scenarios(answer, found, mix, inputs.read(scenario_file, scenarios))
     if scenario:
-        given = typed.pairs(scenario, "--scenario")
-        predicted = found.predict({n: typed.number(m, "--scenario") for n, m in given.items()})
-        # Programs know a row's fund under either key, as the version of pandas once chose it.
-        answer.data["predictions"] = predicted.rename_axis("fund").assign(index=predicted.index)
-        answer.sections.append(prediction_table(predicted, ", ".join(scenario)))
+        add_prediction(answer, found, mix, typed.pairs(scenario, "--scenario"))
     if merged:
         answer.data["merged"] = table = found.merged(merged)
         answer.sections.append(merged_table(table))
