@@ -6,6 +6,9 @@ import pandas as pd
 from stressopt.base import checks, labels
 from stressopt.errors import InputError
 
+STALE = pd.Timedelta(days=7)
+"""No holiday closes an exchange for longer, so an older price is not the last one."""
+
 
 def by_date(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     """The rows in order of date. Rows that are only numbered are taken as they stand."""

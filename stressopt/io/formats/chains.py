@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from stressopt.base.dated import STALE
 from stressopt.base.volatilities import HIGHEST_VOL, PLACEHOLDER_VOL
 from stressopt.io.brokers import listed, symbols, terms
 from stressopt.io.formats.positions import POSITIONS
@@ -28,7 +29,6 @@ CHAIN = Schema(
     dates=("expiry", "traded", "quoted"),
     gaps=True,
 )
-_STALE = pd.Timedelta(days=7)  # vendors stop updating the quotes of a contract that does not trade
 _TITLE_SPOT = re.compile(r"Last: *([\d.]+)")
 _TITLE_DAY = re.compile(r"Date: *(\w+ \d+, \d{4})")
 
@@ -68,7 +68,7 @@ def chain(
     day = quoted or day
 
     rows["vol"] = rows["vol"].where(rows["vol"] >= PLACEHOLDER_VOL)
-    unfit = {"stale": traded < traded.max() - _STALE}
+    unfit = {"stale": traded < traded.max() - STALE}
     if (two_sided := (rows["bid"] > 0) & (rows["ask"] >= rows["bid"])).any():
         unfit |= {"crossed": rows["bid"] > rows["ask"].where(rows["ask"] > 0)}
         unfit |= {"with no bid": ~(rows["bid"] > 0), "with no ask": ~two_sided}

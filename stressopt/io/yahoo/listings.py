@@ -26,11 +26,9 @@ class Listing(NamedTuple):
 
 
 _YIELDS = {0.25: ["^IRX"], 5.0: ["^FVX"], 10.0: ["^TNX"], 30.0: ["^TYX"]}
-_FRACTIONS = {"XSP": 0.1, "NANOS": 0.1, "NQX": 0.2, "XND": 0.01, "MRUT": 0.1, "DJX": 0.01}
 _INDICES = (
-    "SPX:GSPC XSP:GSPC NANOS:GSPC NQX:NDX XND:NDX MRUT:RUT DJX:DJI INDU:DJI XEO:OEX DAX:GDAXI "
-    "ESTX50:STOXX50E SX5E:STOXX50E EURSTOXX:STOXX50E CAC:FCHI CAC40:FCHI SMI:SSMI UKX:FTSE "
-    "NKY:N225 NIKKEI:N225 K200:KS200 NIFTY:NSEI XJO:AXJO"
+    "SPX:GSPC INDU:DJI XEO:OEX DAX:GDAXI ESTX50:STOXX50E SX5E:STOXX50E EURSTOXX:STOXX50E CAC:FCHI "
+    "CAC40:FCHI SMI:SSMI UKX:FTSE NKY:N225 NIKKEI:N225 K200:KS200 NIFTY:NSEI XJO:AXJO"
 )
 _PLAIN_INDICES = "GSPC DJI IXIC OEX VXN VXD RVX VVIX OVX GVZ VIX9D VIX3M"
 _SUFFIXES = (  # by Bloomberg's code for the exchange, or else by the currency
@@ -54,7 +52,8 @@ def of_name(name: str, currency: str = "", price: float = math.nan) -> Listing:
     contract = symbols.parse(name)
     root, found = listed.factor_name(contract.root if contract else name.upper()), []
     if root in {*_INDEX, *_PLAIN_INDICES.split(), *listed.EUROPEAN_INDICES}:
-        return Listing(name, [f"^{_INDEX.get(root, root)}"], _FRACTIONS.get(root, 1), price=price)
+        index, times = listed.PART_OF_INDEX.get(root, (root, 1))
+        return Listing(name, [f"^{_INDEX.get(index, index)}"], 1 / times, price=price)
     if _YAHOOS_OWN.fullmatch(name.upper()):
         found = [name.upper()]
     elif share := _SHARE.fullmatch(root):

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stressopt.base.dated import STALE
 from stressopt.base.labels import listing
 from stressopt.io.brokers.terms import rest_on_futures, stated
-from stressopt.run.market.data import STALE, MarketData
+from stressopt.run.market.data import MarketData
 
 _OWN_INDEX = {
     "VIX": "SPX SPXW GSPC XSP SPY IVV VOO ES MES OEX XEO",

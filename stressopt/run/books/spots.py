@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from stressopt.base.dated import STALE
 from stressopt.base.findings import Finding, caution, note
 from stressopt.base.labels import listing, locate
 from stressopt.base.yields import tenors
@@ -12,7 +13,7 @@ from stressopt.errors import InputError
 from stressopt.io.brokers.terms import are, names_in, stated
 from stressopt.io.inputs import Inputs
 from stressopt.pnl.model import PnLModel, describe
-from stressopt.run.market.data import STALE, MarketData
+from stressopt.run.market.data import MarketData
 
 _YOUNG = 0.25  # of the longest history of a yield: a tenor with less is new, as 4 months is
 _SAME_RATE = 0.03  # a broker may fix its exchange rates at another hour

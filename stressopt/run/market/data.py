@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stressopt.base.dated import STALE
 from stressopt.base.findings import Finding, caution
 from stressopt.pnl.options.volatility.surface import VolSurface
-
-STALE = pd.Timedelta(days=7)  # longer than any exchange's holidays
 
 
 @dataclass(frozen=True)

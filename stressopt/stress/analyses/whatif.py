@@ -9,6 +9,7 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.base.arrays import norms
+from stressopt.base.dated import STALE
 from stressopt.base.findings import Finding, note
 from stressopt.base.labels import listing
 from stressopt.display.explained import Explained, records_of
@@ -27,8 +28,6 @@ from stressopt.stress.core.result import Question, StressResult, chosen_results
 from stressopt.stress.core.study import Study
 from stressopt.stress.core.tail import losses_in
 from stressopt.stress.core.views import Views, gather
-
-_STALE = pd.Timedelta(days=7)  # no holiday leaves a date further from its last close
 
 
 def what_if(
@@ -206,7 +205,7 @@ def episode(study: Study, start: checks.DateLike, end: checks.DateLike) -> Stres
     days = checks.day(start, "start"), checks.last_day(end, "end")
     for history in (whole, History.of(whole.record, whole.shocks, ragged=True)):
         index = history.levels.index
-        first, last = index.get_indexer(list(days), "pad", tolerance=_STALE * history.spacing)
+        first, last = index.get_indexer(list(days), "pad", tolerance=STALE * history.spacing)
         if 0 <= first < last:
             break
     else:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from stressopt.base import checks, labels
 from stressopt.base.arrays import Array, Mask
-from stressopt.base.dated import by_date
+from stressopt.base.dated import STALE, by_date
 from stressopt.base.findings import Finding, caution, note
 from stressopt.base.volatilities import HIGHEST_VOL, PLACEHOLDER_VOL
 from stressopt.display.formats import NameWithUnit, VolPoints
@@ -40,7 +40,6 @@ _STRIKES_BEYOND = 0.02  # how far off the grid an option may lie unremarked, in 
 _TENORS_BEYOND = 1.5  # likewise, as a multiple of the longest tenor
 _CHANGE_DAYS = 10  # daily changes are mostly the noise of quotes
 _FEWEST_DATES = 40  # a few changes that do not overlap
-_STALE = pd.Timedelta(days=7)  # an older surface is not today's
 _WEIGHT_WIDTH = 1.3  # in deviations to expiry: nodes count about as much as they have vega
 _NEIGHBOURHOOD = (0.1, 0.7)  # in moneyness and in log tenor, from which a hole takes its move
 
@@ -225,7 +224,7 @@ class VolSurface(VolRule):
         if not rows.any():
             return None
         known = self._log_vols.loc[: held.as_of]
-        if known.empty or held.as_of - known.index[-1] > _STALE:
+        if known.empty or held.as_of - known.index[-1] > STALE:
             raise InputError(
                 f"There is no surface of {self.underlying} in the week up to {held.as_of:%Y-%m-%d}."
             )
