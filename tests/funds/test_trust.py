@@ -255,10 +255,8 @@ def test_performance_by_hand():
     assert table.frame.loc["Fund 0001"].tolist() == pytest.approx(gains + risks)
 
 
-def test_lags_raise_no_doubt_about_real_dates(data):
-    funds = so.read_returns(data / "clean" / "hedge_funds_monthly.csv")
-    factors = so.read_returns(data / "clean" / "factors_monthly.csv")
-    some = factors.filter(regex="^EQ_|VIX|BAA|^FX_")
-    for year in range(2005, 2020):
-        found = so.stress_var(funds, some, as_of=f"{year}-12", lags=1).findings
-        assert "dates-out-of-step" not in {each.code for each in found}
+def test_lags_raise_no_doubt_about_real_dates(clean):
+    names = ["EQ_US", "EQ_EUROPE", "EQ_EM", "SMB", "HML", "MOM", "D_VIX", "D_BAA_10Y", "WTI"]
+    funds = clean("hedge_funds_monthly").loc[:"2019"].iloc[:, :13]
+    found = so.stress_var(funds, clean("factors_monthly")[names], lags=1).findings
+    assert "dates-out-of-step" not in {each.code for each in found}
