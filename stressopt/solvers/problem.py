@@ -119,7 +119,7 @@ class Problem:
     """A stress question in standard space, where a point's length is its distance.
 
     A function given as `method` receives one, and returns candidate points as the rows of a
-    (points, dimension) array. It may use `dimension`, `radius`, `loss`, `pnl`,
+    (points, dimension) array. It may use `dimension`, `radius`, `loss`, `budget`, `pnl`,
     `pnl_and_gradient` and `violation`. The rest is for the built-in solvers.
 
     Parameters
