@@ -12,7 +12,7 @@ def _misses(pairs):
 
 def _digitals():
     losses, distances = [], []
-    for seed in range(12):
+    for seed in range(120):
         book = Digitals(10, (0, 0.3, 0.7)[seed % 3], 100 + seed)
         worst = so.value_in_stress(book.model, book.market)
         losses.append((worst.loss, right := book.worst(worst.radius)))
@@ -45,6 +45,6 @@ def _probabilities():
 
 
 def rough_pricers():
-    yield f"12 books of digitals on ten names: {_digitals()}"
+    yield f"120 books of digitals on ten names: {_digitals()}"
     yield f"12 books with noise of 0.7%: {_noise()}"
     yield f"20 probabilities on four factors, from 1,500 calls: {_probabilities()}"

@@ -17,13 +17,19 @@ def says(result, words):
     return any(words in caution for caution in result.cautions)
 
 
-@pytest.mark.parametrize(("correlation", "seed"), [(0, 0), (0.3, 2), (0.7, 1)])
+@pytest.mark.parametrize(("correlation", "seed"), [(0, 0), (0.3, 2), (0.7, 1), (0, 100)])
 def test_digitals_lose_what_enumeration_says(correlation, seed):
     book = Digitals(10, correlation, seed)
     result = so.value_in_stress(book.model, book.market)
     assert result.loss == pytest.approx(book.worst(result.radius))
     assert says(result, "steps")
     assert not result.certified
+
+
+def test_the_nearest_sum_of_digitals_when_the_search_starts_far_from_it():
+    book = Digitals(10, 0, 154)
+    result = so.reverse_stress(book.model, book.market, 5.15e6)
+    assert result.distance == pytest.approx(book.nearest(5.15e6), rel=1e-3)
 
 
 def test_reverse_stress_and_probability_on_a_jump():

@@ -11,6 +11,7 @@ from stressopt.solvers.problem import Additive, Problem, Term
 _PARALLEL = 1e-10  # directions that differ by less are one, but for rounding
 _MOST_AS_ONE = 3  # so few factors are quicker to cover with cells than to relax
 _A_MARKET = 8  # groups, from which their principal direction is worth branching on
+_SHARED = 1.2  # the coordinates' variance along it, which is 1 if they are independent
 _POWERS = 10  # iterations that find it, which need not be exact
 _THINNEST = 0.01  # a variance. Cells cannot follow a thinner ellipse, so the relaxation must
 # Chance pairs of strikes in a large book stay below these, and the search takes them in its stride.
@@ -53,12 +54,9 @@ class Groups:
                 upper[at] = min(upper[at], limit)
             for at in np.flatnonzero(cosines <= _PARALLEL - 1):
                 lower[at] = max(lower[at], -limit)
-        if len(members) >= _A_MARKET:
+        if len(members) >= _A_MARKET and (market := _market_of(axes)) is not None:
             members.append([len(axes)])
             self._terms.append([])
-            market = axes.sum(axis=0)
-            for _ in range(_POWERS):
-                market = unit_rows(axes @ market @ axes)
             axes, lower, upper = np.vstack([axes, market]), [*lower, -np.inf], [*upper, np.inf]
 
         self.axes = np.vstack([axes, np.zeros(problem.dimension)])
@@ -182,3 +180,11 @@ def _gathered(additive: Additive, axes: Array) -> tuple[list[list[int]], list[li
                 holders[at] |= homes
         terms[min(homes)].append(additive.terms[index])
     return members, terms
+
+
+def _market_of(axes: Array) -> Array | None:
+    """The principal direction, if the coordinates share one. A cut along any other is wasted."""
+    market = axes.sum(axis=0)
+    for _ in range(_POWERS):
+        market = unit_rows(axes @ market @ axes)
+    return market if norms(axes @ market) ** 2 > _SHARED else None

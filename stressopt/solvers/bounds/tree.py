@@ -130,6 +130,7 @@ class Tree:
     def _relax(self, node: _Node) -> list[_Node]:
         """Tighten the node's bound at falling temperatures; then close it, or branch."""
         relaxation, degrees = self._relaxation, self._problem.dimension + len(self._groups)
+        inherited = node.bound
         for _ in range(_MOST_COOLINGS):
             if not self._shrink(node):
                 return []
@@ -142,7 +143,8 @@ class Tree:
             masses = Masses(self._groups, relaxation, samples, state)
             if not self._certify(node, state):
                 return []
-            if self._must_branch(node, samples, state, masses):
+            # While it is too hot to beat its parent's bound, its masses show no place to cut.
+            if node.bound > inherited and self._must_branch(node, samples, state, masses):
                 break
             # Colder than the cells can resolve, the quadratics would only dip between the samples.
             resolved = min(state.sampled - node.bound, node.doubt)
