@@ -10,7 +10,7 @@ import pandas as pd
 
 from stressopt.base import checks
 from stressopt.io.tables import dates, numbers
-from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.grid import Cell, Grid, as_text, filled, filled_texts
 from stressopt.io.tables.layout import key
 from stressopt.io.tables.table import LAST_HISTORY_YEAR, Synonyms, Table
 
@@ -110,10 +110,6 @@ def lists_trades(header: Sequence[str]) -> bool:
     return not _OF_TRADES.isdisjoint(map(key, header))
 
 
-def filled(cells: Sequence[Cell]) -> list[str]:
-    return [as_text(cell) for cell in cells if cell != ""]
-
-
 def rows_of(table: Table, columns: Mapping[str, int]) -> list[Row]:
     return [_row(*each, columns) for each in zip(table.lines.tolist(), table.cells, strict=True)]
 
@@ -148,7 +144,7 @@ def sections(grid: Grid, starts: Sequence[int], rename: Mapping[str, str]) -> li
 
 def line_with(grid: Grid, pattern: str) -> str:
     """The first title or footer that matches, with its cells joined again."""
-    texts = (", ".join(filled(row)) for row in (*grid.rows[:20], *grid.rows[-20:]))
+    texts = (", ".join(filled_texts(row)) for row in (*grid.rows[:20], *grid.rows[-20:]))
     return next((text for text in texts if re.match(pattern, text, re.IGNORECASE)), "")
 
 

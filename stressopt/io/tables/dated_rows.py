@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from stressopt.base.labels import listing
 from stressopt.io.tables import dates, numbers, year_grids
-from stressopt.io.tables.grid import Cell, Grid, as_text, filled
+from stressopt.io.tables.grid import Cell, Grid, as_text, filled, filled_texts
 from stressopt.io.tables.layout import DATE_HEADERS, SEARCHED_ROWS, Layout, is_value, key, reach
 
 _MARKED = re.compile(r"(?i)(.*[\d%)]) ?(\*+|[†‡]|\((e|p|est\.?)\)|(?<=[% ])(e|est\.?))")
@@ -114,7 +114,7 @@ def _is_code_row(row: Sequence[Cell]) -> bool:
 
 def _leave_out(grid: Grid, header: int, start: int) -> None:
     """The same names again are another view of the same series. Any others may be other funds."""
-    first, later = ([*map(as_text, filled(grid.rows[at]))] for at in (header, start))
+    first, later = (filled_texts(grid.rows[at]) for at in (header, start))
     text = f"only the first table is read: another starts at row {grid.lines[start]}."
     if first == later and not year_grids.months_of(first):
         grid.note("left-out", text)

@@ -251,3 +251,7 @@ def as_text(cell: Cell) -> str:
 
 def filled(row: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in row if cell != ""]
+
+
+def filled_texts(row: Sequence[Cell]) -> list[str]:
+    return [as_text(cell) for cell in filled(row)]

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
-from stressopt.io.brokers.statement import Row, Section, Statement, day_in, filled
+from stressopt.io.brokers.statement import Row, Section, Statement, day_in
 from stressopt.io.tables import numbers
-from stressopt.io.tables.grid import Cell, Grid
+from stressopt.io.tables.grid import Cell, Grid, filled_texts
 from stressopt.io.tables.layout import key
 
 _COLUMNS = {
@@ -86,7 +86,7 @@ def _is_flex(section: Section) -> bool:
 
 def _ends_positions(cells: Sequence[Cell]) -> bool:
     """A row of Flex's framing, or the header of another section."""
-    names = filled(cells)
+    names = filled_texts(cells)
     if names and names[0] in _FRAMING:
         return True
     return len(names) > 1 and all(re.fullmatch(r"[A-Za-z][A-Za-z/ ]*", each) for each in names)

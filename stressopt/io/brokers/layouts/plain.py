@@ -11,12 +11,11 @@ from stressopt.io.brokers.statement import (
     Section,
     Statement,
     day_in,
-    filled,
     line_with,
     lists_trades,
 )
 from stressopt.io.tables import dates, numbers
-from stressopt.io.tables.grid import Cell, Grid, as_text
+from stressopt.io.tables.grid import Cell, Grid, as_text, filled_texts
 
 _NOWHERE = "(?!)"
 
@@ -159,7 +158,7 @@ def _is_signed(layout: _Layout, grid: Grid, first: Section) -> bool:
 
 def _rows(layout: _Layout, section: Section, number: int) -> list[Row]:
     def ends(cells: Sequence[Cell]) -> bool:
-        return bool(re.match(layout.until, "\t".join(filled(cells)), re.IGNORECASE))
+        return bool(re.match(layout.until, "\t".join(filled_texts(cells)), re.IGNORECASE))
 
     section = section.until(ends)
     rows = list(map(layout.tidy, section.rows(layout.columns)))

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
 from stressopt.io.brokers import symbols, treasuries
-from stressopt.io.brokers.statement import Row, Section, Statement, day_in, filled, line_with
-from stressopt.io.tables.grid import Grid
+from stressopt.io.brokers.statement import Row, Section, Statement, day_in, line_with
+from stressopt.io.tables.grid import Grid, filled
 
 _COLUMNS = {
     "symbol": "instrument",
