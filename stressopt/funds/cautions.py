@@ -70,11 +70,17 @@ def _on_returns(window: Window) -> Iterator[Finding]:
         yield caution("fund-returns-unit", text)
 
 
+def _over_one_period(window: Window) -> Mask:
+    """Which factors are not lagged."""
+    panel = window.panel
+    return np.array([not panel.factor_names.is_lagged(name) for name in panel.factors], bool)
+
+
 def _on_factors(window: Window) -> Iterator[Finding]:
     factors = window.panel.factors
     # Moves that cancel in a sum leave a rounding error, which would look like a far smaller unit.
-    is_lagged = np.array([window.panel.factor_names.is_lagged(name) for name in factors])
-    if (changed := window.used & ~is_lagged & doubts.change_of_unit(factors.to_numpy())).any():
+    checked = window.used & _over_one_period(window)
+    if (changed := checked & doubts.change_of_unit(factors.to_numpy())).any():
         names = listing(factors.columns[changed], most=5)
         text = f"The moves of {names} change their size a hundredfold part-way. Check their unit."
         yield caution("change-of-unit", text)
@@ -135,7 +141,7 @@ def on_dates(window: Window) -> Iterator[Finding]:
     sound = window.eligible & ~window.ruined & ~doubts.with_a_jump(window.returns)
     returns, rows = window.returns[:, sound], slice(-len(window.returns), None)
     # A move over several periods, shifted, overlaps the period itself.
-    single = [not panel.factor_names.is_lagged(name) for name in panel.factors.columns]
+    single = _over_one_period(window)
     history = pd.DataFrame(window.history.values[:, single])
     as_dated = window.standardised[:, single]
     for shift, direction in ((1, "earlier"), (-1, "later")):
