@@ -153,7 +153,7 @@ class Embedded(PnLModel):
         """By the chain rule, which needs the slope too: so only for a quadratic form."""
         if (form := Embedded(self.model).quadratic_form()) is None:
             return None
-        hessian = np.zeros((len(form.linear),) * 2) if form.hessian is None else form.hessian
+        hessian = form.matrix
         slope = form.linear + 0.5 * (lower + upper) @ hessian
         range_of_slope, own = 0.5 * (upper - lower) @ np.abs(hessian), np.diag(hessian)
         in_logs = np.isin(np.arange(len(own)), self._from_log)
@@ -206,8 +206,7 @@ class Embedded(PnLModel):
 
 def _by_converted(shocks: Mapping[str, str], form: Quadratic, converted: Mask) -> list[PnLModel]:
     """A quadratic in pieces: one for each factor to convert, or pair with one, and the rest."""
-    names, size = np.array(list(shocks), dtype=object), len(shocks)
-    hessian = np.zeros((size, size)) if form.hessian is None else form.hessian
+    names, hessian = np.array(list(shocks), dtype=object), form.matrix
     rest = np.flatnonzero(~converted)
     pieces: list[tuple[Any, Array, Array]] = []
     if len(rest):
